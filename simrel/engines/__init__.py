@@ -1,0 +1,1 @@
+"""The two engines, and the plan and random streams that they share."""

@@ -1,0 +1,128 @@
+"""What an engine offers. Both engines give the same answers to every call here, up to rounding."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simrel.engines.plan import Plan
+
+EngineName = Literal["compiled", "simpy"]
+
+
+class Ending(IntEnum):
+    """Why a replication or an advance stopped."""
+
+    DONE = 0  # it reached what it was to run until
+    IDLE = 1  # nothing more can happen, and the next mark is infinite
+    CUT = 2  # its events were spent, or the caller asked to stop
+    LOOP = 3  # events follow each other without end at one instant
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Replications ``first`` to ``first + count - 1`` of a family, each from the starting state.
+
+    The probes are read at each of the ascending ``marks``, after the events of that instant; the last
+    may be infinite. With ``stretch`` a replication first multiplies its marks by −log U, where U is the
+    first uniform of the stream STRETCH. A replication ends at the last mark, or sooner: at what ``until``
+    names (a system that starts down has failed), in a loop, or when it would need more than ``max_events``
+    events. The marks that remain are then read at the time of its last event. A batch ends early after a
+    replication that loops or is cut.
+    """
+
+    family: int
+    first: int
+    count: int
+    marks: tuple[float, ...] = (float("inf"),)
+    stretch: bool = False
+    until: Literal["marks", "failure", "regeneration"] = "marks"
+    max_events: int = 2**62
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The tallies of a batch, for the replications that were run."""
+
+    values: NDArray[np.float64]  # [replication, mark, probe]; integrals and counts are from time 0
+    endings: NDArray[np.uint8]  # [replication]
+    events: int
+    draws: NDArray[np.int64]  # [timing of the plan]: how often it was drawn
+
+
+@dataclass(frozen=True)
+class Moment:
+    """The state after an event, or at time 0 with ``event`` "start" and no owner.
+
+    ``owner`` and ``index`` (from 0) name the unit, repairman, shelf or shock whose clock fired. ``event`` is
+    that clock's purpose without the crew ("life", "repair", "transition 2", "test", "vacation", ...), or
+    "test due" or "preventive due". Units and repairmen are listed in the order of declaration.
+    """
+
+    time: float
+    owner: str
+    index: int
+    event: str
+    states: tuple[str, ...]  # of each unit
+    serving: tuple[bool, ...]  # of each unit: in service in a standby group
+    repairmen: tuple[int, ...]  # the number of the unit that each works on, or FREE or AWAY
+    stocks: tuple[int, ...]
+    up: bool
+    failures: int
+    outages: int
+
+
+FREE = -1
+AWAY = -2
+
+
+class History(Protocol):
+    """One replication that can be carried on. It pickles. Where it is paused has no effect on any bit."""
+
+    @property
+    def time(self) -> float: ...
+
+    @property
+    def events(self) -> int: ...
+
+    @property
+    def idle(self) -> bool:
+        """No clock is running, so the state is final."""
+
+    def advance(self, until: float, max_events: int) -> Ending:
+        """Run up to and including the finite time ``until``, but no more than ``max_events`` further events."""
+
+    def take(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """The probes and the draws of each timing, since the last take."""
+
+
+class Engine(Protocol):
+    """A plan made ready to run. It pickles, and threads may share it.
+
+    A speed that is negative or not a number, on a clock that it drives, raises InputError.
+    """
+
+    plan: Plan
+
+    def replicate(self, batch: Batch, stop: Callable[[], bool] | None = None) -> Rows:
+        """Run a batch. ``stop`` is asked about every 50 ms, and a yes cuts the replication in hand."""
+
+    def history(self, family: int, replication: int) -> History: ...
+
+    def moments(self, family: int, replication: int, until: float) -> Iterator[Moment]:
+        """The start and every event up to ``until``. Raises InputError at a loop in zero time."""
+
+
+def prepare(plan: Plan, name: EngineName = "compiled") -> Engine:
+    if name == "simpy":
+        from simrel.engines.processes import ProcessEngine
+
+        return ProcessEngine(plan)
+    from simrel.engines.compiled import CompiledEngine
+
+    return CompiledEngine(plan)

@@ -1,0 +1,16 @@
+"""The one error that bad input raises."""
+
+
+class InputError(ValueError):
+    """Bad input. Each problem is one line: the place, the cause and the mend."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class ModelWarning(UserWarning):
+    """A model that is valid, but probably not what its author meant."""

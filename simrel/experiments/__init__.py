@@ -1,0 +1,1 @@
+"""The jobs that users ask for: simulate, exact, check, sweep, solve and trace."""

@@ -1,0 +1,1 @@
+"""Scenario files and tables, read into a Model."""

@@ -1,0 +1,1 @@
+"""What a user describes, and the checked form of it that the other packages read."""

@@ -1,0 +1,137 @@
+"""Checked expressions: names are looked up, blocks are inlined and parameters are numbers.
+
+A condition is a number that is 0 or 1. Equal expressions compare and hash equal.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+# Two numbers compare equal when they differ by less than this share of the larger: 0.1 + 0.2 >= 0.3.
+COMPARISON_TOLERANCE = 1e-12
+
+COMPARISONS = ("<", "<=", "==", "!=", ">=", ">")
+FUNCTIONS = ("exp", "log", "sqrt", "abs", "floor", "ceil", "factorial")
+
+
+@dataclass(frozen=True)
+class Const:
+    value: float
+
+
+@dataclass(frozen=True)
+class InState:
+    """How many units of a component are in one of these states."""
+
+    part: str
+    states: frozenset[str]
+
+
+@dataclass(frozen=True)
+class Level:
+    """A number that the engine keeps.
+
+    ``serving``: units in service in the group ``name``. ``busy``, ``away``: repairmen of that crew.
+    ``stock``: spares on that shelf. ``system``: the system is up. ``unfailed``: it started up and
+    has had no system failure. ``down_by``: it is down, in an outage that this component or shock set off.
+    """
+
+    kind: Literal["serving", "busy", "away", "stock", "system", "unfailed", "down_by"]
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Op:
+    """An operation, in IEEE arithmetic (1/0 is infinite and raises nothing).
+
+    ``+ * min max and or`` take any number of arguments; ``- / ^`` and COMPARISONS two; ``not`` and
+    FUNCTIONS one. The arguments of ``and or not`` are conditions. ``at_least`` is a sum and ``>=``.
+    """
+
+    name: str
+    args: tuple[Expr, ...]
+
+    @cached_property
+    def _hash(self) -> int:
+        # Blocks make an expression a graph whose unfolded tree can be exponentially large.
+        return hash((self.name, self.args))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Op, (self.name, self.args)  # hashes of strings differ between processes
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Counts the entries of a component's units into a state."""
+
+    part: str
+    state: str
+
+
+@dataclass(frozen=True)
+class Rises:
+    """Counts the times that a condition, read after each event, has become true."""
+
+    condition: Expr
+
+
+@dataclass(frozen=True)
+class Failures:
+    """Counts system failures: all, or those that one component or shock sets off."""
+
+    cause: str | None = None
+
+
+@dataclass(frozen=True)
+class Outages:
+    """Counts the system's changes from up to down, planned or not."""
+
+
+Counted = Entries | Rises | Failures | Outages
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One expected value. Measures are arithmetic on these.
+
+    The subject has a curve f(t): the mean of a state expression at t, or the mean count in (0, t].
+
+    ``long_run``   the limit of the time average of an expression; of count / t for a count
+    ``at``         f(argument); reliability is this for UNFAILED
+    ``integral``   of f over (0, argument], for expressions; MTTFF is this for UNFAILED, to infinity
+    ``transform``  of f, at s = argument
+    """
+
+    kind: Literal["long_run", "at", "integral", "transform"]
+    subject: Expr | Counted
+    argument: float = 0.0
+
+
+# A state expression has no Quantity in it; a measure's formula has only Const, Op and Quantity.
+Expr = Const | InState | Level | Op | Quantity
+
+ONE = Const(1.0)
+SYSTEM = Level("system")
+DOWN = Op("not", (SYSTEM,))
+UNFAILED = Level("unfailed")
+MTTFF = Quantity("integral", UNFAILED, float("inf"))
+
+
+@dataclass(frozen=True)
+class Measure:
+    """One number to report.
+
+    ``probability`` says that it lies in [0, 1], so that precision is held to the smaller of p and 1 − p.
+    A point of a curve has the curve's key in ``curve`` and its own time (or s) in ``at``.
+    """
+
+    key: str
+    formula: Expr
+    probability: bool = False
+    curve: str | None = None
+    at: float | None = None
