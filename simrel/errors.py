@@ -14,3 +14,11 @@ class InputError(ValueError):
 
 class ModelWarning(UserWarning):
     """A model that is valid, but probably not what its author meant."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a job. ``result`` holds what had been found by then, or None."""
+
+    def __init__(self, result: object = None) -> None:
+        super().__init__()
+        self.result = result
