@@ -1,0 +1,310 @@
+"""What the commands return: plain data, which the other modules of this package show and save."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+
+from simrel.version import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from simrel import Model
+
+PathLike = str | os.PathLike[str]
+Kind = Literal["result", "study", "trace"]
+
+# The columns that a study's table may have after its parameters, in their order.
+ESTIMATE_COLUMNS = ("measure", "estimate", "low", "high", "std_error", "exact", "converged", "note")
+VERDICT_COLUMNS = ("claimed", "found", "difference", "tolerance", "verdict", "against")
+DIFFERENCE_COLUMNS = ("difference_low", "difference_high", "difference_std_error")
+STUDY_COLUMNS = (*ESTIMATE_COLUMNS, *VERDICT_COLUMNS, *DIFFERENCE_COLUMNS, "curve", "at")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One measure. A value that is not known is None, and ``note`` says why.
+
+    ``low`` and ``high`` bound the confidence interval; one may be infinite. ``converged`` is false where the
+    precision was not reached or the interval is in doubt. ``method`` says how the estimate was made, from
+    ``replications`` runs; ``exact_method`` how the exact value was, to within ``exact_error``. A point of a
+    curve has the curve's key in ``curve`` and its time in ``at``. ``convergence`` holds (events, estimate,
+    half-width) after each round.
+    """
+
+    estimate: float | None = None
+    low: float | None = None
+    high: float | None = None
+    std_error: float | None = None
+    exact: float | None = None
+    converged: bool = False
+    note: str | None = None
+    method: str | None = None
+    exact_method: str | None = None
+    exact_error: float | None = None
+    replications: int | None = None
+    curve: str | None = None
+    at: float | None = None
+    convergence: tuple[tuple[int, float | None, float | None], ...] = field(default=(), repr=False)
+
+    @property
+    def value(self) -> float | None:
+        """The best that is known: the exact value, or else the estimate."""
+        return self.estimate if self.exact is None else self.exact
+
+    @property
+    def conflicts(self) -> bool:
+        """The estimate and the exact value differ beyond chance."""
+        if self.estimate is None or self.exact is None or self.low is None or self.high is None:
+            return False
+        # The interval's own arm is used too, since a binomial or one-sided one is wider than its error says.
+        arm = self.high - self.estimate if self.exact > self.estimate else self.estimate - self.low
+        allowed = max(4.5 * (self.std_error or 0.0), 2.3 * arm) + (self.exact_error or 0.0)
+        return abs(self.estimate - self.exact) > allowed + 1e-9 * abs(self.estimate)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A claim held against what was found.
+
+    ``difference`` is claimed − found, and ``tolerance`` all that it was allowed to be: the claim's own
+    tolerance plus the error of what was found.
+    """
+
+    claimed: float | None = None
+    found: float | None = None
+    difference: float | None = None
+    tolerance: float | None = None
+    verdict: Literal["agrees", "disagrees", "undecided"] = "undecided"
+    against: Literal["exact", "estimate"] | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The value of ``parameter`` that meets ``goal``, or None where there is none ``between`` the bounds.
+
+    ``low`` and ``high`` bound its confidence interval where it rests on simulation. ``reachable`` is the least
+    and the most that ``measure`` was seen to take, and ``trials`` holds (value, measure, low, high) for each
+    value tried.
+    """
+
+    parameter: str
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    goal: str = ""
+    measure: str | None = None
+    target: float | None = None
+    between: tuple[float, float] | None = None
+    reachable: tuple[float, float] | None = None
+    method: str | None = None
+    note: str | None = None
+    trials: tuple[tuple[float, float | None, float | None, float | None], ...] = field(default=(), repr=False)
+
+
+class Outcome:
+    """What every command's answer can do."""
+
+    kind: ClassVar[Kind]
+
+    def to_frame(self) -> DataFrame:
+        """A pandas DataFrame: a row for each measure, each point and measure of a study, or each event."""
+        import pandas
+
+        from simrel.report.records import table
+
+        columns, rows = table(self)
+        frame = pandas.DataFrame(rows, columns=columns)
+        numbers = {"estimate", "low", "high", "std_error", "exact", "exact_error", "at", "time"}
+        numbers |= {"claimed", "found", "difference", "tolerance", *DIFFERENCE_COLUMNS}
+        return frame.astype({column: float for column in columns if column in numbers})
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``--json`` prints. It holds no NaN and no infinity."""
+        from simrel.report.records import to_dict
+
+        return to_dict(self)
+
+    def save(self, *paths: PathLike) -> None:
+        """Write files, each in the form that its ending names: .json .csv .xlsx .tex .html .png .svg .pdf."""
+        from simrel.report.saving import save
+
+        save(self, paths)
+
+    def plot(self, measures: str | Sequence[str] | None = None) -> Figure:
+        """A matplotlib figure, with a panel for each measure or curve (or for those named)."""
+        from simrel.report.plots import plot
+
+        return plot(self, [measures] if isinstance(measures, str) else measures)
+
+    def __str__(self) -> str:
+        from simrel.report.text import render
+
+        return render(self)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        from simrel.report.html import fragment
+
+        return fragment(self)
+
+
+@dataclass(repr=False)
+class Result(Outcome, Mapping[str, Estimate]):
+    """The answer of run, exact, check or solve. ``result[key]`` is a measure's Estimate.
+
+    ``parameters`` holds numbers, and distributions as their expressions. ``run`` says how the numbers were
+    made: ``seed``, ``engine``, ``confidence``, ``events``, ``stopped`` ("precision", "replications", "budget"
+    or "interrupted"), ``versions``, and ``settings``, the keyword arguments that repeat the call. A check adds
+    ``false_alarm``, the chance of a false "disagrees". ``causes`` holds each component's share of the down time
+    where that was estimated apart from the measures.
+    """
+
+    kind: ClassVar[Kind] = "result"
+
+    command: Literal["run", "exact", "check", "solve"] = "run"
+    model: Model | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    run: dict[str, Any] = field(default_factory=dict)
+    measures: dict[str, Estimate] = field(default_factory=dict)
+    claims: dict[str, Verdict] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    solution: Solution | None = None
+    causes: dict[str, Estimate] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.parameters = {name: plain(value) for name, value in self.parameters.items()}
+        self.run = {**self.run, "versions": self.run.get("versions") or versions()}
+
+    def __getitem__(self, key: str) -> Estimate:
+        if key not in self.measures:
+            raise KeyError(f"{key!r} was not measured; there are: {', '.join(list(self.measures)[:12])}")
+        return self.measures[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.measures)
+
+    def __len__(self) -> int:
+        return len(self.measures)
+
+    def __bool__(self) -> bool:
+        return True
+
+    @property
+    def refuted(self) -> bool:
+        """Some claim disagrees."""
+        return any(claim.verdict == "disagrees" for claim in self.claims.values())
+
+
+@dataclass(repr=False)
+class Study(Outcome):
+    """The answer of sweep, or of check over a grid: a tidy table, with a row for each point and measure.
+
+    A row maps ``column_of(name)`` to the point's value for each ``varied`` name, and any of STUDY_COLUMNS to
+    theirs. An invalid point has rows with no numbers, and its reason in ``note``. ``run`` is as in Result.
+    """
+
+    kind: ClassVar[Kind] = "study"
+
+    command: Literal["sweep", "check"] = "sweep"
+    model: Model | None = None
+    varied: list[str] = field(default_factory=list)
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    run: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.varied = list(self.varied)
+        self.parameters = {name: plain(value) for name, value in self.parameters.items()}
+        self.run = {**self.run, "versions": self.run.get("versions") or versions()}
+
+    @property
+    def refuted(self) -> bool:
+        """Some claim disagrees at some point."""
+        return any(row.get("verdict") == "disagrees" for row in self.rows)
+
+
+class Event(NamedTuple):
+    """A row of a trace. ``up`` is the system's state after the event."""
+
+    time: float
+    who: str
+    what: str
+    up: bool
+
+
+class Span(NamedTuple):
+    """A stretch of time that a unit, a repairman or the system spent in one state.
+
+    ``up`` says that the unit or the system was up, or that the repairman was not away.
+    """
+
+    kind: Literal["unit", "repairman", "system"]
+    who: str
+    state: str
+    start: float
+    end: float
+    up: bool = True
+
+
+@dataclass(repr=False)
+class Trace(Outcome):
+    """One history: its events, and the spans of its timeline. ``run`` holds ``seed`` and ``engine``."""
+
+    kind: ClassVar[Kind] = "trace"
+    command: ClassVar[str] = "trace"
+
+    model: Model | None = None
+    until: float = 0.0
+    rows: list[Event] = field(default_factory=list)
+    spans: list[Span] = field(default_factory=list)
+    run: dict[str, Any] = field(default_factory=dict)
+    parameters: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.parameters = {name: plain(value) for name, value in self.parameters.items()}
+        self.run = {**self.run, "versions": self.run.get("versions") or versions()}
+
+
+def column_of(parameter: str) -> str:
+    """A varied parameter's column in a study's table."""
+    return f"parameter_{parameter}" if parameter in STUDY_COLUMNS else parameter
+
+
+def study_row(
+    point: Mapping[str, Any], key: str | None, estimate: Estimate, verdict: Verdict | None = None
+) -> dict[str, Any]:
+    """The row of one measure, and of the claim on it, at one point."""
+    row = {column_of(name): plain(value) for name, value in point.items()}
+    row["measure"] = key
+    row.update((column, getattr(estimate, column)) for column in ESTIMATE_COLUMNS[1:])
+    if verdict is not None:
+        row.update((column, getattr(verdict, column)) for column in VERDICT_COLUMNS)
+        row["note"] = verdict.note or estimate.note
+    if estimate.curve is not None:
+        row.update(curve=estimate.curve, at=estimate.at)
+    return row
+
+
+def plain(value: Any) -> Any:
+    """A parameter's value as a number, or else as its expression."""
+    value = value.item() if type(value).__module__ == "numpy" else value
+    return value if value is None or isinstance(value, int | float | str) else str(value)
+
+
+def versions() -> dict[str, str]:
+    """The versions on which the numbers depend: ours, Python's, NumPy's and SciPy's."""
+    found = {"simrel": __version__, "python": ".".join(map(str, sys.version_info[:3]))}
+    for name in ("numpy", "scipy"):
+        found[name] = __import__(name).__version__
+    return found

@@ -1,0 +1,89 @@
+"""Saving: the ending of a path chooses the form, and a file appears whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+
+from simrel.errors import InputError
+from simrel.report.result import Outcome, PathLike
+
+ENDINGS = (".json", ".csv", ".xlsx", ".tex", ".html", ".png", ".svg", ".pdf")
+
+
+def check_paths(paths: PathLike | Iterable[PathLike] | None, kind: str = "result") -> list[Path]:
+    """Refuse, before any work is done, the paths at which a result, study or trace could not be saved."""
+    if paths is None:
+        return []
+    listed = [paths] if isinstance(paths, str | os.PathLike) else paths
+    found = [Path(os.path.expanduser(path)) for path in listed]
+    problems = [f"cannot save the {kind} as {path}: {why}" for path in found if (why := _obstacle(path))]
+    if problems:
+        raise InputError(*problems)
+    return found
+
+
+def _obstacle(path: Path) -> str | None:
+    if path.suffix.lower() not in ENDINGS:
+        close = get_close_matches(path.suffix.lower(), ENDINGS, n=1, cutoff=0.7)
+        mend = f"did you mean {close[0]}?" if close else f"use one of {' '.join(ENDINGS)}"
+        return f"the ending chooses the form; {mend}"
+    try:
+        path = Path(os.path.realpath(path))
+        if not path.parent.is_dir():
+            return f"there is no folder {path.parent}; make it first"
+        if path.exists() and not path.is_file():
+            return "that is a folder or a device; name a file"
+        if path.exists():
+            path.open("ab").close()  # fails if it is read-only, or open in a spreadsheet on Windows
+        # Only an attempt tells: permission bits say nothing of read-only disks or quotas.
+        trial = _beside(path)
+        trial.touch(exist_ok=False)
+        trial.unlink()
+    except (OSError, ValueError) as error:
+        return f"{getattr(error, 'strerror', None) or error}; choose another place"
+    return None
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".simrel-{secrets.token_hex(6)}.part")
+
+
+def write_atomically(path: PathLike, content: bytes) -> None:
+    """Put the content at the path. A reader, or a crash, finds the old file or the new one and never a part."""
+    target = Path(os.path.realpath(path))  # a link stays a link
+    draft = _beside(target)
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            draft.chmod(target.stat().st_mode & 0o777)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def save(outcome: Outcome, paths: PathLike | Iterable[PathLike] | None) -> None:
+    """Write each file. One that fails does not keep the others from being written."""
+    problems = []
+    for path in check_paths(paths, outcome.kind):
+        try:
+            write_atomically(path, encode(outcome, path.suffix.lower()))
+        except OSError as error:
+            problems.append(f"cannot save {path}: {error.strerror or error}")
+    if problems:
+        raise InputError(*problems)
+
+
+def encode(outcome: Outcome, ending: str) -> bytes:
+    """The content of the file with this ending."""
+    from simrel.report import records
+
+    if ending == ".json":
+        return records.to_json(outcome).encode()
+    raise InputError(f"{ending} cannot be written yet")
