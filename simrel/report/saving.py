@@ -74,16 +74,28 @@ def save(outcome: Outcome, paths: PathLike | Iterable[PathLike] | None) -> None:
     for path in check_paths(paths, outcome.kind):
         try:
             write_atomically(path, encode(outcome, path.suffix.lower()))
-        except OSError as error:
-            problems.append(f"cannot save {path}: {error.strerror or error}")
+        except (OSError, InputError) as error:
+            problems.append(f"cannot save {path}: {getattr(error, 'strerror', None) or error}")
     if problems:
         raise InputError(*problems)
 
 
 def encode(outcome: Outcome, ending: str) -> bytes:
     """The content of the file with this ending."""
-    from simrel.report import records
+    from simrel.report import latex, records, sheets
 
     if ending == ".json":
-        return records.to_json(outcome).encode()
-    raise InputError(f"{ending} cannot be written yet")
+        return records.to_json(outcome).encode(errors="replace")
+    if ending == ".csv":
+        return sheets.to_csv(outcome)
+    if ending == ".xlsx":
+        return sheets.to_xlsx(outcome)
+    if ending == ".tex":
+        return latex.to_latex(outcome)
+    if ending == ".html":
+        from simrel.report.html import report
+
+        return report(outcome).encode()
+    from simrel.report.plots import picture, plot
+
+    return picture(plot(outcome), ending.removeprefix("."))

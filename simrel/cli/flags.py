@@ -1,0 +1,115 @@
+"""The flags that commands share, and how their text becomes keyword arguments."""
+
+import unicodedata
+from decimal import Decimal, InvalidOperation
+from typing import Annotated, Any
+
+import typer
+
+from simrel.errors import InputError
+
+
+def _text(name: str, metavar: str, help: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help, show_default=False)
+
+
+File = Annotated[str, typer.Argument(metavar="FILE", help="A scenario file, or a bundled scenario's name.")]
+Measures = Annotated[list[str] | None, _text("--measure", "EXPR", "Report only this measure (repeats).")]
+Replications = Annotated[
+    str | None, _text("--replications", "N", "Exactly N independent runs for each kind of measure.")
+]
+Precision = Annotated[
+    str | None, _text("--precision", "P", "Stop when each half-width is within P of its estimate. [0.01]")
+]
+Budget = Annotated[
+    str | None, _text("--budget", "EVENTS", "The most events to spend on the precision. [1e9; 1e7 on simpy]")
+]
+Method = Annotated[str | None, _text("--method", "auto|plain|rare", "Speed up rare failures or not. [auto]")]
+Confidence = Annotated[str | None, _text("--confidence", "C", "The level of the intervals. [0.95]")]
+Seed = Annotated[str | None, _text("--seed", "N", "Fixes every number. [drawn, and printed]")]
+Engine = Annotated[
+    str | None, _text("--engine", "compiled|simpy", "Both give the same histories. [compiled]")
+]
+Jobs = Annotated[str | None, _text("--jobs", "N", "Workers; results do not depend on it. [all cores]")]
+Cluster = Annotated[str | None, _text("--cluster", "ADDRESS", "Run on this Dask scheduler.")]
+Set = Annotated[list[str] | None, _text("--set", "NAME=EXPR", "Override a parameter (repeats).")]
+NoExact = Annotated[bool, typer.Option("--no-exact", help="Do not look for exact values.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+Save = Annotated[
+    list[str] | None,
+    _text("--save", "FILE", "Write the result (repeats): .json .csv .xlsx .tex .html .png .svg .pdf."),
+]
+Vary = Annotated[
+    list[str] | None, _text("--vary", "NAME=VALUES", "A range, from:to:step, or a list, a,b,c (repeats).")
+]
+Points = Annotated[str | None, _text("--points", "FILE", "Take the points from the rows of this table.")]
+Against = Annotated[
+    list[str] | None, _text("--against", "NAME=VALUE", "Add each point's difference from this one (repeats).")
+]
+Out = Annotated[str | None, _text("--out", "DIR", "Keep the study here; run again, it resumes.")]
+For = Annotated[str, _text("--for", "NAME", "The parameter to find.")]
+Between = Annotated[tuple[str, str], _text("--between", "LOW HIGH", "Where to look for it.")]
+Target = Annotated[str | None, _text("--target", "EQUATION", 'Such as "availability = 0.9".')]
+Minimize = Annotated[str | None, _text("--minimize", "MEASURE", "Make this measure least.")]
+Maximize = Annotated[str | None, _text("--maximize", "MEASURE", "Make this measure greatest.")]
+Until = Annotated[str, _text("--until", "T", "The time at which the history ends.")]
+
+_WHOLE = {"replications": "500000", "budget": "1e9", "seed": "1", "jobs": "4"}
+_SHARES = {"precision": "0.01 or 1%", "confidence": "0.95 or 95%"}
+_CHOICES = {"method": ("auto", "plain", "rare"), "engine": ("compiled", "simpy")}
+
+
+def keywords(flags: dict[str, Any]) -> dict[str, Any]:
+    """The keyword arguments for the flags that were given. Their ranges are for the function to check."""
+    found: dict[str, Any] = {}
+    problems: list[str] = []
+    for name, value in flags.items():
+        if name == "no_exact":
+            found |= {"exact": False} if value else {}
+        elif value is not None and value != []:
+            try:
+                found[name] = _value(name, value)
+            except InputError as error:
+                problems += error.problems
+    if problems:
+        raise InputError(*problems)
+    return found
+
+
+def _value(name: str, text: Any) -> Any:
+    if name in _WHOLE:
+        number = _number(text)
+        if number is None or number != number.to_integral_value():
+            raise InputError(f"--{name}: {text!r} is not a whole number; write it like {_WHOLE[name]}")
+        return int(number)
+    if name in _SHARES:
+        number = _number(text.removesuffix("%"))
+        if number is None:
+            raise InputError(f"--{name}: {text!r} is not a number; write it like {_SHARES[name]}")
+        return float(number / 100 if text.endswith("%") else number)
+    if name in _CHOICES:
+        if text.lower() not in _CHOICES[name]:
+            raise InputError(f"--{name}: {text!r} is not known; use {' or '.join(_CHOICES[name])}")
+        return text.lower()
+    return _overrides(text) if name == "set" else text
+
+
+def _number(text: str) -> Decimal | None:
+    try:
+        number = Decimal(text)  # not a float, which would change a long seed
+    except InvalidOperation:
+        return None
+    return number if number.is_finite() and abs(number.adjusted()) < 100 else None
+
+
+def _overrides(texts: list[str]) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in texts:
+        signs = (i for i, sign in enumerate(text) if unicodedata.normalize("NFKC", sign) == "=")
+        cut = next(signs, 0)
+        name, value = text[:cut].strip(), text[cut + 1 :].strip()
+        if not name or not value:
+            raise InputError(f"--set: {text!r} is not NAME=EXPRESSION; write it like --set lambda=0.8")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"--set: {name} is given two values; keep one, or use sweep with --vary")
+    return found
