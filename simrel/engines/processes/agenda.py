@@ -1,0 +1,239 @@
+"""Clocks, the order in which they fire, and the processes that they wake.
+
+SimPy runs the processes and carries the signals between them. Time is kept here, because SimPy's
+timeouts cannot change speed, know nothing of ties within rounding, and lose the digits of a short
+time that follows a very long one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator
+from heapq import heapify, heappop, heappush
+from itertools import count
+from math import inf
+from typing import Any, NamedTuple
+
+import simpy
+
+from simrel.engines.plan import Plan
+
+Story = Generator[simpy.Event, Any, Any]
+Speed = Callable[[], float]
+
+# The classes of events, in the order in which they fire within an instant.
+RESTORING, PLANNED, FAILING = range(3)
+
+
+class Owner(NamedTuple):
+    """The unit, repairman, shelf or shock that a clock belongs to. The lower ``rank`` wins a tie."""
+
+    name: str
+    number: int
+    rank: int
+
+
+class Blow(NamedTuple):
+    """Tells a unit that a shock, a refused changeover or ``start_down`` has failed it."""
+
+    cause: str
+
+
+class Actor:
+    """Whatever has a process. It sleeps until it is told something, or one of its clocks fires."""
+
+    _signal: simpy.Event
+
+    def __init__(self, agenda: Agenda) -> None:
+        self.agenda = agenda
+        agenda.process(self.run())
+
+    def run(self) -> Story:
+        raise NotImplementedError
+
+    def signal(self) -> simpy.Event:
+        """Yield this to sleep. Its value is the clock that fired, or what the actor was told."""
+        self._signal = event = simpy.Event(self.agenda)
+        return event
+
+    def tell(self, news: object) -> None:
+        self._signal.succeed(news)
+
+
+def steady() -> float:
+    return 1.0
+
+
+class Clock:
+    """A time that runs down at the speed that ``pace`` gives, and then wakes ``actor``.
+
+    Among the clocks of one owner and class, the lower ``place`` fires first.
+    """
+
+    __slots__ = (
+        "actor", "agenda", "alive", "date", "drawn", "due", "event", "left", "memoryless", "order",
+        "owner", "pace", "run_out", "since", "speed", "started_in", "ticket", "used",
+    )  # fmt: skip
+
+    def __init__(
+        self,
+        actor: Actor,
+        owner: Owner,
+        event: str,
+        kind: int,
+        place: int = 0,
+        pace: Speed = steady,
+    ) -> None:
+        self.actor, self.owner, self.event, self.pace = actor, owner, event, pace
+        self.agenda = actor.agenda
+        self.order = (kind, owner.rank, place)
+        self.alive = self.run_out = self.memoryless = False
+        self.drawn = self.left = self.used = self.speed = self.since = 0.0  # left and used are as of since
+        self.due = inf
+        self.date: float | None = None
+        self.ticket = 0  # its entry in the agenda; entries with other tickets are void
+        self.started_in = 0
+        self.agenda.clocks.append(self)
+
+    def start(self, time: float, memoryless: bool = False) -> None:
+        """Set the clock. It takes its speed at the end of the event."""
+        if self.alive:
+            self.cancel()
+        self.alive = True
+        self.drawn = self.left = time
+        self.used = 0.0
+        self.memoryless = memoryless
+        self.started_in = self.agenda.events
+        self.agenda.unpaced.append(self)
+
+    def start_for(self, date: float) -> None:
+        """Set the clock for a time on the calendar."""
+        self.start(max(self.agenda.from_origin(date) - self.agenda.now, 0.0))
+        self.date = date
+
+    def cancel(self) -> None:
+        """Stop the clock, and leave what it had ``used`` and had ``left`` there to be read."""
+        if self.run_out:
+            self.used, self.left = self.drawn, 0.0
+        elif self.speed:
+            self.catch_up()
+        self.alive = self.run_out = False
+        self.speed = 0.0
+        self.ticket = 0
+
+    def catch_up(self) -> None:
+        now = self.agenda.now
+        if now > self.since:
+            self.used += (now - self.since) * self.speed
+            if self.due < inf:
+                self.left = (self.due - now) * self.speed
+
+
+class Agenda(simpy.Environment):
+    """The clocks of one history. ``now`` and every ``due`` count from an origin that moves up with time."""
+
+    now: float = 0.0
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__()
+        self.now = 0.0
+        self.events = 0
+        self.events_this_instant = 0
+        self.clocks: list[Clock] = []
+        self.unpaced: list[Clock] = []  # clocks whose speed may have changed in this event
+        self._tolerance = plan.tolerance
+        self._reach = plan.span / 256
+        self._origin = self._origin_error = 0.0
+        self._instant_ends = 0.0
+        self._running: list[tuple[float, int, Clock]] = []
+        self._run_out: list[tuple[tuple[int, int, int], int, Clock]] = []
+        self._tickets = count(1)
+        self.on_move: Callable[[float], None] = lambda shift: None
+
+    @property
+    def time(self) -> float:
+        """The time of the last event."""
+        return self._origin + (self._origin_error + self.now)
+
+    def from_origin(self, time: float) -> float:
+        return (time - self._origin) - self._origin_error
+
+    def deliver(self) -> None:
+        """Let the processes act on what they have been told, until all are asleep again."""
+        while self._queue:
+            self.step()
+
+    def upcoming(self) -> float:
+        """When the next clock fires, from the origin: infinity if none is running."""
+        run_out, running = self._run_out, self._running
+        while run_out:
+            if run_out[0][1] == run_out[0][2].ticket:
+                return self.now
+            heappop(run_out)
+        while running:
+            due, ticket, clock = running[0]
+            if ticket == clock.ticket:
+                return due
+            heappop(running)
+        return inf
+
+    def take_next(self) -> Clock:
+        """Move on to the clock that ``upcoming`` has just found, and stop it."""
+        if not self._run_out:
+            if self._running[0][0] > self._reach:
+                self._move_origin(self._running[0][0])
+            self.now = now = self._running[0][0]
+            self._instant_ends = now + self._tolerance(self._origin + now)
+            self.events_this_instant = 0
+            self._gather()
+        clock = heappop(self._run_out)[2]
+        clock.cancel()
+        self.events += 1
+        self.events_this_instant += 1
+        return clock
+
+    def set_speeds(self) -> None:
+        """End an event: clocks take their new speeds, unless they have run out."""
+        now, running = self.now, self._running
+        for clock in self.unpaced:
+            if not clock.alive or clock.run_out:
+                continue
+            speed = clock.pace()
+            if speed == clock.speed:
+                continue
+            if clock.speed:
+                clock.catch_up()
+            clock.speed, clock.since = speed, now
+            clock.due = due = now + clock.left / speed if speed and clock.left < inf else inf
+            clock.ticket = ticket = next(self._tickets) if due < inf else 0
+            if ticket:
+                heappush(running, (due, ticket, clock))
+        self.unpaced.clear()
+        if len(running) > 2 * len(self.clocks) + 64:
+            self._rebuild()
+        if running and running[0][0] <= self._instant_ends:
+            self._gather()
+
+    def _gather(self) -> None:
+        """Clocks that are due within this instant have run out."""
+        running = self._running
+        while running and running[0][0] <= self._instant_ends:
+            _, ticket, clock = heappop(running)
+            if ticket == clock.ticket:
+                clock.run_out = True
+                heappush(self._run_out, (clock.order, ticket, clock))
+
+    def _rebuild(self) -> None:
+        self._running[:] = [(c.due, c.ticket, c) for c in self.clocks if c.ticket and not c.run_out]
+        heapify(self._running)
+
+    def _move_origin(self, shift: float) -> None:
+        # Knuth's two-sum keeps the digits that the addition drops, so calendars do not drift.
+        origin = self._origin + shift
+        taken = origin - self._origin
+        self._origin_error += (self._origin - (origin - taken)) + (shift - taken)
+        self._origin = origin
+        for clock in self.clocks:
+            clock.since -= shift
+            clock.due = clock.due - shift if clock.date is None else max(self.from_origin(clock.date), 0.0)
+        self._rebuild()
+        self.on_move(shift)

@@ -1,0 +1,70 @@
+"""The random streams of one history, as objects that remember how far they have been read."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from simrel.engines import streams
+from simrel.engines.plan import Plan
+from simrel.engines.sampling import sampler
+
+if TYPE_CHECKING:
+    from simrel.engines.processes.agenda import Clock, Owner
+
+
+class Laws:
+    """The samplers of a plan's timings, which all its histories share."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.numbers = {(timing.owner, timing.purpose): n for n, timing in enumerate(plan.timings)}
+        self.samplers = [sampler(timing.law) for timing in plan.timings]
+        self.memoryless = [timing.law.rate is not None for timing in plan.timings]
+
+
+class Dice:
+    """Hands out the streams of one replication, and counts the draws of each timing."""
+
+    def __init__(self, laws: Laws, replication_key: int) -> None:
+        self.laws = laws
+        self.key = replication_key
+        self.draws = [0] * len(laws.samplers)
+
+
+class Chances:
+    """One owner's stream of uniform numbers for one purpose."""
+
+    def __init__(self, dice: Dice, owner: Owner, purpose: str) -> None:
+        self._key = dice.key
+        self._salt = streams.salt(owner.name, purpose, owner.number)
+        self._read = 0
+
+    def uniform(self) -> float:
+        self._read += 1
+        return streams.uniform(streams.bits(self._key, self._salt, self._read))
+
+    def happens(self, chance: float) -> bool:
+        """An outcome that is not in doubt takes no number."""
+        return self.uniform() < chance if 0 < chance < 1 else chance >= 1
+
+
+class Times:
+    """One owner's stream of draws from one law."""
+
+    def __init__(self, dice: Dice, owner: Owner, purpose: str) -> None:
+        self._key = dice.key
+        self._salt = streams.salt(owner.name, purpose, owner.number)
+        self._read = 0
+        self._draws = dice.draws
+        self._timing = timing = dice.laws.numbers[owner.name, purpose]
+        self._sampler = dice.laws.samplers[timing]
+        self._memoryless = dice.laws.memoryless[timing]
+
+    def wind(self, clock: Clock, factor: float = 1.0, age: float = 0.0) -> None:
+        """Start the clock with a fresh draw, given survival to ``age`` and scaled by ``factor``."""
+        self._read += 1
+        self._draws[self._timing] += 1
+        bits = streams.bits(self._key, self._salt, self._read)
+        time = self._sampler.draw_aged(bits, age) if age else self._sampler.draw(bits)
+        if factor != 1.0 and 0 < time < float("inf"):
+            time *= factor
+        clock.start(time, self._memoryless)

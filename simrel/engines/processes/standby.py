@@ -1,0 +1,126 @@
+"""Standby groups: the switch that brings units into service."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, insort
+from typing import TYPE_CHECKING, NamedTuple
+
+from simrel.engines.processes.agenda import RESTORING, Actor, Blow, Clock, Story
+from simrel.engines.processes.dice import Chances, Times
+from simrel.model.system import Group
+
+if TYPE_CHECKING:
+    from simrel.engines.processes.plant import Plant
+    from simrel.engines.processes.units import Unit
+
+LAST = 2**62  # a changeover ends after all else that restores its unit
+
+
+class Member(NamedTuple):
+    """A unit of the group. ``worse`` is the first place that belongs to a less preferred component."""
+
+    unit: Unit
+    worse: int
+    changeover: Clock
+    times: Times | None
+    luck: Chances
+
+
+class Switch(Actor):
+    """The changeovers of one group. Units are known by their place in the order of preference."""
+
+    def __init__(self, plant: Plant, group: Group, number: int) -> None:
+        super().__init__(plant.agenda)
+        self.plant, self.group, self.number = plant, group, number
+        self.members: list[Member] = []
+        for name in group.parts:
+            worse = len(self.members) + len(plant.units_of[name])
+            for unit in plant.units_of[name]:
+                unit.group = self
+                clock = Clock(self, unit.owner, "switch_time", RESTORING, LAST)
+                times = None if group.switch_time is None else Times(plant.dice, unit.owner, "switch_time")
+                luck = Chances(plant.dice, unit.owner, "switch_success")
+                self.members.append(Member(unit, worse, clock, times, luck))
+        self.places = {member.unit.owner: place for place, member in enumerate(self.members)}
+        self.device = plant.units_of[group.switch][0] if group.switch else None
+        if self.device:
+            self.device.switch_of.append(self)
+        self.standing_by = [place for place, member in enumerate(self.members) if member.unit.up]
+        self.in_service: list[int] = []
+        self.incoming: set[int] = set()
+        self._cell = plant.readings.level("serving", group.name)
+
+    def run(self) -> Story:
+        while True:
+            news = yield self.signal()
+            if isinstance(news, Clock):
+                place = self.places[news.owner]
+                self._end_changeover(place)
+            else:
+                place = self.standing_by.pop(0)
+                member = self.members[place]
+                if member.times:
+                    member.times.wind(member.changeover)
+                    self.incoming.add(place)
+                    self.plant.changeovers += 1
+                    continue
+            self._complete(place)
+
+    def has_changeover_to_make(self) -> bool:
+        if not self.standing_by or (self.device and not self.device.up):
+            return False
+        excess = len(self.in_service) + len(self.incoming) - self.group.active
+        if excess < 0:
+            return True
+        worse = self.members[self.standing_by[0]].worse
+        return self.group.switch_back and len(self.in_service) - bisect_left(self.in_service, worse) > excess
+
+    def _complete(self, place: int) -> None:
+        member = self.members[place]
+        if not member.luck.happens(self.group.switch_success):
+            member.unit.tell(Blow(member.unit.part.name))
+            return
+        self._put_in_service(place)
+        if len(self.in_service) > self.group.active:
+            outgoing = self.in_service[-1]
+            self._take_out_of_service(outgoing)
+            insort(self.standing_by, outgoing)
+        self.reconsider()
+
+    def fill(self) -> None:
+        """At time 0 the first up units serve, without a changeover."""
+        for place in self.standing_by[: self.group.active]:
+            self._put_in_service(place)
+        del self.standing_by[: self.group.active]
+        self.reconsider()
+
+    def notice(self, unit: Unit) -> None:
+        """A unit of the group has come up, or has stopped being up."""
+        place = self.places[unit.owner]
+        if unit.up:
+            insort(self.standing_by, place)
+        elif unit.serving:
+            self._take_out_of_service(place)
+        elif place in self.incoming:
+            self._end_changeover(place)
+        elif place in self.standing_by:
+            self.standing_by.remove(place)
+        self.reconsider()
+
+    def reconsider(self) -> None:
+        self.plant.groups_to_check.add(self.number)
+
+    def _end_changeover(self, place: int) -> None:
+        self.members[place].changeover.cancel()
+        self.incoming.remove(place)
+        self.plant.changeovers -= 1
+
+    def _put_in_service(self, place: int) -> None:
+        insort(self.in_service, place)
+        self.plant.readings.add(self._cell, 1)
+        self.members[place].unit.serve(True)
+
+    def _take_out_of_service(self, place: int) -> None:
+        del self.in_service[bisect_left(self.in_service, place)]
+        self.plant.readings.add(self._cell, -1)
+        self.members[place].unit.serve(False)

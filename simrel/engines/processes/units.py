@@ -1,0 +1,269 @@
+"""The life stories of plain and multi-state units."""
+
+from __future__ import annotations
+
+from itertools import accumulate
+from math import inf
+from typing import TYPE_CHECKING, NamedTuple
+
+from simrel.engines.processes.agenda import FAILING, RESTORING, Actor, Blow, Clock, Owner, Speed, Story
+from simrel.engines.processes.crews import Job
+from simrel.engines.processes.dice import Chances, Times
+from simrel.engines.processes.maintenance import Inspector, Planner
+from simrel.model.system import Graph, Part, Plain
+
+if TYPE_CHECKING:
+    from simrel.engines.processes.plant import Plant
+    from simrel.engines.processes.standby import Switch
+
+
+class Unit(Actor):
+    """What all units have: a state, perhaps a place in a standby group, and clocks that wear."""
+
+    def __init__(self, plant: Plant, part: Part, owner: Owner, speed: Speed, state: str) -> None:
+        super().__init__(plant.agenda)
+        self.plant, self.part, self.owner = plant, part, owner
+        self.group: Switch | None = None
+        self.serving = False
+        self.switch_of: list[Switch] = []
+        self.wear: list[Clock] = []
+        self._speed = speed
+        self._up_states = part.up_states
+        self._cells = {name: plant.readings.sheet.in_state.get((part.name, name), ()) for name in part.states}
+        self.state = state
+        self.up = state in self._up_states
+        self._as_started = (state, False)
+        plant.readings.add(self._cells[state], 1)
+
+    def enter(self, state: str) -> None:
+        plant = self.plant
+        plant.readings.add(self._cells[self.state], -1)
+        plant.readings.add(self._cells[state], 1)
+        plant.counts.entries[self.part.name, state] += 1
+        plant.moved.add(self)
+        self.state = state
+        self.agenda.unpaced += self.wear
+        if self.up != (state in self._up_states):
+            self.up = not self.up
+            if self.group:
+                self.group.notice(self)
+            for group in self.switch_of:
+                group.reconsider()
+
+    def serve(self, serving: bool) -> None:
+        """Enter or leave service in the standby group."""
+        self.serving = serving
+        self.plant.moved.add(self)
+        self.agenda.unpaced += self.wear
+
+    def wear_speed(self) -> float:
+        if not self.up or self._paused():
+            return 0.0
+        return self.part.dormancy if self._standing_by() else self._speed()
+
+    def standby_speed(self) -> float:
+        return 1.0 if self.up and not self._paused() and self._standing_by() else 0.0
+
+    def _paused(self) -> bool:
+        return self.part.when_down == "pause" and not self.plant.up
+
+    def _standing_by(self) -> bool:
+        if self.group and not self.serving:
+            return True
+        return self.part.when_down == "standby" and not self.plant.up
+
+    def note_start(self) -> None:
+        self._as_started = (self.state, self.serving)
+
+    def as_started(self) -> bool:
+        return self._as_started == (self.state, self.serving)
+
+
+class PlainUnit(Unit):
+    """A unit that works or stands by, fails, and is repaired."""
+
+    def __init__(self, plant: Plant, part: Part, kind: Plain, owner: Owner, speed: Speed) -> None:
+        super().__init__(
+            plant, part, owner, speed, "standby" if part.name in plant.blueprint.grouped else "working"
+        )
+        self.kind = kind
+        self.failures = 0  # since it was last new
+        self.hidden = False
+        self.lives = [Life(self, Clock(self, owner, "life", FAILING, 0, self.wear_speed))]
+        if kind.standby_life is not None:
+            self.lives.append(Life(self, Clock(self, owner, "standby_life", FAILING, 1, self.standby_speed)))
+        self.delay = Clock(self, owner, "delay", RESTORING) if kind.delay is not None else None
+        self.delays = Times(plant.dice, owner, "delay") if self.delay else None
+        self.repair = kind.repair and Job(self, self, "repair", kind.repair)
+        self.replacement = kind.replacement and Job(self, self, "replacement", kind.replacement)
+        self.inspector = kind.tests and Inspector(self, kind.tests)
+        self.planner = kind.preventive and Planner(self, kind.preventive)
+
+    def run(self) -> Story:
+        self.renew()
+        while True:
+            # Tests and preventive work, which have processes of their own, may stop the unit meanwhile.
+            news = yield self.signal()
+            self.fail(news.cause if isinstance(news, Blow) else self.part.name)
+
+            if self.inspector:
+                self.hidden = True
+                yield self.signal()  # a test reveals the failure
+                self.hidden = False
+
+            if self.kind.spare and not self.plant.shelves[self.kind.spare].demand(self):
+                yield self.signal()  # a spare arrives
+
+            if self.delay and self.delays:
+                self.delays.wind(self.delay)
+                yield self.signal()
+
+            yield from self.be_mended()
+            self.come_up()
+
+    def fail(self, cause: str) -> None:
+        self.failures += 1
+        for life in self.lives:
+            life.end()
+        if self.planner:
+            self.planner.job.cancel()
+        self.plant.last_cause = cause
+        self.plant.stopped.discard(self)
+        self.enter("failed")
+
+    def be_mended(self) -> Story:
+        imperfect = self.kind.after_repair
+        replaced = self.failures == self.kind.replace_at
+        if replaced and self.replacement:
+            self.replacement.request()
+        elif self.repair:
+            self.repair.request(_power(imperfect.repair_factor, self.failures - 1) if imperfect else 1.0)
+        yield self.signal()  # the work is done; without a repair time it never is
+
+        if replaced:
+            self.renew()
+        elif imperfect:
+            for life in self.lives:
+                life.begin(_power(imperfect.life_factor, self.failures))
+        else:
+            self.make_new()
+
+    def renew(self) -> None:
+        """Start as a new unit, with no failures on its record."""
+        self.failures = 0
+        self.make_new()
+
+    def make_new(self) -> None:
+        for life in self.lives:
+            life.age = 0.0
+            life.begin()
+        if self.planner:
+            self.planner.restart_age()
+
+    def stop(self) -> None:
+        """Begin a planned stop, unless the unit is down already."""
+        if self.up:
+            self.plant.begin_stop(self)
+            self.enter("maintenance")
+
+    def restart(self) -> None:
+        """End a planned stop, unless the test or the preventive work is still going on."""
+        testing = self.inspector and self.inspector.test.alive
+        if self.state == "maintenance" and not testing and not (self.planner and self.planner.begun):
+            self.come_up()
+
+    def come_up(self) -> None:
+        self.plant.stopped.discard(self)
+        self.enter("standby" if self.group else "working")
+        if self.planner:
+            self.planner.remind()
+
+    def serve(self, serving: bool) -> None:
+        super().serve(serving)
+        if self.up:
+            self.enter("working" if serving else "standby")
+
+
+class Life:
+    """A life clock, and its virtual age under Kijima's models."""
+
+    def __init__(self, unit: PlainUnit, clock: Clock) -> None:
+        self.clock = clock
+        self.age = 0.0
+        self._imperfect = unit.kind.after_repair
+        self._times = Times(unit.plant.dice, unit.owner, clock.event)
+        unit.wear.append(clock)
+
+    def begin(self, factor: float = 1.0) -> None:
+        self._times.wind(self.clock, factor, self.age)
+
+    def end(self) -> None:
+        """The unit has failed, of this or any other cause."""
+        if self.clock.alive:
+            self.clock.cancel()
+        imperfect = self._imperfect
+        if imperfect and imperfect.kijima == 1:
+            self.age += imperfect.q * self.clock.used
+        elif imperfect and imperfect.kijima == 2:
+            self.age = imperfect.q * (self.age + self.clock.used)
+
+
+def _power(factor: float, times: int) -> float:
+    try:
+        return factor**times
+    except OverflowError:
+        return inf
+
+
+class GraphUnit(Unit):
+    """A unit with states of its own. The transitions out of a state race each other."""
+
+    def __init__(self, plant: Plant, part: Part, graph: Graph, owner: Owner, speed: Speed) -> None:
+        super().__init__(plant, part, owner, speed, graph.start)
+        self.graph = graph
+        self.exits: dict[str, list[Job]] = {state: [] for state in graph.states}
+        self.targets: dict[Clock, Targets] = {}
+        for n, edge in enumerate(graph.edges, 1):
+            failing = edge.wear or (edge.source in graph.up and not graph.up.issuperset(edge.targets))
+            # Restoring transitions come after places 0 to 2: a repair, preventive work and a test.
+            job = Job(self, self, f"transition {n}", edge.work, FAILING if failing else RESTORING, 2 + n)
+            if edge.wear:
+                job.clock.pace = self.wear_speed
+                self.wear.append(job.clock)
+            self.exits[edge.source].append(job)
+            chances = Chances(plant.dice, owner, f"target of transition {n}")
+            self.targets[job.clock] = Targets(edge.targets, tuple(accumulate(edge.chances)), chances)
+
+    def run(self) -> Story:
+        while True:
+            race = self.exits[self.state]
+            for transition in race:
+                transition.request()
+            news = yield self.signal()
+            for transition in race:
+                transition.cancel()
+
+            if isinstance(news, Blow):
+                assert self.graph.failed is not None
+                cause, target = news.cause, self.graph.failed
+            else:
+                cause, target = self.part.name, self.targets[news].choose()
+            if self.up and target not in self.graph.up:
+                self.plant.last_cause = cause
+            self.enter(target)
+
+
+class Targets(NamedTuple):
+    """Where a transition may lead."""
+
+    states: tuple[str, ...]
+    cumulative: tuple[float, ...]
+    chances: Chances
+
+    def choose(self) -> str:
+        if len(self.states) > 1:
+            u = self.chances.uniform()
+            for state, chance in zip(self.states, self.cumulative, strict=True):
+                if chance > u:
+                    return state
+        return self.states[-1]
