@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from simrel.report.result import (
     column_of,
 )
 
+_Entry = tuple[list[str], Estimate, list[str]]
 _STOPS = {
     "precision": "Stopped at the precision asked for",
     "replications": "Stopped after the replications asked for",
@@ -64,8 +66,8 @@ class _Footnotes:
         return [f"[{number}] {note}" for note, number in self.numbers.items()]
 
 
-def lay_out(outcome: Outcome, most_rows: int | None = None) -> Page:
-    """``most_rows`` shortens the table of a study or a trace."""
+def lay_out(outcome: Outcome, most_rows: int | None = None, curve_points: int | None = None) -> Page:
+    """``most_rows`` shortens the table of a study or a trace, and ``curve_points`` each curve of a result."""
     assert isinstance(outcome, Result | Study | Trace)
     varied = outcome.varied if isinstance(outcome, Study) else []
     fixed = [f"{name} = {digits.given(v)}" for name, v in outcome.parameters.items() if name not in varied]
@@ -75,7 +77,7 @@ def lay_out(outcome: Outcome, most_rows: int | None = None) -> Page:
         warnings=list(outcome.warnings),
     )
     if isinstance(outcome, Result):
-        _result(page, outcome)
+        _result(page, outcome, curve_points)
     elif isinstance(outcome, Study):
         _study(page, outcome, most_rows)
     else:
@@ -106,11 +108,25 @@ def _known(value: Any) -> bool:
     return value is not None and value == value
 
 
-def _result(page: Page, result: Result) -> None:
+def _thinned(result: Result, most: int | None) -> dict[str, Estimate]:
+    """The measures, with no more than about this many points of each curve, evenly spread."""
+    curves: dict[str, list[str]] = {}
+    for key, estimate in result.items():
+        if estimate.curve and most:
+            curves.setdefault(estimate.curve, []).append(key)
+    left_out: set[str] = set()
+    for keys in curves.values():
+        step = math.ceil((len(keys) - 1) / ((most or 2) - 1)) or 1
+        left_out |= set(keys[:-1]) - set(keys[::step])
+    return {key: found for key, found in result.items() if key not in left_out or found.conflicts}
+
+
+def _result(page: Page, result: Result, curve_points: int | None) -> None:
     claims_tell_all = result.command == "check" and all(e.estimate is None for e in result.values())
     if result.measures and not (claims_tell_all and set(result) <= set(result.claims)):
-        rows = [([key], estimate, []) for key, estimate in result.items()]
+        rows: list[_Entry] = [([key], found, []) for key, found in _thinned(result, curve_points).items()]
         page.tables.append(_estimates("Measures", ["measure"], rows, [], result.run))
+        _say_shortened(page.tables[-1], len(result))
     if result.claims:
         claims = [([key], claim, result.measures.get(key)) for key, claim in result.claims.items()]
         page.tables.append(_verdicts(["claim"], claims))
@@ -128,7 +144,7 @@ def _result(page: Page, result: Result) -> None:
 def _estimates(
     title: str,
     leading: list[str],
-    entries: list[tuple[list[str], Estimate, list[str]]],
+    entries: list[_Entry],
     trailing: list[str],
     run: Mapping[str, Any],
 ) -> Table:

@@ -59,3 +59,14 @@ def _text(value: Any) -> str:
     if isinstance(value, list | tuple | range):
         return ",".join(map(_text, value))
     return str(plain(value)).removesuffix(".0") if isinstance(value, float) else str(plain(value))
+
+
+def scenario(outcome: Result | Study | Trace) -> str | None:
+    """The outcome's model as a scenario file, or None if no file can stand for it."""
+    from simrel.errors import InputError
+    from simrel.files.scenario import to_toml
+
+    try:
+        return None if outcome.model is None else to_toml(outcome.model)
+    except InputError:
+        return None

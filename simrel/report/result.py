@@ -141,7 +141,9 @@ class Outcome:
         """A matplotlib figure, with a panel for each measure or curve (or for those named)."""
         from simrel.report.plots import plot
 
-        return plot(self, [measures] if isinstance(measures, str) else measures)
+        pyplot = sys.modules.get("matplotlib.pyplot")  # whoever has imported it expects plt.show() to work
+        figure = pyplot.figure() if pyplot else None
+        return plot(self, [measures] if isinstance(measures, str) else measures, figure)
 
     def __str__(self) -> str:
         from simrel.report.text import render

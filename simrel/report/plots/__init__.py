@@ -1,0 +1,52 @@
+"""Figures for a journal: labelled axes with units, and nothing told by colour alone."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from simrel.errors import InputError
+from simrel.report.plots import results, studies, timeline
+from simrel.report.plots.style import Sheet, finish, styled
+from simrel.report.result import Outcome, Result, Study, Trace
+
+_NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def plot(outcome: Outcome, measures: Sequence[str] | None = None, figure: Figure | None = None) -> Figure:
+    """Draw the outcome, or these of its measures and curves."""
+    with styled():
+        figure = figure or Sheet()
+        if isinstance(outcome, Result):
+            results.draw(figure, outcome, measures)
+        elif isinstance(outcome, Study):
+            studies.draw(figure, outcome, measures)
+        elif measures is not None:
+            raise InputError("a trace has no measures; call plot() without them")
+        else:
+            assert isinstance(outcome, Trace)
+            timeline.draw(figure, outcome)
+        finish(figure)
+    return figure
+
+
+def convergence(result: Result) -> Figure | None:
+    """How the intervals narrowed from round to round, where there was more than one."""
+    with styled():
+        figure = Sheet()
+        if not results.draw_convergence(figure, result):
+            return None
+        finish(figure)
+    return figure
+
+
+def picture(figure: Figure, form: str) -> bytes:
+    """The figure as "png", "svg" or "pdf". One figure always gives the same bytes."""
+    stream = io.BytesIO()
+    with styled(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(stream, format=form, dpi=300, metadata=_NO_DATE.get(form))  # type: ignore[arg-type]
+    return stream.getvalue()
