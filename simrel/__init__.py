@@ -7,8 +7,27 @@ from simrel.version import __version__ as __version__
 
 # Names load on first use, so that `simrel --help` does not wait for SciPy and Numba.
 _HOMES = {
+    "simrel.model.distributions": [
+        "Distribution",
+        "empirical",
+        "erlang",
+        "exponential",
+        "fixed",
+        "gamma",
+        "hazard",
+        "hyperexponential",
+        "lognormal",
+        "normal",
+        "phase_type",
+        "triangular",
+        "uniform",
+        "weibull",
+    ],
     "simrel.report.records": ["load_result"],
     "simrel.report.result": ["Estimate", "Result", "Study", "Trace", "Verdict"],
+    "simrel.files.scenario": ["load"],
+    "simrel.model.description": ["Model"],
+    "simrel.model.sections": ["Component", "Crew", "Shock", "Spares", "Standby", "System", "Transition"],
     "simrel.errors": ["InputError"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
@@ -16,6 +35,29 @@ __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
     from simrel.errors import InputError as InputError
+    from simrel.files.scenario import load as load
+    from simrel.model.description import Model as Model
+    from simrel.model.distributions import Distribution as Distribution
+    from simrel.model.distributions import empirical as empirical
+    from simrel.model.distributions import erlang as erlang
+    from simrel.model.distributions import exponential as exponential
+    from simrel.model.distributions import fixed as fixed
+    from simrel.model.distributions import gamma as gamma
+    from simrel.model.distributions import hazard as hazard
+    from simrel.model.distributions import hyperexponential as hyperexponential
+    from simrel.model.distributions import lognormal as lognormal
+    from simrel.model.distributions import normal as normal
+    from simrel.model.distributions import phase_type as phase_type
+    from simrel.model.distributions import triangular as triangular
+    from simrel.model.distributions import uniform as uniform
+    from simrel.model.distributions import weibull as weibull
+    from simrel.model.sections import Component as Component
+    from simrel.model.sections import Crew as Crew
+    from simrel.model.sections import Shock as Shock
+    from simrel.model.sections import Spares as Spares
+    from simrel.model.sections import Standby as Standby
+    from simrel.model.sections import System as System
+    from simrel.model.sections import Transition as Transition
     from simrel.report.records import load_result as load_result
     from simrel.report.result import Estimate as Estimate
     from simrel.report.result import Result as Result

@@ -139,7 +139,7 @@ _BINDING = {
 _ATOM = 8
 
 
-def describe(expr: Expr | Counted, longest: int = 2000) -> str:
+def describe(expr: Expr | Counted, longest: int = 2000, number: Callable[[float], str] = short) -> str:
     """The expression as text for people, cut off after about ``longest`` characters."""
     if isinstance(expr, Entries):
         return f"{expr.part}.{expr.state}"
@@ -154,7 +154,7 @@ def describe(expr: Expr | Counted, longest: int = 2000) -> str:
         if isinstance(node, Op):
             text, binding = _joined(node.name, [texts[id(arg)] for arg in node.args])
         else:
-            text = _leaf_text(node)
+            text = number(node.value) if isinstance(node, Const) else _leaf_text(node)
             binding = _BINDING["+"] if text.startswith("-") else _ATOM
         texts[id(node)] = (text if len(text) <= longest else text[:longest] + " …"), binding
     return texts[id(expr)][0]
@@ -172,9 +172,7 @@ def _joined(name: str, args: list[tuple[str, int]]) -> tuple[str, int]:
     return (f"not {parts[0]}" if name == "not" else f" {name} ".join(parts)), own
 
 
-def _leaf_text(node: Const | InState | Level | Quantity) -> str:
-    if isinstance(node, Const):
-        return short(node.value)
+def _leaf_text(node: InState | Level | Quantity) -> str:
     if isinstance(node, Quantity):
         return _quantity_text(node)
     if isinstance(node, Level):

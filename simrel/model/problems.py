@@ -1,0 +1,103 @@
+"""Collecting mistakes, so that all are reported at once, each with its place."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Callable, Iterable
+from itertools import islice
+from typing import Any, Protocol, TypeVar
+
+from simrel import limits
+from simrel.errors import InputError
+
+Path = tuple[str | int, ...]  # the keys that lead to a value; a whole number is a place in a list
+T = TypeVar("T")
+
+
+class Source(Protocol):
+    """Where a model was read from."""
+
+    def place(self, path: Path) -> str:
+        """The file and the line or cell of a key."""
+
+
+class Reported(Exception):
+    """Something needed is wrong, and that has been said at its own place."""
+
+
+def clip(text: object, longest: int = 60) -> str:
+    """Users' text, made fit for one line of a message."""
+    whole = str(text)
+    shown = "".join(c if c.isprintable() else " " for c in whole[:longest])
+    return shown + "…" * (len(whole) > longest)
+
+
+def closest(word: str, choices: Iterable[str], likeness: float = 0.65) -> str | None:
+    folded = {choice.casefold(): choice for choice in islice(choices, 20_000)}
+    near = difflib.get_close_matches(word[:100].casefold(), folded, n=1, cutoff=likeness)
+    return folded[near[0]] if near else None
+
+
+def suggest(word: str, choices: Iterable[str], otherwise: str = "") -> str:
+    """The end of a message about an unknown word: the likely one, else ``otherwise``, else the choices."""
+    known = list(choices)
+    if near := closest(word, known):
+        return f"; did you mean `{near}`?"
+    if otherwise:
+        return f"; {otherwise}"
+    return f"; choose from {listed(known, 25)}" if known else ""
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    shown = [f"`{clip(name)}`" for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+
+
+def dotted(path: Path) -> str:
+    """A path as users read it. Lists count from 1."""
+    steps = [f"[{step + 1}]" if isinstance(step, int) else f".{clip(step)}" for step in path]
+    return "".join(steps).removeprefix(".")
+
+
+class Problems:
+    """Messages, each at a path."""
+
+    def __init__(self, source: Source | None = None) -> None:
+        self.source = source
+        self.found: dict[tuple[Path, str], None] = {}
+        self.muted: set[Path] = set()  # keys whose absence has been explained already
+
+    def __bool__(self) -> bool:
+        return bool(self.found)
+
+    def add(self, path: Path, message: str) -> None:
+        if any(path[:n] in self.muted for n in range(1, len(path) + 1)):
+            return
+        self.found[path, message] = None
+        if len(self.found) > limits.PROBLEMS:
+            raise InputError(*self.lines()[:-1], "there are more mistakes; mend these first")
+
+    def attempt(self, path: Path, work: Callable[..., T], *args: Any) -> T | None:
+        """The result of the work, or None once its mistake has been noted."""
+        try:
+            return work(*args)
+        except Reported:
+            return None
+        except InputError as error:
+            if len(self.found) > limits.PROBLEMS:
+                raise
+            for problem in error.problems:
+                self.add(path, problem)
+            return None
+
+    def line(self, path: Path, message: str) -> str:
+        place = ", ".join(filter(None, [self.source.place(path) if self.source else "", dotted(path)]))
+        return f"{place}: {message}" if place else message
+
+    def lines(self) -> list[str]:
+        return [self.line(path, message) for path, message in self.found]
+
+    def stop(self) -> None:
+        """Raise, if anything is wrong."""
+        if self.found:
+            raise InputError(*self.lines())

@@ -1,0 +1,207 @@
+"""The tables of a scenario, as classes. A key's docstring is what an editor shows for it."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
+
+from simrel.model.fields import (
+    Flag,
+    Names,
+    Number,
+    Replacement,
+    Section,
+    Targets,
+    Text,
+    Time,
+    TimeByCrew,
+    WhenDown,
+    word,
+)
+
+_NEW_OR_OLD: Any = word("new", "old")[0].func
+
+
+class Transition(Section):
+    """A way from one state of a component to another."""
+
+    from_: Text | None = Field(None, alias="from")
+    """The state that it leaves."""
+    to: Targets | None = None
+    """The state that it enters, or a table of states and their chances."""
+    after: TimeByCrew | None = None
+    """The time that it takes, or a table of times by crew."""
+    crew: Names | None = None
+    """The crew that does this work."""
+    wear: Flag | None = None
+    """False if the clock always runs, whatever `speed`, `dormancy` and `when_down` say."""
+
+
+class Inspection(Section):
+    """Periodic tests. A failure is hidden until one ends."""
+
+    every: Number | None = None
+    """The time between the starts of two tests."""
+    first: Number | None = None
+    """When the first test starts. Default: `every`."""
+    duration: Time | None = None
+    """How long a test keeps a good unit out of service. Default: it does not."""
+
+
+class Preventive(Section):
+    """Renewal of a good unit, by age or by the calendar."""
+
+    age: Number | None = None
+    """The age since new at which it falls due."""
+    every: Number | None = None
+    """The interval on the calendar at which it falls due."""
+    duration: TimeByCrew | None = None
+    """How long it takes. Default: 0."""
+    crew: Names | None = None
+    """Who does it. Default: the crews that repair the unit."""
+
+
+class AfterRepair(Section):
+    """Imperfect repair: one of Kijima's models, or a geometric process."""
+
+    kijima: Number | None = None
+    """1 if a repair acts on the age gained since the last one, 2 if on the whole age."""
+    q: Number | None = None
+    """The share of that age that remains, from 0 to 1."""
+    life_factor: Number | None = None
+    """Each life is this many times the one before. Default: 1."""
+    repair_factor: Number | None = None
+    """Each repair is this many times the one before. Default: 1."""
+
+
+class Component(Section):
+    """Identical units, with either a `life` or their own `transitions`."""
+
+    count: Number | None = None
+    """How many units. Default: 1."""
+    life: Time | None = None
+    """The running time to failure."""
+    repair: TimeByCrew | None = None
+    """The repair time, or a table of them by crew. Default: never repaired."""
+    crew: Names | None = None
+    """The crew that repairs it. Default: repair starts at once."""
+    priority: Number | None = None
+    """Lower numbers are served first. Default: last."""
+    standby_life: Time | None = None
+    """The time to failure in standby, on a clock of its own."""
+    dormancy: Number | None = None
+    """How fast `life` runs down in standby, from 0 to 1. Default: 0."""
+    speed: Number | None = None
+    """A state expression: how fast `life` runs down in service. Default: 1."""
+    when_down: WhenDown | None = None
+    """How good units age while the system is down. Default: the system's rule."""
+    start_down: Number | None = None
+    """How many units are failed at time 0. Default: 0."""
+    start: Text | None = None
+    """With `transitions`: the state at time 0."""
+    up: Names | None = None
+    """With `transitions`: the states in which a unit is up."""
+    transitions: tuple[Transition, ...] | None = None
+    """The ways between the component's own states."""
+    inspection: Inspection | None = None
+    spare: Text | None = None
+    """The spares from which each failure takes one."""
+    delay: Time | None = None
+    """A wait before the repair that holds no repairman."""
+    preventive: Preventive | None = None
+    after_repair: AfterRepair | None = None
+    """"new" (the default), "old", `{ kijima, q }` or `{ life_factor, repair_factor }`."""
+    replace_at: Number | None = None
+    """The failure since new that is met by a replacement."""
+    replacement: Replacement | None = None
+    """The time that a replacement takes, or a table of them by crew."""
+
+    @field_validator("after_repair", mode="wrap")
+    @classmethod
+    def _word_or_table(cls, value: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        return _NEW_OR_OLD(value) if isinstance(value, str) else handler(value)
+
+
+class Crew(Section):
+    """Repairmen who share a queue."""
+
+    size: Number | None = None
+    """How many repairmen. Default: 1."""
+    start_at: Number | None = None
+    """The number of jobs at which the crew goes on duty. Default: 1."""
+    stop_below: Number | None = None
+    """It goes off duty with fewer jobs than this. Default: 1, or `start_at` if it relieves."""
+    relieves: Text | None = None
+    """The crew that stands aside while this one is on duty."""
+    preempt: Annotated[Any, *word("resume", "restart")] | None = None
+    """What becomes of a job that a more urgent one displaces. Default: none is displaced."""
+    vacation: Time | None = None
+    """The length of the vacation that a repairman takes when he has no job."""
+    vacation_policy: Annotated[Any, *word("single", "multiple")] | None = None
+    """Back with nothing to do, he waits ("single", the default) or leaves again."""
+    speed: Number | None = None
+    """A state expression: how fast jobs progress. Default: 1."""
+    start_on_duty: Flag | None = None
+    """Whether the crew is on duty at time 0, whatever its load. Default: false."""
+
+
+class Standby(Section):
+    """A group in which some units serve and the other good ones stand by."""
+
+    units: Names | None = None
+    """The components, the most preferred first."""
+    active: Number | None = None
+    """How many units serve. Default: 1."""
+    switch_back: Flag | None = None
+    """Whether a repaired unit displaces a less preferred one. Default: false."""
+    switch: Text | None = None
+    """A component that must be up for a changeover to begin."""
+    switch_success: Number | None = None
+    """The chance that a changeover works. Default: 1."""
+    switch_time: Time | None = None
+    """How long a changeover takes. Default: no time."""
+
+
+class Spares(Section):
+    """A shelf of spare parts."""
+
+    stock: Number | None = None
+    """How many are on the shelf at time 0."""
+    lead_time: Time | None = None
+    """The time from a demand to the arrival of its replacement. Default: none comes."""
+
+
+class Shock(Section):
+    """A common cause of failures."""
+
+    after: Time | None = None
+    """The time from one shock to the next."""
+    hits: Names | None = None
+    """The components that it can fail."""
+    probability: Number | None = None
+    """The chance that it fails each up unit. Default: 1."""
+
+
+class System(Section):
+    """What makes the system up."""
+
+    up: Text | None = None
+    """The condition under which it is up. It may be left out if there is only one unit."""
+    when_down: WhenDown | None = None
+    """How good units age while the system is down. Default: "run"."""
+
+
+class Run(Section):
+    """Settings for simulation. A flag or a keyword argument overrides them."""
+
+    measures: Names | None = None
+    """The measures to report."""
+    replications: Number | None = None
+    """Exactly this many runs for each kind of measure."""
+    precision: Number | None = None
+    """The half-width to reach, as a share of the estimate."""
+    budget: Number | None = None
+    """The most events to spend."""
+    confidence: Number | None = None
+    """The level of the intervals."""
+    seed: Number | None = None
+    """The seed of all random numbers."""
