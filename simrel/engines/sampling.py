@@ -1,0 +1,138 @@
+"""Turning 64 random bits into a time, by inversion. The compiled engine does the same from the same tables."""
+
+import math
+from bisect import bisect_right
+from enum import IntEnum
+from functools import cached_property, lru_cache
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from simrel.engines.streams import uniform
+from simrel.engines.tables import Table as Table
+from simrel.engines.tables import tabulate
+from simrel.model.distributions import Distribution
+from simrel.model.distributions.base import Shape
+from simrel.model.distributions.shapes import Values
+
+_LOW_BITS = 2**63 - 1
+# The cumulative hazards that the tables for aged units span. Minimal repair adds 1 with each failure.
+_LEAST_HAZARD, _MOST_HAZARD = 2.0**-100, 2.0**40
+
+
+class Kind(IntEnum):
+    FIXED = 0
+    TABLE = 1
+    VALUES = 2
+
+
+def _tail(hazard: np.ndarray) -> np.ndarray:
+    return np.minimum(hazard, np.exp(-hazard))
+
+
+class _Tables:
+    """The tables of one shape, each built when it is first needed."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.law = Distribution(shape)
+
+    @cached_property
+    def lower(self) -> Table:
+        return tabulate(self.law.ppf, 2.0**-64, 0.5, lambda p, _: p)
+
+    @cached_property
+    def upper(self) -> Table:
+        return tabulate(self.law.isf, 2.0**-64, 0.5, lambda q, _: q)
+
+    @cached_property
+    def hazard(self) -> Table:
+        youngest, rarest, oldest = self.law.inverse_hazard([_LEAST_HAZARD, 45.0, _MOST_HAZARD]).tolist()
+        horizon = max(2.0**100, min(rarest, 2.0**900) * 2.0**10 if rarest < math.inf else 0.0)
+        # A factor 2 to spare takes in an atom at either end.
+        high = max(min(2 * oldest, horizon), 2.0**-900)
+        low = min(max(youngest / 2, 2.0**-1000), high / 2)
+        return tabulate(self.law.cumulative_hazard, low, high, lambda _, h: _tail(h))
+
+    @cached_property
+    def inverse(self) -> Table:
+        high = min(self.law.cumulative_hazard(self.hazard.high) + 64, _MOST_HAZARD)
+        return tabulate(self.law.inverse_hazard, _LEAST_HAZARD, high, lambda h, _: _tail(h))
+
+
+_IN_USE: WeakValueDictionary[Shape, _Tables] = WeakValueDictionary()
+
+
+@lru_cache(maxsize=64)  # keeps recent tables between the points of a sweep
+def _tables(shape: Shape) -> _Tables:
+    return _IN_USE.setdefault(shape, _Tables(shape))
+
+
+class Sampler:
+    """Draws from one law. Laws that differ only in scale or shift share their Table objects.
+
+    FIXED: the time is ``shift``. VALUES: it is one of ``values``. TABLE: it is ``shift`` plus ``scale`` times
+    a standard time, which ``lower`` and ``upper`` give for a tail probability, and ``inverse`` for a
+    cumulative hazard; ``hazard`` is the inverse of that.
+    """
+
+    def __init__(self, law: Distribution) -> None:
+        self.law = law
+        self.kind, self.shift, self.scale = Kind.TABLE, law.shift, law.scale
+        self.values = np.empty(0)
+        if (constant := law.constant) is not None:
+            self.kind, self.shift, self.scale = Kind.FIXED, constant, 1.0
+        elif isinstance(law.standard, Values):
+            self.kind, self.values = Kind.VALUES, np.array(law.standard.values)
+            self._listed = law.standard.values
+        else:
+            self._tables = _tables(law.standard)
+
+    def __reduce__(self) -> tuple:
+        return sampler, (self.law,)
+
+    @property
+    def lower(self) -> Table:
+        return self._tables.lower
+
+    @property
+    def upper(self) -> Table:
+        return self._tables.upper
+
+    @property
+    def hazard(self) -> Table:
+        return self._tables.hazard
+
+    @property
+    def inverse(self) -> Table:
+        return self._tables.inverse
+
+    def draw(self, bits: int) -> float:
+        if self.kind is Kind.TABLE:
+            table = self._tables.upper if bits >> 63 else self._tables.lower
+            time = self.shift + self.scale * table.lookup(float(bits & _LOW_BITS | 1) * 2.0**-64)
+            return time if time > 0.0 else 0.0
+        if self.kind is Kind.FIXED:
+            return self.shift
+        return self._listed[int(uniform(bits) * len(self._listed))]
+
+    def draw_aged(self, bits: int, age: float) -> float:
+        """The time that remains, given survival to ``age``; 0 at an age that nothing survives."""
+        if age == 0:
+            return self.draw(bits)
+        if self.kind is Kind.FIXED:
+            return max(self.shift - age, 0.0)
+        if self.kind is Kind.VALUES:
+            passed = bisect_right(self._listed, age)
+            left = len(self._listed) - passed
+            return self._listed[passed + int(uniform(bits) * left)] - age if left else 0.0
+        x = (age - self.shift) / self.scale
+        used = self._tables.hazard.lookup(x) if x > 0 else 0.0
+        if used == math.inf:
+            return 0.0
+        end = self.shift + self.scale * self._tables.inverse.lookup(used - math.log(uniform(bits)))
+        return max(end - age, 0.0)
+
+
+def sampler(law: Distribution) -> Sampler:
+    """Cheap: tables are shared, and built on first use."""
+    return Sampler(law)

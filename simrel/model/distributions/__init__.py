@@ -1,0 +1,44 @@
+"""The laws of lives, repairs and all other times."""
+
+from simrel.model.distributions.adapters import as_distribution
+from simrel.model.distributions.base import Distribution
+from simrel.model.distributions.constructors import (
+    NAMES,
+    build,
+    empirical,
+    erlang,
+    exponential,
+    fixed,
+    gamma,
+    hazard,
+    hyperexponential,
+    lognormal,
+    normal,
+    phase_type,
+    triangular,
+    uniform,
+    weibull,
+)
+from simrel.model.distributions.extremes import longer, shorter
+
+__all__ = [
+    "NAMES",
+    "Distribution",
+    "as_distribution",
+    "build",
+    "empirical",
+    "erlang",
+    "exponential",
+    "fixed",
+    "gamma",
+    "hazard",
+    "hyperexponential",
+    "lognormal",
+    "longer",
+    "normal",
+    "phase_type",
+    "shorter",
+    "triangular",
+    "uniform",
+    "weibull",
+]

@@ -1,0 +1,141 @@
+"""Making a Distribution of a SciPy law, or of any object with a quantile function."""
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from simrel.errors import InputError
+from simrel.model.distributions.arguments import Arguments, show
+from simrel.model.distributions.base import Distribution, Shape
+from simrel.model.distributions.families import assemble
+from simrel.model.distributions.foreign import Foreign, call, fingerprint, method
+from simrel.model.distributions.shapes import Exponential, Gamma, Lognormal, Uniform, Weibull
+from simrel.model.problems import clip, suggest
+
+_NEGATIVE = "gives negative times; use a law on times of 0 or more, such as normal(mean=…, sd=…)"
+
+
+def _own_shape(name: str, shapes: Sequence[float]) -> Shape | None:
+    """Our form of SciPy's commonest laws, which the exact methods know more about."""
+    if name == "expon" or (name in ("weibull_min", "gamma", "erlang") and shapes[0] == 1):
+        return Exponential()
+    kinds = {
+        "weibull_min": Weibull,
+        "gamma": Gamma,
+        "erlang": Gamma,
+        "lognorm": Lognormal,
+        "uniform": Uniform,
+    }
+    return kinds[name](*shapes) if name in kinds and all(0.01 <= x <= 30 for x in shapes) else None
+
+
+def _shape_names(family: Any) -> list[str]:
+    return (family.shapes or "").replace(",", " ").split()
+
+
+def scipy_law(name: str, unnamed: Sequence[Any], named: Mapping[str, Any]) -> Distribution:
+    import scipy.stats
+
+    families = {
+        key: item for key, item in vars(scipy.stats).items() if isinstance(item, scipy.stats.rv_continuous)
+    }
+    if name not in families:
+        mend = suggest(name, families, "see SciPy's list of them")
+        raise InputError(f"`{clip(name)}` is not a continuous distribution of scipy.stats{mend}")
+    family, keys = families[name], _shape_names(families[name])
+    args = Arguments(f"scipy.{name}", {key.lower(): value for key, value in named.items()})
+    form = " ".join(keys).lower()
+    args.match(
+        [f"{form} scale"] if unnamed else [f"{form} scale", form, f"{form} loc scale", f"{form} loc"], unnamed
+    )
+    shapes = [_shape_value(args, key.lower()) for key in keys]
+    loc = args.number("loc", -math.inf) if "loc" in args else 0.0
+    scale = args.positive("scale") if "scale" in args else 1.0
+    with np.errstate(all="ignore"):
+        low, high = map(float, family.support(*shapes))
+    if not low < high:
+        raise args.error(
+            f"SciPy does not allow {', '.join(f'{k}={x:g}' for k, x in zip(keys, shapes, strict=True))}"
+        )
+    if loc + scale * low < -1e-14 * abs(loc):
+        raise args.error(f"it {_NEGATIVE}")
+    inner = 0.0 if low >= 0 and loc >= 0 else loc / scale  # a shape's times are never negative
+    shape = None if inner else _own_shape(name, shapes)
+    if shape is None:
+        # Where a family has no formula of its own, SciPy falls back on a slow search or on 1 - cdf.
+        own = {
+            m
+            for m in ("ppf", "isf", "sf")
+            if getattr(type(family), f"_{m}") is not getattr(scipy.stats.rv_continuous, f"_{m}")
+        }
+        ends = max(low + inner, 0.0), high + inner
+        shape = Foreign((name, *shapes, inner), family(*shapes, loc=inner), frozenset({"cdf", *own}), ends)
+    return assemble(args, (shape, scale, 0.0 if inner else loc))
+
+
+def _shape_value(args: Arguments, key: str) -> float:
+    value = args.given[key]
+    if isinstance(value, float) and math.isinf(value):  # an open end, as in truncnorm
+        args.read[key] = show(math.copysign(1e300, value))
+        return value
+    return args.number(key, -math.inf)
+
+
+def _frozen_scipy(source: Any) -> Distribution | None:
+    if not type(source).__module__.startswith("scipy.stats"):
+        return None
+    import scipy.stats
+
+    family = getattr(source, "dist", source)
+    name = str(getattr(family, "name", ""))
+    if not isinstance(family, scipy.stats.rv_continuous) or type(
+        getattr(scipy.stats, name, None)
+    ) is not type(family):
+        return None
+    if family is source:
+        raise InputError(f"scipy.stats.{name} needs its arguments: write scipy.stats.{name}(…, scale=…)")
+    named = dict(zip([*_shape_names(family), "loc", "scale"], source.args, strict=False))
+    return scipy_law(name, (), named | source.kwds)
+
+
+@np.errstate(all="ignore")
+def _from_quantiles(source: Any) -> Distribution:
+    text = f"<{type(source).__name__}>"
+    with suppress(TypeError, copy.Error):
+        source = copy.deepcopy(source)  # the law must not change when its owner reuses the object
+    try:
+        probes = call(source, "ppf", np.concatenate([[1e-12], np.arange(1, 64) / 64, [1 - 1e-9]]))
+    except TypeError as error:
+        raise InputError(f"the ppf of {text} must take one probability and give one time ({error})") from None
+    if np.isnan(probes).any() or (probes[1:] < probes[:-1] - 1e-9 * abs(probes[:-1])).any():
+        raise InputError(f"the ppf of {text} must give a time for each probability in (0, 1), and never fall")
+    low, high = call(source, "ppf", np.array([0.0, 1.0]))
+    if method(source, "support") and hasattr(source, "pmf"):  # SciPy's discrete ppf(0) lies below the support
+        low = float(source.support()[0])
+    if probes[0] < 0 or low < 0:
+        raise InputError(f"{text} {_NEGATIVE}")
+    ends = float(low) if low <= probes[0] else 0.0, float(high) if high >= probes[-1] else math.inf
+    trusted = {name for name in ("ppf", "isf", "cdf", "sf") if method(source, name)}
+    if "cdf" not in trusted:
+        trusted.discard("sf")
+    return Distribution(
+        Foreign((fingerprint(source), probes.tobytes()), source, frozenset(trusted), ends), text=text
+    )
+
+
+def as_distribution(source: object) -> Distribution:
+    """A Distribution, from one, from a frozen SciPy law, or from any object with ``ppf``."""
+    if isinstance(source, Distribution):
+        return source
+    if isinstance(source, type) or not method(source, "ppf"):
+        mend = (
+            f"fixed({source}) or exponential(mean={source})"
+            if isinstance(source, int | float)
+            else "exponential(mean=…)"
+        )
+        raise InputError(f"`{clip(repr(source))}` is not a distribution; write one such as {mend}")
+    return _frozen_scipy(source) or _from_quantiles(source)

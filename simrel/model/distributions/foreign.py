@@ -1,0 +1,142 @@
+"""Laws from elsewhere: SciPy's, and any object with a quantile function."""
+
+import math
+import pickle
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from functools import cached_property
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+
+from simrel.model.distributions.base import Shape
+from simrel.model.distributions.numerics import LARGEST, Array, Inverse, first_above
+
+# SciPy's newer random variables have other names for the same methods.
+_SYNONYMS = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf", "logsf": "logccdf"}
+# 1 - q still has four good digits of q here, so a plain ppf can be trusted this far.
+_PLAIN_REACH = 40 * math.log(2)
+
+
+def method(source: object, name: str) -> Any:
+    found = getattr(source, name, None) or getattr(source, _SYNONYMS.get(name, name), None)
+    return found if callable(found) else None
+
+
+def call(source: object, name: str, points: Array) -> Array:
+    """A method of the source on an array, even if it was written for one number at a time."""
+    function = method(source, name)
+    if not points.size:
+        return np.empty(0)
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return np.array(function(points), dtype=float).reshape(points.shape)
+        except (TypeError, ValueError, ArithmeticError):
+            return np.array([_call_once(function, point) for point in points.tolist()])
+
+
+def _call_once(function: Any, point: float) -> float:
+    try:
+        return float(function(point))
+    except (ValueError, ArithmeticError):
+        return math.nan
+
+
+def fingerprint(source: object) -> Hashable:
+    """Equal for objects that are equal by value, as far as that can be told."""
+    try:
+        return blake2b(pickle.dumps(source), digest_size=16).digest()
+    except (pickle.PicklingError, TypeError, AttributeError):
+        return id(source)
+
+
+@dataclass(frozen=True)
+class Foreign(Shape):
+    """``trusted`` names the source's methods that are worth calling; the rest follow from them.
+
+    Where the source can no longer resolve its upper tail, the tail goes on as a Weibull law's would.
+    """
+
+    key: Hashable
+    source: Any = field(compare=False)
+    trusted: frozenset[str]
+    ends: tuple[float, float]
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.ends
+
+    def _own_cumulative(self, x: Array) -> Array:
+        if "cdf" not in self.trusted:
+            return first_above(lambda h: self._own_inverse(np.minimum(h, _PLAIN_REACH + 1)), x)
+        h = -np.log1p(-call(self.source, "cdf", x).clip(0, 1))
+        if "sf" in self.trusted:
+            late = ~(h < math.log(2))
+            h[late] = -np.log(call(self.source, "sf", x[late]).clip(0, 1))
+        # Formulas break down at absurd times, where the answer is plain.
+        return np.where(np.isnan(h), np.where(x < 1, 0.0, np.inf), h)
+
+    @cached_property
+    def _solver(self) -> Inverse:
+        return Inverse(self._own_cumulative, np.array(self.breaks))
+
+    def _own_inverse(self, h: Array) -> Array:
+        x = np.full(h.shape, np.nan)
+        late = (h > math.log(2)) & bool({"isf", "sf"} & self.trusted)
+        if "ppf" in self.trusted:
+            x[~late] = call(self.source, "ppf", -np.expm1(-h[~late]))
+        if "isf" in self.trusted:
+            x[late] = call(self.source, "isf", np.exp(-h[late]))
+        missing = np.isnan(x)
+        if missing.any():
+            by_ends = np.where(h[missing] < 1, *self.ends)
+            x[missing] = self._solver(h[missing]) if "cdf" in self.trusted else by_ends
+        return x.clip(*self.ends)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _tail(self) -> tuple[float, float, float]:
+        """The reach, the time there, and the power of the cumulative hazard that the time then follows."""
+        for reach in (600.0, 200.0, 80.0, 45.0, _PLAIN_REACH):
+            before, near, last = self._own_inverse(np.array([0.9 * reach, reach - 1e-3, reach]))
+            if before < near < last < math.inf:
+                break
+        power = math.log(last / before) / -math.log(0.9) if 0 < before < last < math.inf else 0.0
+        return reach, float(last), power
+
+    @property
+    def reach(self) -> float:
+        return self._tail[0]
+
+    def cumulative(self, x: Array) -> Array:
+        reach, last, power = self._tail
+        h = np.where(x >= self.ends[1], np.inf, reach * (x / last) ** (1 / power if power else np.inf))
+        known = (x < last) & (x < self.ends[1])
+        h[known] = self._own_cumulative(x[known])
+        return h
+
+    def inverse(self, h: Array) -> Array:
+        reach, last, power = self._tail
+        x = np.minimum(last * (h / reach) ** power, self.ends[1])
+        x[h < reach] = self._own_inverse(h[h < reach])
+        return x
+
+    def density(self, x: Array) -> Array:
+        if method(self.source, "pdf"):
+            return np.nan_to_num(call(self.source, "pdf", x), posinf=np.inf)
+        h = self.cumulative(x)
+        slope = (self.inverse(h * (1 + 1e-5)) - self.inverse(h * (1 - 1e-5))) / (2e-5 * h)
+        return np.where(slope > 0, np.exp(-h) / slope, 0.0)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _defect(self) -> float:
+        if self._tail[1] < math.inf:
+            return 0.0
+        return math.exp(-self._own_cumulative(np.array([LARGEST]))[0])
+
+    @property
+    def defect(self) -> float:
+        return self._defect
