@@ -1,9 +1,9 @@
-"""Turning 64 random bits into a time, by inversion. The compiled engine does the same from the same tables."""
+"""Turning 64 random bits into a time, by inversion. The compiled engine reads the same tables."""
 
 import math
 from bisect import bisect_right
 from enum import IntEnum
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -35,14 +35,15 @@ class _Tables:
 
     def __init__(self, shape: Shape) -> None:
         self.law = Distribution(shape)
+        self._tabulate = partial(tabulate, breaks=len(shape.breaks))
 
     @cached_property
     def lower(self) -> Table:
-        return tabulate(self.law.ppf, 2.0**-64, 0.5, lambda p, _: p)
+        return self._tabulate(self.law.ppf, 2.0**-64, 0.5, lambda p, _: p)
 
     @cached_property
     def upper(self) -> Table:
-        return tabulate(self.law.isf, 2.0**-64, 0.5, lambda q, _: q)
+        return self._tabulate(self.law.isf, 2.0**-64, 0.5, lambda q, _: q)
 
     @cached_property
     def hazard(self) -> Table:
@@ -51,12 +52,12 @@ class _Tables:
         # A factor 2 to spare takes in an atom at either end.
         high = max(min(2 * oldest, horizon), 2.0**-900)
         low = min(max(youngest / 2, 2.0**-1000), high / 2)
-        return tabulate(self.law.cumulative_hazard, low, high, lambda _, h: _tail(h))
+        return self._tabulate(self.law.cumulative_hazard, low, high, lambda _, h: _tail(h))
 
     @cached_property
     def inverse(self) -> Table:
         high = min(self.law.cumulative_hazard(self.hazard.high) + 64, _MOST_HAZARD)
-        return tabulate(self.law.inverse_hazard, _LEAST_HAZARD, high, lambda h, _: _tail(h))
+        return self._tabulate(self.law.inverse_hazard, _LEAST_HAZARD, high, lambda h, _: _tail(h))
 
 
 _IN_USE: WeakValueDictionary[Shape, _Tables] = WeakValueDictionary()

@@ -15,7 +15,7 @@ from numpy.polynomial import polynomial
 
 TOLERANCE = 1e-10
 MAX_DEPTH = 8  # by then a piece is 1e-11 of its argument wide
-MAX_SPLITS = 8192  # 6 MB
+MAX_SPLITS = 1536, 100_000  # of a table without known breaks (1 MB), and of any table
 
 # Near Chebyshev's points, and exact in binary at every depth. With both ends among them no jump is missed.
 _NODES = np.array([0, 6, 22, 42, 58, 64]) / 64
@@ -76,16 +76,18 @@ def _fit(f: Callable, start: np.ndarray, width: np.ndarray) -> tuple[np.ndarray,
 
 
 @np.errstate(all="ignore")
-def tabulate(f: Callable, low: float, high: float, rarity: Callable) -> Table:
+def tabulate(f: Callable, low: float, high: float, rarity: Callable, breaks: int = 0) -> Table:
     """The table of f from ``low`` to ``high``.
 
-    ``rarity(x, f(x))`` is the tail probability at a point: it tells where an error matters least.
+    ``rarity(x, f(x))`` is the tail probability at a point: it tells where an error matters least. ``breaks``
+    is the number of known kinks and jumps, each of which may need a split at every depth.
     """
     first, last = (np.array([low, high]).view(np.int64) >> 48).tolist()
     edges = (np.arange(first, last + 2) << 48).view(np.float64)
     start, width = edges[:-1], np.diff(edges)
     levels: list[np.ndarray] = []
-    size, splits_left, before = 0, MAX_SPLITS, np.empty(0)
+    size, before = 0, np.empty(0)
+    splits_left = min(MAX_SPLITS[0] + 2 * MAX_DEPTH * breaks, MAX_SPLITS[1])
     while start.size:
         rows, errors, ends = _fit(f, start, width)
         rough = errors > TOLERANCE

@@ -277,7 +277,7 @@ class Distribution:
 
     @property
     def breaks(self) -> tuple[float, ...]:
-        """The times, in order, at which the cdf is known not to be smooth; the support's ends are among them."""
+        """The times, in order, at which the cdf is known not to be smooth, with the support's ends."""
         return tuple(self.shift + self.scale * x for x in self.standard.breaks)
 
     @property

@@ -1,4 +1,4 @@
-"""The distributions by name. Each takes named arguments, and ``shift=``, a time that is added to every draw."""
+"""The distributions by name. Each takes named arguments, and ``shift=``, a time added to every draw."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
@@ -63,7 +63,7 @@ def lognormal(
     median: float | None = None,
     shift: float = 0,
 ) -> None:
-    """By ``mu`` and ``sigma`` of the logarithm, ``mean`` and ``sd`` of the time, or ``median`` and ``sigma``."""
+    """By ``mu, sigma`` of the logarithm, by ``mean, sd`` of the time, or by ``median, sigma``."""
 
 
 @_built
@@ -87,7 +87,7 @@ def erlang(
     mean: float | None = None,
     shift: float = 0,
 ) -> None:
-    """``k`` exponential stages in a row. ``scale`` and ``rate`` are those of one stage, ``mean`` that of all."""
+    """``k`` exponential stages in a row. ``scale`` and ``rate`` are one stage's, ``mean`` is the whole's."""
 
 
 @_built
@@ -128,7 +128,7 @@ def hazard(
     rates: ArrayLike | None = None,
     shift: float = 0,
 ) -> None:
-    """By the hazard: ``rate`` is a function or formula of ``age``, or each of ``rates`` begins at its ``times``."""
+    """``rate`` is a function or formula of ``age``; or the hazard steps to ``rates`` at ``times``."""
 
 
 @_built

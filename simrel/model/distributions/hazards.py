@@ -59,7 +59,7 @@ class _Integral(NamedTuple):
 
 
 _POWERS = np.concatenate([np.arange(-500, -30), np.arange(-30, 40, 0.125), np.arange(40, 201)])
-_MAX_PANELS = 60_000
+_MAX_PANELS = 200_000
 _NEGLIGIBLE = 45.0  # no draw reaches a higher cumulative hazard from new
 
 
@@ -125,6 +125,11 @@ class Formula(Shape):
         return math.exp(-levels[-1] + (slope / power if slope else 0))
 
 
+def _refuse_rough(errors: Array, levels: Array) -> None:
+    if (errors[: len(levels) - 1] * np.exp(-levels[:-1])).sum() > 1e-8:
+        raise InputError("hazard: the rate varies too often to integrate; smooth it, or give it in steps")
+
+
 @lru_cache(maxsize=64)
 @np.errstate(all="ignore")
 def _integrate(shape: Formula) -> _Integral:
@@ -144,14 +149,22 @@ def _integrate(shape: Formula) -> _Integral:
         # The floor stops the chase of rounding noise at ages that have next to no chance of failure.
         rough = ~(errors <= 1e-12 * levels + 1e-22 * (edges[1:] < 1e-3))
         rough &= (np.diff(edges) > 1e-14 * edges[1:]) & (np.arange(len(parts)) <= count)
-        bad = np.flatnonzero(rough)[:1000]
+        bad = np.flatnonzero(rough)[: 200 + len(parts) // 50]
         if not bad.size or len(parts) > _MAX_PANELS:
+            break
+        if len(parts) > _MAX_PANELS / 20 and levels[bad[0]] > 2 * _NEGLIGIBLE:
             break
         middle = (edges[bad] + edges[bad + 1]) / 2
         parts[bad], errors[bad] = panels(valid_rates, edges[bad], middle)
         new_parts, new_errors = panels(valid_rates, middle, edges[bad + 1])
         edges = np.insert(edges, bad + 1, middle)
         parts, errors = np.insert(parts, bad + 1, new_parts), np.insert(errors, bad + 1, new_errors)
+
+    unresolved = np.flatnonzero(rough[:count] & (levels[:count] - parts[:count] > _NEGLIGIBLE))
+    if unresolved.size:  # a rate that swings for ever goes on at its recent mean
+        edges, levels = edges[: unresolved[0] + 1], np.append(0.0, levels[: unresolved[0]])
+        _refuse_rough(errors * rough, levels)
+        return _Integral(edges, levels, 2 * float(levels[-1] - np.interp(edges[-1] / 2, edges, levels)), 1.0)
 
     invalid = count < len(parts) and np.isnan(parts[count])
     edges, levels = edges[: count + 1], np.append(0.0, levels[:count])
@@ -166,10 +179,7 @@ def _integrate(shape: Formula) -> _Integral:
             f"hazard: the rate is negative or undefined from age {end if count else 0:.6g}; "
             "it must be 0 or more at every age, as in max(0, ...)"
         )
-    if (errors[:count] * rough[:count] * np.exp(-levels[:-1])).sum() > 1e-8:
-        raise InputError(
-            "hazard: the rate varies too often to integrate; smooth it, or give times= and rates="
-        )
+    _refuse_rough(errors * rough, levels)
     power = math.log2(last / earlier) + 1 if last > 0 and earlier > 0 else 1.0
     if levels[-1] > 1e6 or invalid:  # the power would only be a guess, and must not make the law defective
         power = max(power, 0.0)
