@@ -1,0 +1,143 @@
+"""The compiled engine as its callers see it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simrel.engines import streams
+from simrel.engines.compiled import layout
+from simrel.engines.compiled.image import Image, Memory, address, new_task
+from simrel.engines.interface import Batch, Ending, Moment, Rows
+from simrel.engines.plan import Plan
+from simrel.errors import InputError
+
+# Python hears Ctrl-C only between calls of the kernel. A call does this many events, in about 50 ms; fewer
+# in a large model, where an event may have to visit every clock.
+SLICE = 2**20
+
+
+class CompiledEngine:
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.image = Image(plan)
+        self.slice = max(SLICE // (1 + len(self.image.labels) // 32), 256)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CompiledEngine, (self.plan,)
+
+    def replicate(self, batch: Batch, stop: Callable[[], bool] | None = None) -> Rows:
+        image = self.image
+        world = image.start.copy()
+        marks = np.array(batch.marks, np.float64)
+        values = np.empty((batch.count, len(marks), len(self.plan.probes)))
+        endings = np.empty(batch.count, np.uint8)
+        task = new_task(
+            mode=layout.REPLICATE,
+            start=address(image.start),
+            family=batch.family,
+            first=batch.first,
+            count=batch.count,
+            marks=address(marks),
+            n_marks=len(marks),
+            stretches=batch.stretch,
+            stretch_salt=streams.STRETCH,
+            stop_at=layout.UNTIL[batch.until],
+            max_events=min(batch.max_events, 2**62),
+            quota=self.slice,
+            values=address(values),
+            endings=address(endings),
+        )
+        while image.call(task, world) == Ending.CUT:
+            if stop is not None and stop():
+                task["max_events"] = 0
+        done = task["done"][0]
+        return Rows(values[:done], endings[:done], int(task["events"][0]), image.draws(world).copy())
+
+    def history(self, family: int, replication: int) -> CompiledHistory:
+        world = self.image.start.copy()
+        start = address(self.image.start)
+        self.image.call(new_task(mode=layout.RESET, start=start, family=family, first=replication), world)
+        return CompiledHistory(self, world)
+
+    def moments(self, family: int, replication: int, until: float) -> Iterator[Moment]:
+        history = self.history(family, replication)
+        names = [state for part in self.plan.system.parts for state in part.states]
+        while True:
+            yield self._moment(history.world, names)
+            before = history.events
+            if history.advance(until, 1) == Ending.LOOP:
+                raise InputError(
+                    f"events follow each other without end at time {history.time:g}. "
+                    "Give one of the times in that loop a length above 0."
+                )
+            if history.events == before:
+                return
+
+    def _moment(self, world: Memory, names: list[str]) -> Moment:
+        image = self.image
+        header, units = image.header(world)[0], image.view(world, "units")
+        owners = image.view(world, "clocks")["owner"]
+        fired = int(header["fired"])
+        return Moment(
+            float(header["origin"] + header["now"]),
+            *(("", 0, "start") if fired == layout.NONE else image.labels[fired]),
+            states=tuple(names[state] for state in units["state"].tolist()),
+            serving=tuple(units["serving"].astype(bool).tolist()),
+            repairmen=tuple(c if c < 0 else int(owners[c]) for c in image.view(world, "men")["job"].tolist()),
+            stocks=tuple(image.view(world, "shelves")["stock"].tolist()),
+            up=bool(header["up"]),
+            failures=int(header["failures"]),
+            outages=int(header["outages"]),
+        )
+
+
+class CompiledHistory:
+    def __init__(self, engine: CompiledEngine, world: Memory, time: float = 0.0) -> None:
+        self.engine, self.world, self.time = engine, world, time
+        self._header = engine.image.header(world)[0]
+        self._task = new_task()
+        engine.image.bind(world)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (self.engine, self.world.tobytes(), self.time)
+
+    @property
+    def events(self) -> int:
+        return int(self._header["events"])
+
+    @property
+    def idle(self) -> bool:
+        return self._call(layout.PEEK) == Ending.IDLE
+
+    def _call(self, mode: int, **fields: Any) -> int:
+        task = self._task[0]
+        task["mode"] = mode
+        for name, value in fields.items():
+            task[name] = value
+        return self.engine.image.call(self._task, self.world)
+
+    def advance(self, until: float, max_events: int) -> Ending:
+        last = self.events + max_events
+        while True:
+            quota = min(last - self.events, self.engine.slice)
+            ending = Ending(self._call(layout.ADVANCE, until=until, quota=quota))
+            reached = until if ending == Ending.DONE else self._header["origin"] + self._header["now"]
+            self.time = max(self.time, float(reached))
+            if ending != Ending.CUT or self.events >= last:
+                return ending
+
+    def take(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        values = np.empty(len(self.engine.plan.probes))
+        self._call(layout.TAKE, until=self.time, values=address(values))
+        draws = self.engine.image.draws(self.world)
+        taken = draws.copy()
+        draws[:] = 0
+        return values, taken
+
+
+def _restore(engine: CompiledEngine, world: bytes, time: float) -> CompiledHistory:
+    return CompiledHistory(engine, np.frombuffer(world, np.uint8).copy(), time)

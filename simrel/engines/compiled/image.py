@@ -1,0 +1,139 @@
+"""A plan laid out in memory, ready for the kernel."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simrel.engines import sampling
+from simrel.engines.compiled import layout
+from simrel.engines.compiled.entry import kernel
+from simrel.engines.compiled.lowering import Lowering
+from simrel.engines.compiled.sheets import Row, records
+from simrel.engines.plan import Plan, Timing
+from simrel.errors import InputError
+
+Memory = NDArray[np.uint8]
+
+
+def address(array: NDArray[Any]) -> int:
+    return int(array.__array_interface__["data"][0])
+
+
+def new_task(**fields: Any) -> NDArray[Any]:
+    task = np.zeros(1, layout.TASK)
+    for name, value in fields.items():
+        task[name] = value
+    return task
+
+
+class Image:
+    """The fixed arrays, and ``start``: a world at time 0, whose clocks are yet to be drawn."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        lowering = Lowering(plan)
+        sheets = lowering.sheets
+        self.labels = lowering.labels
+        self._table_rows: dict[int, int] = {}
+        self._kept: list[object] = []  # whatever the kernel knows by address
+        self._tables = sheets["tables"]
+        sheets["laws"].extend(map(self._law, plan.timings))
+
+        self.fixed = {name: records(dtype, sheets[name]) for name, dtype in layout.FIXED.items()}
+        self.fixed["lists"] = np.array(sheets.lists, np.int32).view(layout.INT)
+        state = {name: records(dtype, sheets[name]) for name, dtype in layout.STATE.items()}
+        leaves = 1 << max(len(self.labels) - 1, 1).bit_length()
+        state["trees"] = np.full(3 * 2 * leaves, layout.EMPTY).view(layout.KEY)
+        self.lengths = {name: len(array) for name, array in state.items()}
+        scratch = ("draws", "stack", "changed", "stale", "restless", "busy_pools", "leavers")
+        listed = ("laws", "nodes", "nodes", "clocks", "groups", "pools", "men")
+        self.lengths |= {name: len(sheets[rows]) for name, rows in zip(scratch, listed, strict=True)}
+
+        self.offsets: dict[str, int] = {}
+        self.total = layout.WORLD.itemsize
+        for name, dtype in (layout.STATE | layout.SCRATCH).items():
+            self.offsets[name] = self.total = -(-self.total // 8) * 8
+            self.total += dtype.itemsize * self.lengths[name]
+        self.size = self.offsets["draws"]  # the bytes that hold the state
+
+        counted = ("clocks", "units", "nodes", "men", "crews", "groups", "shelves", "probes")
+        header = sheets.world | self.offsets | {f"n_{name}": len(sheets[name]) for name in counted}
+        header.update(size=self.size, leaves=leaves, mask=leaves - 1, span=plan.span, up=True)
+        header.update(
+            loop_limit=plan.loop_limit, may_regenerate=plan.may_regenerate, stop_cause=layout.NO_STOP
+        )
+        header["pauses"] = bool((state["clocks"]["tree"] == layout.UPTIME).any())
+        self.start = np.zeros(self.total, np.uint8)
+        self.header(self.start)[:] = records(layout.WORLD, [header])
+        self.bind(self.start)
+        for name, array in state.items():
+            self.view(self.start, name)[:] = array
+        self.call(new_task(mode=layout.BEGIN), self.start)
+        self.view(self.start, "streams")["count"] = 0
+        self.draws(self.start)[:] = 0
+
+    def _law(self, timing: Timing) -> Row:
+        sampler = sampling.sampler(timing.law)
+        self._kept.append(sampler)
+        row: Row = {"kind": int(sampler.kind), "shift": sampler.shift, "scale": sampler.scale}
+        row["memoryless"] = timing.law.rate is not None or timing.law.never
+        if sampler.kind == layout.VALUES:
+            row.update(values=address(sampler.values), size=len(sampler.values))
+        elif sampler.kind == layout.QUANTILES:
+            row.update(lower=address(sampler.lower.rows), upper=address(sampler.upper.rows))
+            if timing.ages:
+                row.update(hazard=self._table(sampler.hazard), inverse=self._table(sampler.inverse))
+        return row
+
+    def _table(self, table: sampling.Table) -> int:
+        if id(table) not in self._table_rows:
+            self._table_rows[id(table)] = len(self._tables)
+            self._kept.append(table)
+            self._tables.append(
+                {"rows": address(table.rows), "first": table.first, "low": table.low, "high": table.high}
+            )
+        return self._table_rows[id(table)]
+
+    @staticmethod
+    def header(world: Memory) -> NDArray[Any]:
+        """The WORLD record of a world, or of each in a stack of them."""
+        return world[..., : layout.WORLD.itemsize].view(layout.WORLD)
+
+    def view(self, world: Memory, name: str) -> NDArray[Any]:
+        """One of the arrays of a world, or of each in a stack of them."""
+        dtype = layout.STATE.get(name) or layout.SCRATCH[name]
+        first = self.offsets[name]
+        return world[..., first : first + dtype.itemsize * self.lengths[name]].view(dtype)
+
+    def draws(self, world: Memory) -> NDArray[np.int64]:
+        return self.view(world, "draws")["value"]
+
+    def bind(self, world: Memory) -> None:
+        """Point a world at the fixed arrays, which lie elsewhere in each process."""
+        header = self.header(world)
+        for name, array in self.fixed.items():
+            header[name] = address(array)
+
+    def call(self, task: NDArray[Any], world: Memory, module: str = "runs") -> int:
+        status = kernel(module)(address(task), address(world))
+        if status == layout.BAD_SPEED:
+            header = self.header(world)[0]
+            owner, _, purpose = self.labels[header["bad_clock"]]
+            time = header["origin"] + header["now"]
+            raise InputError(
+                f"{owner}: the speed of its {purpose} is negative or not a number at time {time:g}. "
+                "Write the component's or crew's `speed` so that it is 0 or more in every state."
+            )
+        return status
+
+
+class SymbolicImage(Image):
+    """Every time is drawn as 1, but for those that are always 0 or always infinite."""
+
+    def _law(self, timing: Timing) -> Row:
+        time = math.inf if timing.law.never else 0.0 if timing.law.constant == 0 else 1.0
+        return {"kind": layout.CONSTANT, "shift": time}

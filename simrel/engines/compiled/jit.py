@@ -1,0 +1,135 @@
+"""How the kernel is compiled: one decorator, and unchecked access to records by address.
+
+Kernel functions pass one pointer, the world, and never an array. So Numba counts no references, which
+would cost more than the simulation itself, and calls between functions are cheap.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from simrel.engines.compiled import layout
+from simrel.engines.compiled.linking import lower
+
+# Names for annotations. `rule` reads them, to compile each function for one signature only.
+World: TypeAlias = Any
+Task: TypeAlias = Any
+Clock: TypeAlias = Any
+Unit: TypeAlias = Any
+Node: TypeAlias = Any
+Crew: TypeAlias = Any
+Group: TypeAlias = Any
+Bits: TypeAlias = Any
+
+_TYPES = {
+    "World": numba.from_dtype(layout.WORLD),
+    "Task": numba.from_dtype(layout.TASK),
+    "Clock": numba.from_dtype(layout.CLOCK),
+    "Unit": numba.from_dtype(layout.UNIT),
+    "Node": numba.from_dtype(layout.NODE),
+    "Crew": numba.from_dtype(layout.CREW),
+    "Group": numba.from_dtype(layout.GROUP),
+    "Bits": types.uint64,
+    "int": types.int64,
+    "float": types.float64,
+    "bool": types.boolean,
+    "None": types.none,
+}
+_BYTE, _WORD = ir.IntType(8), ir.IntType(64)
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _compile(function: F, inline: bool) -> F:
+    *arguments, returned = (_TYPES[name] for name in function.__annotations__.values())
+    return lower(function, returned(*arguments), inline)
+
+
+def rule(function: F) -> F:
+    """Compile a kernel function."""
+    return _compile(function, inline=False)
+
+
+def hot(function: F) -> F:
+    """Compile a kernel function that is copied into its callers: a small one on the path of most events."""
+    return _compile(function, inline=True)
+
+
+def _section(name: str, dtype: Any, inside: bool) -> Any:
+    """The function (world, i) -> row i of that array."""
+    row = numba.from_dtype(dtype)
+    field = layout.WORLD.fields[name][1]  # type: ignore[index]
+
+    def address(builder: Any, world: Any, index: Any) -> Any:
+        base = builder.bitcast(world, _BYTE.as_pointer())
+        start = builder.load(builder.bitcast(builder.gep(base, [_WORD(field)]), _WORD.as_pointer()))
+        first = builder.gep(base, [start]) if inside else builder.inttoptr(start, _BYTE.as_pointer())
+        return builder.gep(first, [builder.mul(index, _WORD(dtype.itemsize))])
+
+    def typer(context: Any, world: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.bitcast(address(builder, *args), context.get_value_type(row))
+
+        return row(world, types.int64), generate
+
+    return intrinsic(typer)
+
+
+def _pointer(target: Any) -> Any:
+    """The function address -> record, or address -> pointer that can be indexed."""
+
+    def typer(context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.inttoptr(args[0], context.get_value_type(target))
+
+        return target(types.int64), generate
+
+    return intrinsic(typer)
+
+
+def _same_bits(source: Any, target: Any) -> Any:
+    def typer(context: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return builder.bitcast(args[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return intrinsic(typer)
+
+
+def _address_of(context: Any, record: Any) -> Any:
+    return types.int64(record), lambda context, builder, signature, args: builder.ptrtoint(args[0], _WORD)
+
+
+def _copy(context: Any, target: Any, source: Any, size: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        to, start = (builder.inttoptr(address, _BYTE.as_pointer()) for address in args[:2])
+        cgutils.raw_memcpy(builder, to, start, args[2], 1)
+        return context.get_dummy_value()
+
+    return types.none(types.int64, types.int64, types.int64), generate
+
+
+_ROWS = {name: _section(name, dtype, True) for name, dtype in (layout.STATE | layout.SCRATCH).items()}
+_ROWS |= {name: _section(name, dtype, False) for name, dtype in layout.FIXED.items()}
+
+clock_at, stream_at, unit_at, node_at = (_ROWS[n] for n in ("clocks", "streams", "units", "nodes"))
+man_at, crew_at, queue_at, pool_at = (_ROWS[n] for n in ("men", "crews", "queues", "pools"))
+group_at, shelf_at, tree_at, draws_at = (_ROWS[n] for n in ("groups", "shelves", "trees", "draws"))
+stack_at, changed_at, stale_at, leaver_at = (_ROWS[n] for n in ("stack", "changed", "stale", "leavers"))
+restless_at, busy_pool_at = _ROWS["restless"], _ROWS["busy_pools"]
+part_at, state_at, edge_at, outcome_at = (_ROWS[n] for n in ("parts", "states", "edges", "outcomes"))
+shock_at, cause_at, link_at, probe_at = (_ROWS[n] for n in ("shocks", "causes", "links", "probes"))
+law_at, table_at, list_at = _ROWS["laws"], _ROWS["tables"], _ROWS["lists"]
+
+as_world, as_task = _pointer(_TYPES["World"]), _pointer(_TYPES["Task"])
+as_floats, as_bytes = _pointer(types.CPointer(types.float64)), _pointer(types.CPointer(types.uint8))
+as_keys, as_ints = _pointer(types.CPointer(types.int64)), _pointer(types.CPointer(types.int32))
+bits_of, float_of = _same_bits(types.float64, types.int64), _same_bits(types.int64, types.float64)
+address_of: Any = intrinsic(_address_of)
+copy_bytes: Any = intrinsic(_copy)

@@ -1,0 +1,1 @@
+"""The rules of docs/rules.md over flat records. Importing a module here compiles it: see ``entry``."""

@@ -1,0 +1,151 @@
+"""Starting, stopping and pacing clocks.
+
+Running clocks are the leaves of tournament trees. A key is the bits of a deadline with the clock's
+number in place of the lowest ones, so that one integer minimum for each level finds the next clock.
+"""
+
+from __future__ import annotations
+
+import math
+
+from simrel.engines.compiled.jit import (
+    Clock,
+    World,
+    address_of,
+    as_keys,
+    bits_of,
+    clock_at,
+    hot,
+    rule,
+    stale_at,
+    tree_at,
+)
+from simrel.engines.compiled.kernel.draws import draw, draw_aged
+from simrel.engines.compiled.layout import DUE, EMPTY, HELD, NONE, OFF, STEADY, UPTIME
+
+
+@hot
+def tree_address(w: World, tree: int) -> int:
+    return int(address_of(tree_at(w, 2 * w.leaves * tree)))
+
+
+@hot
+def set_leaf(w: World, tree: int, c: int, key: int) -> int:
+    """Put a key in a clock's leaf, and return the tree's least key."""
+    keys = as_keys(tree_address(w, tree))
+    at = w.leaves + c
+    keys[at] = key
+    while at > 1:
+        key = min(key, keys[at ^ 1])
+        at >>= 1
+        keys[at] = key
+    return key
+
+
+@hot
+def tree_time(w: World, tree: int) -> float:
+    if tree == UPTIME:
+        return float(w.now - w.lag if w.up else w.worn)
+    return float(w.now)
+
+
+@hot
+def key_of(w: World, c: int, deadline: float) -> int:
+    return int(bits_of(deadline) & ~w.mask | c) if deadline < math.inf else EMPTY
+
+
+@hot
+def run_for(w: World, c: int, time: float) -> None:
+    """Let a clock run, so that it runs out after this time."""
+    clock = clock_at(w, c)
+    tree = clock.tree
+    since = tree_time(w, tree)
+    clock.since = since
+    clock.deadline = since + time
+    clock.place = tree
+    set_leaf(w, tree, c, key_of(w, c, since + time))
+
+
+@hot
+def mark_stale(w: World, c: int) -> None:
+    """Have a clock's speed looked at when the event ends."""
+    clock = clock_at(w, c)
+    if not clock.stale:
+        clock.stale = True
+        stale_at(w, w.n_stale).value = c
+        w.n_stale += 1
+
+
+@hot
+def start(w: World, c: int, time: float, source: int) -> None:
+    """Start a clock that is off."""
+    clock = clock_at(w, c)
+    clock.drawn = time
+    clock.used = 0.0
+    clock.source = source
+    clock.started = w.events
+    if clock.pace == STEADY:
+        clock.speed = 1.0
+        run_for(w, c, time)
+    else:
+        clock.speed = 0.0
+        clock.place = HELD
+        mark_stale(w, c)
+
+
+@hot
+def start_drawn(w: World, c: int, stream: int) -> None:
+    start(w, c, draw(w, stream), stream)
+
+
+@rule
+def start_scaled(w: World, c: int, stream: int, age: float, factor: float) -> None:
+    """Start a clock with a time that is drawn at an age, or scaled."""
+    time = draw_aged(w, stream, age)
+    start(w, c, time * factor if 0.0 < time < math.inf else time, stream)
+
+
+@rule
+def start_own(w: World, c: int) -> None:
+    """Start a clock with the next time of its own stream."""
+    start_drawn(w, c, clock_at(w, c).stream)
+
+
+@rule
+def start_given(w: World, c: int, time: float) -> None:
+    start(w, c, time, NONE)
+
+
+@rule
+def cancel(w: World, c: int) -> None:
+    clock = clock_at(w, c)
+    if clock.place <= DUE:
+        set_leaf(w, clock.place, c, EMPTY)
+        if clock.place == DUE:
+            w.n_due -= 1
+    clock.place = OFF
+
+
+@hot
+def run_down(w: World, clock: Clock) -> float:
+    """How much of its drawn time a clock has used. One that is off has just fired."""
+    if clock.place == HELD:
+        return float(clock.used)
+    if clock.place >= DUE:
+        return float(clock.drawn)
+    elapsed = tree_time(w, clock.tree) - clock.since
+    return float(min(clock.used + elapsed * clock.speed, clock.drawn) if elapsed > 0.0 else clock.used)
+
+
+@rule
+def set_speed(w: World, c: int, speed: float) -> None:
+    """Change the speed of a clock that is alive and has not run out."""
+    clock = clock_at(w, c)
+    clock.used = run_down(w, clock)
+    clock.speed = speed
+    if speed > 0.0:
+        left = clock.drawn - clock.used
+        run_for(w, c, left / speed if left < math.inf else left)
+    elif clock.place != HELD:
+        set_leaf(w, clock.place, c, EMPTY)
+        clock.place = HELD

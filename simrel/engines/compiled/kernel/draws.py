@@ -1,0 +1,133 @@
+"""Random numbers, and times and outcomes drawn from them. The twin of ``streams`` and ``sampling``."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from simrel.engines import streams
+from simrel.engines.compiled.jit import (
+    Bits,
+    World,
+    as_bytes,
+    as_floats,
+    bits_of,
+    draws_at,
+    hot,
+    law_at,
+    outcome_at,
+    rule,
+    stream_at,
+    table_at,
+)
+from simrel.engines.compiled.layout import CONSTANT, QUANTILES
+
+GAMMA = np.uint64(streams.GAMMA)
+_FIRST, _SECOND = map(np.uint64, streams.MULTIPLIERS)
+_FIRST_QUANTILE_ROW = int(np.float64(2.0**-64).view(np.int64)) >> 48
+_FRACTION = 2**48 - 1
+_TAIL = 2**63 - 1
+
+
+@hot
+def mix(z: Bits) -> Bits:
+    z = (z ^ (z >> np.uint64(30))) * _FIRST
+    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    return z ^ (z >> np.uint64(31))
+
+
+@hot
+def next_bits(w: World, s: int) -> Bits:
+    stream = stream_at(w, s)
+    stream.count += np.uint64(1)
+    return mix(mix(w.key ^ stream.salt) + stream.count * GAMMA)
+
+
+@hot
+def uniform(bits: Bits) -> float:
+    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@hot
+def _polynomial(address: int, first: int, x: float) -> float:
+    """A table's value at x, which is within its range."""
+    rows = as_floats(address)
+    at = 6 * ((bits_of(x) >> 48) - first)
+    u = float(bits_of(x) & _FRACTION) * 2.0**-48
+    while math.isnan(rows[at]):  # a piece that was split in 16
+        piece = int(u * 16.0)
+        u = u * 16.0 - piece
+        at = 6 * (int(rows[at + 1]) + piece)
+    high = ((rows[at + 5] * u + rows[at + 4]) * u + rows[at + 3]) * u + rows[at + 2]
+    return float((high * u + rows[at + 1]) * u + rows[at])
+
+
+@rule
+def lookup(w: World, t: int, x: float) -> float:
+    table = table_at(w, t)
+    return _polynomial(table.rows, table.first, min(max(x, table.low), table.high))
+
+
+@hot
+def draw(w: World, s: int) -> float:
+    """The next time of a stream."""
+    n = stream_at(w, s).law
+    law = law_at(w, n)
+    draws_at(w, n).value += 1
+    bits = next_bits(w, s)
+    if law.kind == QUANTILES:
+        signed = np.int64(bits)
+        rows = law.upper if signed < 0 else law.lower
+        tail = float((signed & _TAIL) | 1) * 2.0**-64
+        return float(max(law.shift + law.scale * _polynomial(rows, _FIRST_QUANTILE_ROW, tail), 0.0))
+    if law.kind == CONSTANT:
+        return float(law.shift)
+    return float(as_floats(law.values)[int(uniform(bits) * law.size)])
+
+
+@rule
+def draw_aged(w: World, s: int, age: float) -> float:
+    """The time that remains, given survival to an age."""
+    if age == 0.0:
+        return draw(w, s)
+    n = stream_at(w, s).law
+    law = law_at(w, n)
+    draws_at(w, n).value += 1
+    u = uniform(next_bits(w, s))
+    if law.kind == CONSTANT:
+        return float(max(law.shift - age, 0.0))
+    if law.kind == QUANTILES:
+        x = (age - law.shift) / law.scale
+        hazard = lookup(w, law.hazard, x) if x > 0.0 else 0.0
+        if hazard == math.inf:
+            return 0.0
+        return float(max(law.shift + law.scale * lookup(w, law.inverse, hazard - math.log(u)) - age, 0.0))
+    values = as_floats(law.values)
+    low, high = 0, law.size
+    while low < high:
+        middle = (low + high) // 2
+        if values[middle] <= age:
+            low = middle + 1
+        else:
+            high = middle
+    return 0.0 if low == law.size else float(values[low + int(u * (law.size - low))] - age)
+
+
+@rule
+def choose(w: World, s: int, first: int, count: int) -> int:
+    """One of ``count`` outcomes, from 0. Under a script the outcome is dictated, and its chance is kept."""
+    if w.script:
+        pick = 0
+        if w.choices < w.script_length:
+            script = as_bytes(w.script)
+            pick = int(script[2 * w.choices])
+            script[2 * w.choices + 1] = count
+        w.choices += 1
+        w.chance *= outcome_at(w, first + pick).chance
+        return pick
+    u = uniform(next_bits(w, s))
+    pick = 0
+    while pick < count - 1 and outcome_at(w, first + pick).cumulative <= u:
+        pick += 1
+    return pick

@@ -1,0 +1,142 @@
+"""Jobs: asking for a repairman, waiting in line, and letting him go."""
+
+from __future__ import annotations
+
+from simrel.engines.compiled.jit import (
+    Clock,
+    World,
+    busy_pool_at,
+    clock_at,
+    crew_at,
+    hot,
+    leaver_at,
+    list_at,
+    man_at,
+    part_at,
+    pool_at,
+    queue_at,
+    rule,
+    unit_at,
+)
+from simrel.engines.compiled.kernel.clocks import cancel, start_drawn, start_scaled
+from simrel.engines.compiled.kernel.signals import level
+from simrel.engines.compiled.layout import FREE, NONE, REPAIR
+
+
+@hot
+def wake_pool(w: World, p: int) -> None:
+    """Have these crews act before the event ends."""
+    pool = pool_at(w, p)
+    if not pool.listed:
+        pool.listed = True
+        busy_pool_at(w, w.n_busy_pools).value = p
+        w.n_busy_pools += 1
+
+
+@hot
+def line_up(w: World, c: int, before: int) -> None:
+    """Put a job in its queue, behind the job ``before``, or first."""
+    job = clock_at(w, c)
+    queue = queue_at(w, job.queue)
+    after = queue.head if before == NONE else clock_at(w, before).after
+    job.before, job.after = before, after
+    if before == NONE:
+        queue.head = c
+    else:
+        clock_at(w, before).after = c
+    if after == NONE:
+        queue.tail = c
+    else:
+        clock_at(w, after).before = c
+    pool_at(w, queue.pool).waiting += 1
+
+
+@hot
+def leave_line(w: World, job: Clock) -> None:
+    queue = queue_at(w, job.queue)
+    if job.before == NONE:
+        queue.head = job.after
+    else:
+        clock_at(w, job.before).after = job.after
+    if job.after == NONE:
+        queue.tail = job.before
+    else:
+        clock_at(w, job.after).before = job.before
+    pool_at(w, queue.pool).waiting -= 1
+
+
+@hot
+def _add_load(w: World, job: Clock, amount: int) -> None:
+    queue = queue_at(w, job.queue)
+    for at in range(queue.crews, queue.crews_end):
+        crew_at(w, list_at(w, at).value).load += amount
+    wake_pool(w, queue.pool)
+
+
+@hot
+def start_work(w: World, c: int, option: int) -> None:
+    """Draw the time that this one of a job's crews takes."""
+    job = clock_at(w, c)
+    unit = unit_at(w, job.owner)
+    factor = part_at(w, unit.part).repair_factor
+    if factor != 1.0 and job.action == REPAIR:
+        start_scaled(w, c, job.stream + option, 0.0, factor ** float(unit.failures - 1))
+    else:
+        start_drawn(w, c, job.stream + option)
+
+
+@hot
+def request(w: World, c: int) -> None:
+    """Begin a piece of work at once, or queue it if it needs a repairman."""
+    job = clock_at(w, c)
+    if job.queue == NONE:
+        start_work(w, c, 0)
+        return
+    w.requests += 1
+    job.request = w.requests
+    job.requested = True
+    job.held_by = NONE
+    line_up(w, c, queue_at(w, job.queue).tail)
+    _add_load(w, job, 1)
+
+
+@rule
+def about_to_leave(w: World, m: int) -> None:
+    man = man_at(w, m)
+    if not man.leaving:
+        man.leaving = True
+        leaver_at(w, w.n_leavers).value = m
+        w.n_leavers += 1
+
+
+@hot
+def free_man(w: World, job: Clock) -> None:
+    man = man_at(w, job.man)
+    crew = crew_at(w, man.crew)
+    man.job = FREE
+    job.man = NONE
+    crew.free += 1
+    level(w, crew.busy_node, -1.0)
+
+
+@hot
+def close(w: World, job: Clock) -> None:
+    """End the job of a clock that is off, if it is one."""
+    if not job.requested:
+        return
+    job.requested = False
+    m = job.man
+    if m == NONE:
+        leave_line(w, job)
+    else:
+        free_man(w, job)
+        if man_at(w, m).vacation != NONE:
+            about_to_leave(w, m)
+    _add_load(w, job, -1)
+
+
+@rule
+def withdraw(w: World, c: int) -> None:
+    """Cancel a clock, and its job."""
+    cancel(w, c)
+    close(w, clock_at(w, c))

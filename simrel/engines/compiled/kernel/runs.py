@@ -1,0 +1,105 @@
+"""The tasks that Python hands to the kernel."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from simrel.engines.compiled.jit import (
+    Task,
+    World,
+    address_of,
+    as_bytes,
+    as_floats,
+    as_keys,
+    as_task,
+    as_world,
+    copy_bytes,
+    rule,
+)
+from simrel.engines.compiled.kernel.agenda import earliest, gather
+from simrel.engines.compiled.kernel.clocks import cancel
+from simrel.engines.compiled.kernel.draws import GAMMA, mix, uniform
+from simrel.engines.compiled.kernel.events import begin, handle
+from simrel.engines.compiled.kernel.histories import CUT, DONE, IDLE, STOPPED, advance, replication_key, reset
+from simrel.engines.compiled.kernel.reading import clear_tallies, read_probes
+from simrel.engines.compiled.layout import ADVANCE, BAD_SPEED, BEGIN, FIRE, NONE, REPLICATE, RESET, TAKE
+
+
+@rule
+def _replicate(w: World, task: Task) -> int:
+    """Carry a batch on until it is done, or ``quota`` steps of work are spent, which returns CUT."""
+    marks = as_floats(task.marks)
+    quota = task.quota
+    while task.done < task.count:
+        if not task.running:
+            reset(w, task.start, replication_key(task.family, task.first + task.done))
+            quota -= w.n_clocks + task.n_marks
+            task.running, task.mark, task.stretch = True, 0, 1.0
+            if task.stretches:
+                task.stretch = -math.log(uniform(mix(mix(w.key ^ task.stretch_salt) + GAMMA)))
+        ending = DONE
+        while task.mark < task.n_marks:
+            time = w.now
+            if ending == DONE:
+                mark = marks[task.mark] * task.stretch
+                before = w.events
+                ending = advance(w, mark, task.stop_at, min(task.max_events, before + max(quota, 0)))
+                quota -= w.events - before
+                if ending == BAD_SPEED or (ending == CUT and w.events < task.max_events):
+                    return ending
+                time = mark - w.origin if ending == DONE else w.now
+            read_probes(w, time, task.values + 8 * w.n_probes * (task.done * task.n_marks + task.mark))
+            task.mark += 1
+        as_bytes(task.endings)[task.done] = DONE if ending == STOPPED else ending
+        task.running = False
+        task.events += w.events
+        task.done += 1
+        if ending > IDLE:
+            break
+        if quota <= 0 and task.done < task.count:
+            return CUT
+    return DONE
+
+
+@rule
+def _fire(w: World, task: Task) -> int:
+    """Fire one clock in each stored state, in place, with no time passing. See ``symbolic``."""
+    for row in range(task.count):
+        state = task.rows + row * w.size
+        copy_bytes(address_of(w), state, w.size)
+        w.script, w.script_length = task.scripts + 2 * row * task.n_marks, task.n_marks
+        w.chance, w.choices = 1.0, 0
+        clear_tallies(w, 0.0)
+        c = as_keys(task.clocks)[row]
+        if c != NONE:
+            cancel(w, c)
+            handle(w, c)
+        gather(w)
+        if w.bad_clock != NONE:
+            return BAD_SPEED
+        read_probes(w, 0.0, task.values + 8 * row * w.n_probes)
+        copy_bytes(state, address_of(w), w.size)
+    return DONE
+
+
+@rule
+def run(task_address: int, world_address: int) -> int:
+    task, w = as_task(task_address), as_world(world_address)
+    if task.mode == REPLICATE:
+        return _replicate(w, task)
+    if task.mode == ADVANCE:
+        return advance(w, task.until, 0, w.events + task.quota)
+    if task.mode == FIRE:
+        return _fire(w, task)
+    if task.mode == BEGIN:
+        begin(w)
+    elif task.mode == RESET:
+        reset(w, task.start, replication_key(task.family, task.first))
+    elif task.mode == TAKE:
+        read_probes(w, task.until - w.origin, task.values)
+        clear_tallies(w, max(task.until - w.origin, w.now))
+    else:
+        return IDLE if earliest(w) == np.inf else DONE
+    return BAD_SPEED if w.bad_clock != NONE else DONE

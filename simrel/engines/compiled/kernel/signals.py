@@ -1,0 +1,163 @@
+"""The values of expressions: a change climbs only through the nodes above it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from simrel.engines.compiled.jit import Node, World, changed_at, hot, link_at, node_at, rule, stack_at
+from simrel.engines.compiled.layout import GATE, NONE, OPERATIONS, SUM
+from simrel.model.terms import COMPARISON_TOLERANCE
+
+(
+    PLUS,
+    MINUS,
+    TIMES,
+    OVER,
+    POWER,
+    MIN,
+    MAX,
+    BELOW,
+    AT_MOST,
+    EQUAL,
+    UNEQUAL,
+    EXP,
+    LOG,
+    SQRT,
+    ABS,
+    FLOOR,
+    CEIL,
+    FACTORIAL,
+) = range(GATE + 1, GATE + 1 + len(OPERATIONS))
+
+
+@rule
+def operate(kind: int, a: float, b: float) -> float:
+    if BELOW <= kind <= UNEQUAL:
+        equal = a == b or abs(a - b) < COMPARISON_TOLERANCE * max(abs(a), abs(b))
+        if kind == BELOW:
+            return 1.0 if a < b and not equal else 0.0
+        if kind == AT_MOST:
+            return 1.0 if a < b or equal else 0.0
+        return 1.0 if equal == (kind == EQUAL) else 0.0
+    if kind == PLUS:
+        return a + b
+    if kind == MINUS:
+        return a - b
+    if kind == TIMES:
+        return a * b
+    if kind == OVER:
+        return a / b
+    if kind == POWER:
+        return math.pow(a, b)
+    if kind == MIN:
+        return a if a < b or math.isnan(a) else b
+    if kind == MAX:
+        return a if a > b or math.isnan(a) else b
+    if kind == EXP:
+        return math.exp(a)
+    if kind == LOG:
+        return math.log(a)
+    if kind == SQRT:
+        return math.sqrt(a)
+    if kind == ABS:
+        return abs(a)
+    if kind == FLOOR:
+        return float(np.floor(a))
+    if kind == CEIL:
+        return float(np.ceil(a))
+    return math.gamma(a + 1.0)
+
+
+@hot
+def _add(node: Node, amount: float) -> float:
+    """Add to the running sum of a SUM or GATE, and return the value that follows."""
+    total = node.total + amount
+    node.total = total
+    return float(total if node.kind == SUM else (1.0 if total >= node.threshold else 0.0))
+
+
+@hot
+def _set(w: World, n: int, node: Node, value: float) -> None:
+    node.value = value
+    if node.watched and not node.listed:
+        node.listed = True
+        changed_at(w, w.n_changed).value = n
+        w.n_changed += 1
+
+
+@rule
+def _climb(w: World, n: int) -> None:
+    """Pass a node's change on to all above it."""
+    stack_at(w, 0).value = n
+    height = 1
+    while height:
+        height -= 1
+        source = node_at(w, stack_at(w, height).value)
+        source.stacked = False
+        change = source.value - source.sent
+        source.sent = source.value
+        for at in range(source.links, source.links_end):
+            link = link_at(w, at)
+            node = node_at(w, link.node)
+            if node.kind <= GATE:
+                value = _add(node, link.weight * change)
+            else:
+                value = operate(node.kind, node_at(w, node.a).value, node_at(w, node.b).value)
+            if value != node.value:
+                _set(w, link.node, node, value)
+                if node.links != node.links_end and not node.stacked:
+                    node.stacked = True
+                    stack_at(w, height).value = link.node
+                    height += 1
+
+
+@hot
+def shift(w: World, n: int, amount: float) -> None:
+    """Add to a node's running sum."""
+    node = node_at(w, n)
+    value = _add(node, amount)
+    if value != node.value:
+        _set(w, n, node, value)
+        if node.links != node.links_end:
+            _climb(w, n)
+
+
+@rule
+def _shift_level(w: World, n: int, amount: float) -> None:
+    shift(w, n, amount)
+
+
+@hot
+def level(w: World, n: int, amount: float) -> None:
+    """Change a number that the engine keeps, if any expression reads it."""
+    if n != NONE:
+        _shift_level(w, n, amount)
+
+
+@hot
+def count(w: World, n: int) -> None:
+    if n != NONE:
+        node_at(w, n).count += 1.0
+
+
+@hot
+def area_until(node: Node, time: float) -> float:
+    elapsed = time - node.since
+    return float(node.area + node.seen * elapsed if elapsed > 0.0 else node.area)
+
+
+@rule
+def evaluate_all(w: World) -> None:
+    """Give the nodes their first values. Each comes after those that it reads."""
+    for n in range(w.n_nodes):
+        node = node_at(w, n)
+        if node.kind <= GATE:
+            node.value = _add(node, 0.0)
+        else:
+            node.value = operate(node.kind, node_at(w, node.a).value, node_at(w, node.b).value)
+        node.sent = node.seen = node.value
+        for at in range(node.links, node.links_end):
+            link = link_at(w, at)
+            node_at(w, link.node).total += link.weight * node.value

@@ -1,0 +1,104 @@
+"""Standby groups and their changeovers."""
+
+from __future__ import annotations
+
+from simrel.engines.compiled.jit import (
+    Group,
+    Unit,
+    World,
+    group_at,
+    list_at,
+    part_at,
+    restless_at,
+    rule,
+    state_at,
+    unit_at,
+)
+from simrel.engines.compiled.kernel.clocks import start_own
+from simrel.engines.compiled.kernel.draws import choose
+from simrel.engines.compiled.kernel.states import set_incoming, set_serving, wake_group
+from simrel.engines.compiled.kernel.units import fail, set_plain_state
+from simrel.engines.compiled.layout import NONE, STANDBY, WORKING
+
+
+@rule
+def serve(w: World, unit: Unit, serving: bool) -> None:
+    set_serving(w, unit, serving)
+    set_plain_state(w, unit, WORKING if serving else STANDBY)
+
+
+@rule
+def _candidate(w: World, group: Group) -> int:
+    """The most preferred unit that could enter service."""
+    for at in range(group.members, group.members_end):
+        u = list_at(w, at).value
+        unit = unit_at(w, u)
+        if state_at(w, unit.state).up and not unit.serving and not unit.incoming:
+            return int(u)
+    return NONE
+
+
+@rule
+def _next_changeover(w: World, group: Group) -> int:
+    excess = group.serving + group.incoming - group.active
+    if excess >= 0 and not group.switch_back:
+        return NONE
+    if group.switch != NONE and not state_at(w, unit_at(w, group.switch).state).up:
+        return NONE
+    u = _candidate(w, group)
+    if u == NONE or excess < 0:
+        return u
+    preference = part_at(w, unit_at(w, u).part).preference
+    for at in range(group.members, group.members_end):
+        other = unit_at(w, list_at(w, at).value)
+        if other.serving and part_at(w, other.part).preference > preference:
+            excess -= 1
+    return u if excess < 0 else NONE
+
+
+@rule
+def _take_over(w: World, group: Group, u: int) -> None:
+    unit = unit_at(w, u)
+    if group.refuses or (group.doubtful and choose(w, unit.switch_stream, group.outcomes, 2) == 1):
+        fail(w, u, unit.part)
+        return
+    serve(w, unit, True)
+    at = group.members_end
+    while group.serving > group.active:
+        at -= 1
+        other = unit_at(w, list_at(w, at).value)
+        if other.serving:
+            serve(w, other, False)
+
+
+@rule
+def end_changeover(w: World, u: int) -> None:
+    unit = unit_at(w, u)
+    g = part_at(w, unit.part).group
+    set_incoming(w, unit, False)
+    _take_over(w, group_at(w, g), u)
+    wake_group(w, g)
+
+
+@rule
+def change_over(w: World) -> None:
+    """Let every group that was woken make its changeovers, in the order of declaration."""
+    while w.n_restless:
+        first = 0
+        for at in range(1, w.n_restless):
+            if restless_at(w, at).value < restless_at(w, first).value:
+                first = at
+        group = group_at(w, restless_at(w, first).value)
+        w.n_restless -= 1
+        restless_at(w, first).value = restless_at(w, w.n_restless).value
+        while True:
+            u = _next_changeover(w, group)
+            if u == NONE:
+                break
+            unit = unit_at(w, u)
+            if unit.switch_time == NONE:
+                _take_over(w, group, u)
+            else:
+                set_incoming(w, unit, True)
+                start_own(w, unit.switch_time)
+        group.listed = False

@@ -1,0 +1,46 @@
+"""Kernel functions are compiled into one LLVM library. This is the only use of Numba's internals.
+
+``numba.njit`` gives each function a library of its own, into which all that it calls is linked, optimised
+and assembled again. For a kernel ten calls deep that more than doubles the time to compile.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba.core import compiler
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import make_concrete_template
+from numba.extending import lower_builtin
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_libraries: list[Any] = []  # the last one takes new functions, until it is linked into an entry
+
+
+def _open_library() -> Any:
+    if not _libraries or _libraries[-1]._finalized:
+        _libraries.append(cpu_target.target_context.codegen().create_library("simrel"))
+    return _libraries[-1]
+
+
+def lower(function: F, signature: Any, inline: bool) -> F:
+    """Make a function callable from compiled code, with this signature only. It must not raise."""
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    flags.error_model = "numpy"
+    flags.forceinline = inline
+    library = _open_library()
+    contexts = cpu_target.typing_context, cpu_target.target_context
+    compiled = compiler.compile_extra(
+        *contexts, function, signature.args, signature.return_type, flags, {}, library=library
+    )
+
+    def call(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        if context.active_code_library is not library:
+            context.add_linking_libs([library])
+        return context.call_internal_no_propagate(builder, compiled.fndesc, signature, args)[1]
+
+    template = make_concrete_template(function.__name__, function, [signature])
+    cpu_target.typing_context.insert_user_function(function, template)
+    lower_builtin(function, *signature.args)(call)
+    return function

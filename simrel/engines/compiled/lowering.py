@@ -1,0 +1,359 @@
+"""A plan lowered to rows: numbered units, clocks, streams, queues and nodes."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from itertools import accumulate
+from typing import Any
+
+from simrel.engines import streams
+from simrel.engines.compiled import layout
+from simrel.engines.compiled.layout import NONE
+from simrel.engines.compiled.network import Atom, Network
+from simrel.engines.compiled.sheets import Row, Sheets
+from simrel.engines.compiled.staffing import Staffing
+from simrel.engines.plan import Plan, Probe, purposes
+from simrel.model.system import PLAIN_STATES, Graph, Imperfect, Part, Plain, Work
+from simrel.model.terms import ONE, UNFAILED, Entries, Expr, Failures, Level, Outages, Rises
+
+RESTORING, PLANNED, FAILING = range(3)
+
+
+class Lowering:
+    """Fills ``sheets``. ``labels`` gives each clock's owner, the owner's index and the purpose."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.system = plan, plan.system
+        system = plan.system
+        self.sheets = Sheets()
+        self.law_of = {(timing.owner, timing.purpose): n for n, timing in enumerate(plan.timings)}
+        self.part_of = {part.name: n for n, part in enumerate(system.parts)}
+        self.cause_of = self.part_of | {s.name: len(system.parts) + n for n, s in enumerate(system.shocks)}
+        self.group_of = {name: g for g, group in enumerate(system.groups) for name in group.parts}
+        self.shelf_of = {shelf.name: n for n, shelf in enumerate(system.shelves)}
+        self.first_unit = [0, *accumulate(part.count for part in system.parts)]
+        self.network = Network(system, self.sheets, {p.name: self._first_state(p) for p in system.parts})
+        self.staffing = Staffing(system, self.sheets)
+        self.followers: dict[int, list[int]] = defaultdict(list)
+        self.state_rows: dict[Atom, Row] = {}
+        # Clocks by class, each with its label and the place that is to hold its number.
+        self._clocks: list[list[tuple[Row, tuple[str, int, str], Any, Any]]] = [[], [], []]
+        self._transitions: dict[int, list[int]] = {}
+        self.labels: list[tuple[str, int, str]] = []
+
+        self.sheets.world["up_node"] = self.network.node(system.up)
+        self.sheets["causes"].extend({} for _ in self.cause_of)
+        for part in system.parts:
+            self._part(part)
+        self._others()
+        self._number_clocks()
+        self._groups()
+        self._pace()
+        for probe in plan.probes:
+            self._probe(probe)
+        self._wire()
+
+    def _first_state(self, part: Part) -> str:
+        if isinstance(part.kind, Graph):
+            return part.kind.start
+        return "standby" if part.name in self.group_of else "working"
+
+    def _units(self, name: str) -> range:
+        p = self.part_of[name]
+        return range(self.first_unit[p], self.first_unit[p + 1])
+
+    def _stream(self, owner: str, purpose: str, index: int) -> int:
+        law = self.law_of.get((owner, purpose), NONE)
+        return self.sheets.add("streams", salt=streams.salt(owner, purpose, index), law=law)
+
+    def _clock(self, rank: int, label: tuple[str, int, str], holder: Any, key: Any, **row: Any) -> None:
+        self._clocks[rank].append(({"place": layout.OFF, **row}, label, holder, key))
+
+    def _outcomes(self, chances: tuple[float, ...], states: list[int]) -> Row:
+        rows = zip(chances, accumulate(chances), states, strict=True)
+        return self.sheets.extend(
+            "outcomes", ({"chance": p, "cumulative": c, "state": s} for p, c, s in rows)
+        )
+
+    def _yes_or_no(self, chance: float) -> int:
+        return int(self._outcomes((chance, 1.0 - chance), [0, 0])["outcomes"])
+
+    def _speed_node(self, speed: Expr) -> int:
+        return NONE if speed == ONE else self.network.node(speed)
+
+    def _part(self, part: Part) -> None:
+        kind, sheets = part.kind, self.sheets
+        first = len(sheets["states"])
+        row: Row = {
+            "first_state": first,
+            "start_down": part.start_down,
+            "units": self._units(part.name).start,
+            "dormancy": part.dormancy,
+            "speed_node": self._speed_node(part.speed),
+            "group": self.group_of.get(part.name, NONE),
+            "rests_when_down": part.when_down == "standby" and not _pauses(part),
+            "repair_factor": 1.0,
+            "renew_age": -1.0,
+        }
+        p = sheets.add("parts", **row)
+        for state in part.states:
+            stopped = isinstance(kind, Plain) and state == PLAIN_STATES[layout.MAINTENANCE]
+            s = sheets.add("states", up=state in part.up_states, stopped=stopped)
+            self.state_rows[part.name, state] = sheets["states"][s]
+        if isinstance(kind, Graph):
+            edge_rows = self._edges(part, kind, first)
+            failed = first + kind.states.index(kind.failed) if kind.failed else NONE
+            sheets["parts"][p].update(graph=True, failed_state=failed)
+        else:
+            sheets["parts"][p].update(self._plain_fields(kind))
+        for index in range(part.count):
+            u = sheets.add("units", part=p, state=first + part.states.index(self._first_state(part)))
+            if isinstance(kind, Graph):
+                self._graph_clocks(part, kind, u, index, edge_rows)
+            else:
+                self._plain_clocks(part, kind, u, index)
+            if part.name in self.group_of:
+                self._changeover_clock(part, u, index)
+
+    def _plain_fields(self, kind: Plain) -> Row:
+        repair = kind.after_repair or Imperfect()
+        row: Row = {
+            "imperfect": kind.after_repair is not None,
+            "kijima": repair.kijima,
+            "q": repair.q,
+            "life_factor": repair.life_factor,
+            "repair_factor": repair.repair_factor,
+            "replace_at": kind.replace_at or 0,
+            "shelf": self.shelf_of[kind.spare] if kind.spare else NONE,
+            "elaborate": kind != Plain(kind.life, kind.repair),
+        }
+        if kind.tests:
+            row.update(test_first=kind.tests.first, test_every=kind.tests.every)
+        if kind.preventive and kind.preventive.age is not None:
+            row["renew_age"] = kind.preventive.age
+        elif kind.preventive:
+            row["renew_every"] = kind.preventive.every
+        return row
+
+    def _job(self, part: Part, index: int, purpose: str, work: Work) -> Row:
+        """The fields of a clock for this work."""
+        first, *_ = (self._stream(part.name, name, index) for name in purposes(purpose, work))
+        return {"stream": first, **self.staffing.job_fields(part, work)}
+
+    def _wear(self, part: Part, pace: int = layout.WEAR, *, stands_still: bool = False) -> Row:
+        """The fields of a clock that runs with the unit's wear. Most need never change speed."""
+        kind = part.kind
+        varies = (
+            stands_still
+            or pace != layout.WEAR
+            or part.speed != ONE
+            or part.name in self.group_of
+            or (part.when_down == "standby" and not _pauses(part))
+            or (isinstance(kind, Plain) and kind.tests is not None and kind.tests.duration is not None)
+        )
+        tree = layout.UPTIME if _pauses(part) else layout.REAL
+        return {"pace": pace if varies else layout.STEADY, "tree": tree}
+
+    def _plain_clocks(self, part: Part, kind: Plain, u: int, index: int) -> None:
+        unit = self.sheets["units"][u]
+
+        def add(rank: int, purpose: str, **row: Any) -> None:
+            key = purpose.replace(" ", "_")
+            if (part.name, purpose) in self.law_of and "stream" not in row:
+                row["stream"] = self._stream(part.name, purpose, index)
+            action = getattr(layout, key.upper())
+            self._clock(rank, (part.name, index, purpose), unit, key, owner=u, action=action, **row)
+
+        if kind.delay is not None:
+            add(RESTORING, "delay")
+        renewal = kind.preventive.work if kind.preventive else None
+        for purpose, work in (
+            ("repair", kind.repair),
+            ("replacement", kind.replacement),
+            ("preventive", renewal),
+        ):
+            if work:
+                add(RESTORING, purpose, **self._job(part, index, purpose, work))
+        if kind.preventive:
+            by_age = kind.preventive.age is not None
+            add(PLANNED, "preventive due", **(self._wear(part, stands_still=True) if by_age else {}))
+        if kind.tests:
+            add(PLANNED, "test due")
+            if kind.tests.duration is not None:
+                add(RESTORING, "test")
+        add(FAILING, "life", **self._wear(part))
+        if kind.standby_life is not None:
+            add(FAILING, "standby_life", **self._wear(part, layout.STANDBY_WEAR))
+
+    def _edges(self, part: Part, graph: Graph, first: int) -> dict[int, int]:
+        """Add the edges, sorted by the state that they leave. Returns each one's row."""
+        rows = {}
+        for state in graph.states:
+            begin = len(self.sheets["edges"])
+            for n, edge in enumerate(graph.edges):
+                if edge.source == state:
+                    targets = [first + graph.states.index(target) for target in edge.targets]
+                    rows[n] = self.sheets.add("edges", slot=n, **self._outcomes(edge.chances, targets))
+            self.state_rows[part.name, state].update(edges=begin, edges_end=len(self.sheets["edges"]))
+        return rows
+
+    def _graph_clocks(self, part: Part, graph: Graph, u: int, index: int, edge_rows: dict[int, int]) -> None:
+        numbers = self._transitions[u] = [NONE] * len(graph.edges)
+        for n, edge in enumerate(graph.edges):
+            purpose = f"transition {n + 1}"
+            row = self._job(part, index, purpose, edge.work) | (self._wear(part) if edge.wear else {})
+            if len(edge.targets) > 1:
+                row["target_stream"] = self._stream(part.name, f"target of {purpose}", index)
+            fails = edge.wear or (edge.source in graph.up and not graph.up.issuperset(edge.targets))
+            row.update(owner=u, action=layout.TRANSITION, edge=edge_rows[n])
+            self._clock(FAILING if fails else RESTORING, (part.name, index, purpose), numbers, n, **row)
+
+    def _changeover_clock(self, part: Part, u: int, index: int) -> None:
+        unit = self.sheets["units"][u]
+        group = self.system.groups[self.group_of[part.name]]
+        if 0.0 < group.switch_success < 1.0:
+            unit["switch_stream"] = self._stream(part.name, "switch_success", index)
+        if group.switch_time is not None:
+            label = (part.name, index, "switch_time")
+            row = {
+                "owner": u,
+                "action": layout.SWITCH_TIME,
+                "stream": self._stream(part.name, label[2], index),
+            }
+            self._clock(RESTORING, label, unit, "switch_time", **row)
+
+    def _others(self) -> None:
+        """The clocks of repairmen, spares and shocks."""
+        sheets, system = self.sheets, self.system
+        for crew, row in zip(system.crews, sheets["crews"], strict=True):
+            row["speed_node"] = self._speed_node(crew.speed)
+            for index, m in enumerate(range(row["men"], row["men_end"]) if crew.vacation is not None else ()):
+                clock = {
+                    "owner": m,
+                    "action": layout.VACATION,
+                    "stream": self._stream(crew.name, "vacation", index),
+                }
+                self._clock(RESTORING, (crew.name, index, "vacation"), sheets["men"][m], "vacation", **clock)
+        for shelf in system.shelves:
+            s = sheets.add("shelves", stock=shelf.stock, full=shelf.stock)
+            if shelf.lead_time is not None:
+                # Each order stands for a gap on the shelf or a unit that waits.
+                users = [p for p in system.parts if isinstance(p.kind, Plain) and p.kind.spare == shelf.name]
+                orders = shelf.stock + sum(part.count for part in users)
+                first = len(self._clocks[RESTORING])
+                sheets["shelves"][s].update(orders=first, orders_end=first + orders)
+                clock = {
+                    "owner": s,
+                    "action": layout.LEAD_TIME,
+                    "stream": self._stream(shelf.name, "lead_time", 0),
+                }
+                for _ in range(orders):
+                    self._clock(RESTORING, (shelf.name, 0, "lead_time"), {}, None, **clock)
+        for shock in system.shocks:
+            doubtful = 0.0 < shock.probability < 1.0
+            hits = []
+            for name in sorted(set(shock.hits), key=self.part_of.__getitem__) if shock.probability else ():
+                for index, u in enumerate(self._units(name)):
+                    hits += [u, self._stream(name, f"hit by {shock.name}", index) if doubtful else NONE]
+            row = {"cause": self.cause_of[shock.name], "outcomes": self._yes_or_no(shock.probability)}
+            s = sheets.add("shocks", doubtful=doubtful, **row, **sheets.listing("hits", hits))
+            clock = {"owner": s, "action": layout.SHOCK, "stream": self._stream(shock.name, "after", 0)}
+            self._clock(FAILING, (shock.name, 0, "after"), {}, None, **clock)
+
+    def _number_clocks(self) -> None:
+        for clocks in self._clocks:
+            for row, label, holder, key in clocks:
+                holder[key] = len(self.labels)
+                self.sheets["clocks"].append(row)
+                self.labels.append(label)
+        for u, numbers in self._transitions.items():
+            self.sheets["units"][u]["transitions"] = self.sheets.listing("all", numbers)["all"]
+
+    def _groups(self) -> None:
+        sheets = self.sheets
+        concerns: dict[str, set[int]] = defaultdict(set)
+        for g, group in enumerate(self.system.groups):
+            sheets.add(
+                "groups",
+                active=group.active,
+                switch_back=group.switch_back,
+                switch=self._units(group.switch).start if group.switch else NONE,
+                doubtful=0.0 < group.switch_success < 1.0,
+                refuses=group.switch_success == 0.0,
+                outcomes=self._yes_or_no(group.switch_success),
+                **sheets.listing("members", (u for name in group.parts for u in self._units(name))),
+            )
+            for preference, name in enumerate(group.parts):
+                sheets["parts"][self.part_of[name]]["preference"] = preference
+            for name in (*group.parts, *([group.switch] if group.switch else ())):
+                concerns[name].add(g)
+        for name, groups in concerns.items():
+            sheets["parts"][self.part_of[name]].update(sheets.listing("groups", sorted(groups)))
+
+    def _pace(self) -> None:
+        """Say which clocks look at their speed when a unit moves or a node changes."""
+        sheets = self.sheets
+        wear = defaultdict(list)
+        for c, clock in enumerate(sheets["clocks"]):
+            if clock.get("pace") in (layout.WEAR, layout.STANDBY_WEAR):
+                wear[clock["owner"]].append(c)
+        for u, clocks in wear.items():
+            unit = sheets["units"][u]
+            unit.update(sheets.listing("wear", clocks))
+            part = sheets["parts"][unit["part"]]
+            if part["speed_node"] != NONE:
+                self.followers[part["speed_node"]] += clocks
+            if part["rests_when_down"]:
+                self.followers[sheets.world["up_node"]] += clocks
+        for crew in sheets["crews"]:
+            if crew["speed_node"] != NONE:
+                self.followers[crew["speed_node"]] += [-1 - m for m in range(crew["men"], crew["men_end"])]
+
+    def _probe(self, probe: Probe) -> None:
+        sheets = self.sheets
+
+        def counter(row: Row, field: str) -> int:
+            if field not in row:
+                row[field] = sheets.add("nodes")
+            return int(row[field])
+
+        match probe.subject:
+            case Entries(part, state):
+                node = counter(self.state_rows[part, state], "entries_node")
+            case Failures(None):
+                node = counter(sheets.world, "tally_failures")
+            case Failures(str(cause)):
+                node = counter(sheets["causes"][self.cause_of[cause]], "failures_node")
+            case Outages():
+                node = counter(sheets.world, "tally_outages")
+            case subject:
+                assert not isinstance(subject, Failures)
+                node = self.network.node(subject.condition if isinstance(subject, Rises) else subject)
+                sheets["nodes"][node]["watched"] = True
+        sheets.add("probes", node=node, how=getattr(layout, probe.how.upper()))
+
+    def _wire(self) -> None:
+        """Connect the nodes to what feeds them and what follows them."""
+        sheets, system, levels = self.sheets, self.system, self.network.levels
+        for source, links in self.network.links.items():
+            row = sheets["nodes"][source] if isinstance(source, int) else self.state_rows[source]
+            row.update(sheets.extend("links", ({"node": node, "weight": weight} for node, weight in links)))
+        for node, followers in self.followers.items():
+            sheets["nodes"][node].update(sheets.listing("followers", followers), watched=True)
+        sheets.world["unfailed_node"] = levels.get(UNFAILED, NONE)
+        for crew, row in zip(system.crews, sheets["crews"], strict=True):
+            row["busy_node"] = levels.get(Level("busy", crew.name), NONE)
+            row["away_node"] = levels.get(Level("away", crew.name), NONE)
+        for group, row in zip(system.groups, sheets["groups"], strict=True):
+            row["serving_node"] = levels.get(Level("serving", group.name), NONE)
+        for shelf, row in zip(system.shelves, sheets["shelves"], strict=True):
+            row["stock_node"] = levels.get(Level("stock", shelf.name), NONE)
+        for level, node in levels.items():
+            if level.kind == "down_by":
+                sheets["causes"][self.cause_of[level.name]]["down_node"] = node
+
+
+def _pauses(part: Part) -> bool:
+    """Whether all its wear stops while the system is down, as in cold standby."""
+    warm = part.dormancy or (isinstance(part.kind, Plain) and part.kind.standby_life is not None)
+    return part.when_down == "pause" or (part.when_down == "standby" and not warm)

@@ -1,0 +1,197 @@
+"""Expressions lowered to nodes.
+
+Whatever is a weighted sum of counts becomes a running sum, and a condition on one a threshold gate.
+Only other arithmetic is recomputed from its arguments.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from simrel.engines.compiled.layout import GATE, OPERATIONS, SUM
+from simrel.engines.compiled.sheets import Sheets
+from simrel.model.system import System
+from simrel.model.terms import COMPARISON_TOLERANCE, COMPARISONS, Const, Expr, InState, Level, Op
+
+Atom = int | tuple[str, str]  # a node with whole values, or the number of a component's units in a state
+
+
+@dataclass
+class Form:
+    """A constant plus a weighted sum."""
+
+    constant: float = 0.0
+    weights: dict[Atom, float] = field(default_factory=dict)
+
+    @staticmethod
+    def total(*terms: tuple[float, Form]) -> Form:
+        weights: dict[Atom, float] = defaultdict(float)
+        for factor, form in terms:
+            for atom, weight in form.weights.items():
+                weights[atom] += factor * weight
+        constant = sum(factor * form.constant for factor, form in terms)
+        return Form(constant, {atom: weight for atom, weight in weights.items() if weight})
+
+
+class Network:
+    def __init__(self, system: System, sheets: Sheets, first_states: dict[str, str]) -> None:
+        self.system = system
+        self.sheets = sheets
+        self.parts = {part.name: part for part in system.parts}
+        self.first_states = first_states
+        self.levels: dict[Level, int] = {}
+        self.links: dict[Atom, list[tuple[int, float]]] = defaultdict(list)
+        self._forms: dict[Expr, Form | None] = {}
+        self._nodes: dict[Expr, int] = {}
+        self._largest: dict[int, float] = {}
+
+    def node(self, expr: Expr) -> int:
+        """The node whose value is the expression's."""
+        if expr not in self._nodes:
+            self._nodes[expr] = self._build(expr)
+        return self._nodes[expr]
+
+    def _build(self, expr: Expr) -> int:
+        if isinstance(expr, Const):
+            return self.sheets.add("nodes", kind=SUM, total=expr.value)
+        form = self._form(expr)
+        if form is None or not (self._whole(form) and form.constant.is_integer()):
+            assert isinstance(expr, Op)
+            return self._operation(expr.name, [self.node(argument) for argument in expr.args])
+        match list(form.weights.items()):
+            case [(int(node), 1.0)] if not form.constant:
+                return node
+        return self._sum(form, kind=SUM)
+
+    def _operation(self, name: str, nodes: list[int]) -> int:
+        if name in (">", ">="):
+            name, nodes = name.replace(">", "<"), nodes[::-1]
+        if len(nodes) == 1 and name in ("+", "*", "min", "max"):
+            return nodes[0]
+        if len(nodes) > 2:
+            half = (len(nodes) + 1) // 2
+            nodes = [self._operation(name, nodes[:half]), self._operation(name, nodes[half:])]
+        node = self.sheets.add("nodes", kind=GATE + 1 + OPERATIONS.index(name), a=nodes[0], b=nodes[-1])
+        for source in set(nodes):
+            self.links[source].append((node, 0.0))
+        return node
+
+    def _sum(self, form: Form, **fields: float) -> int:
+        """A running sum. Weights count from a component's first state, so that most moves change nothing."""
+        node = len(self.sheets["nodes"])
+        total = form.constant
+        parts = dict.fromkeys(atom[0] for atom in form.weights if isinstance(atom, tuple))
+        for part in (self.parts[name] for name in parts):
+            base = form.weights.get((part.name, self.first_states[part.name]), 0.0)
+            total += base * part.count
+            for state in part.states:
+                if weight := form.weights.get((part.name, state), 0.0) - base:
+                    self.links[part.name, state].append((node, weight))
+        for atom, weight in form.weights.items():
+            if isinstance(atom, int):
+                self.links[atom].append((node, weight))
+        return self.sheets.add("nodes", total=total, **fields)
+
+    def _size(self, form: Form) -> float:
+        """A bound on the weighted sum."""
+        return sum(
+            abs(weight) * (self._largest.get(atom, 1) if isinstance(atom, int) else self.parts[atom[0]].count)
+            for atom, weight in form.weights.items()
+        )
+
+    def _whole(self, form: Form) -> bool:
+        """Whether the running sum is exact, however often it changes."""
+        whole = all(weight.is_integer() for weight in form.weights.values())
+        return whole and self._size(form) + abs(form.constant) < 2.0**50
+
+    def _gate(self, form: Form, strict: bool = False) -> Form | None:
+        """The condition that a form is above 0, or with ``strict`` false, not below it."""
+        threshold = -form.constant
+        if self._whole(form):
+            nearest = round(threshold)
+            if abs(threshold - nearest) < COMPARISON_TOLERANCE * abs(nearest):
+                threshold = nearest
+            threshold = math.floor(threshold) + 1 if strict else math.ceil(threshold)
+            weights = form.weights
+        else:
+            size = self._size(form) + abs(threshold)
+            if min(map(abs, form.weights.values()), default=0.0) < 1e-7 * size or not 1e-99 < size < 1e99:
+                return None
+            # On a grid of one power of two, sums are exact and cannot drift.
+            grid = 2.0 ** (math.frexp(size)[1] - 52)
+            weights = {atom: round(weight / grid) * grid for atom, weight in form.weights.items()}
+            units = self._size(Form(0.0, dict.fromkeys(weights, 1.0)))
+            threshold += (COMPARISON_TOLERANCE * size + units * grid) * (1 if strict else -1)
+        return Form(0.0, {self._sum(Form(0.0, weights), kind=GATE, threshold=threshold): 1.0})
+
+    def _form(self, expr: Expr) -> Form | None:
+        """The expression as a weighted sum, if it is one. Every condition is."""
+        if expr not in self._forms:
+            form = self._linear(expr)
+            finite = form is not None and math.isfinite(form.constant + sum(form.weights.values()))
+            self._forms[expr] = form if finite else None
+        return self._forms[expr]
+
+    def _linear(self, expr: Expr) -> Form | None:
+        match expr:
+            case Const(value):
+                return Form(float(value))
+            case InState(part, states):
+                return Form(0.0, {(part, state): 1.0 for state in sorted(states)})
+            case Level("system"):
+                return Form(0.0, {self.node(self.system.up): 1.0})
+            case Level():
+                return Form(0.0, {self._level(expr): 1.0})
+            case Op(name, (left, right)) if name in COMPARISONS:
+                return self._comparison(name, left, right) or Form(
+                    0.0, {self._operation(name, [self.node(left), self.node(right)]): 1.0}
+                )
+            case Op(name, arguments):
+                forms = [form for argument in arguments if (form := self._form(argument))]
+                return self._combine(name, forms) if len(forms) == len(arguments) else None
+        raise TypeError(f"{expr!r} is no state expression")
+
+    def _combine(self, name: str, forms: list[Form]) -> Form | None:
+        if name in ("+", "and", "or"):
+            total = Form.total(*((1.0, form) for form in forms))
+            if name == "+":
+                return total
+            total.constant -= len(forms) if name == "and" else 1
+            return self._gate(total)
+        if name == "not":
+            return Form.total((1.0, Form(1.0)), (-1.0, forms[0]))
+        if name == "-":
+            return Form.total((1.0, forms[0]), (-1.0, forms[1]))
+        varying = [form for form in forms if form.weights]
+        if name == "*" and len(varying) == 1:
+            return Form.total((math.prod(form.constant for form in forms if not form.weights), varying[0]))
+        if name == "/" and not forms[1].weights and forms[1].constant:
+            return Form.total((1.0 / forms[1].constant, forms[0]))
+        return None
+
+    def _comparison(self, name: str, left: Expr, right: Expr) -> Form | None:
+        a, b = self._form(left), self._form(right)
+        if a is None or b is None:
+            return None
+        more, less = Form.total((1.0, a), (-1.0, b)), Form.total((-1.0, a), (1.0, b))
+        if name not in ("==", "!="):
+            return self._gate(more if ">" in name else less, strict="=" not in name)
+        above, below = self._gate(more, strict=True), self._gate(less, strict=True)
+        if above is None or below is None:
+            return None
+        unequal = Form.total((1.0, above), (1.0, below))
+        return unequal if name == "!=" else Form.total((1.0, Form(1.0)), (-1.0, unequal))
+
+    def _level(self, level: Level) -> int:
+        first = largest = 1 if level.kind == "unfailed" else 0
+        if level.kind == "stock":
+            first = largest = next(s.stock for s in self.system.shelves if s.name == level.name)
+        elif level.kind in ("busy", "away"):
+            largest = next(crew.size for crew in self.system.crews if crew.name == level.name)
+        elif level.kind == "serving":
+            largest = next(group.active for group in self.system.groups if group.name == level.name)
+        node = self.levels[level] = self.sheets.add("nodes", kind=SUM, total=first)
+        self._largest[node] = max(largest, 1)
+        return node
