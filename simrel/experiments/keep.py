@@ -35,7 +35,7 @@ def _causes(result: Result, jobs: int | None) -> dict[str, Estimate]:
     if result.model is None or result.run.get("stopped") == "interrupted":
         return {}
     system = resolve(result.model).system
-    names = [cause.name for cause in (*system.parts, *system.shocks)]
+    names = [part.name for part in system.parts] + [shock.name for shock in system.shocks]
     if len(names) > MOST_CAUSES:
         return {}
     keys = {name: f"downtime_share({name})" for name in names}

@@ -48,7 +48,7 @@ def rounded(value: float | None, place: int | None) -> str:
 def exact(value: float | None, error: float | None = None, place: int | None = None) -> str:
     """A value with no sampling error: seven digits, counted after the nines of a probability near 1.
 
-    It goes at least one digit past ``place``, that of an estimate beside it, and never far into its ``error``.
+    It goes at least one digit past ``place``, that of an estimate beside it, and stops at its ``error``.
     """
     if value is None or math.isnan(value):
         return MISSING
@@ -56,11 +56,12 @@ def exact(value: float | None, error: float | None = None, place: int | None = N
         return "infinite" if value > 0 else "-infinite"
     if value == 0:
         return "0"
-    last = _magnitude(1 - value if 0.9 < value < 1 else value) - EXACT_DIGITS + 1
+    first = _magnitude(1 - value if 0.99 < value < 1 else value)
+    last = first - EXACT_DIGITS + 1
     if place is not None:
         last = min(last, place - 1)
     if error and math.isfinite(error):
-        last = max(last, min(_magnitude(error), _magnitude(1 - value if 0.9 < value < 1 else value)))
+        last = max(last, min(_magnitude(error), first))
     text = rounded(value, last)
     digits, mark, power = text.partition("e")
     if "." in digits and float(text) == value:  # 0.5, not 0.5000000

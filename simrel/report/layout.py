@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -174,7 +174,7 @@ def _in_doubt(found: Estimate) -> bool:
     return not found.converged and any(v is not None for v in (found.estimate, found.low, found.high))
 
 
-def _verdicts(leading: list[str], entries: list[tuple[list[str], Verdict, Estimate | None]]) -> Table:
+def _verdicts(leading: list[str], entries: Sequence[tuple[list[str], Verdict, Estimate | None]]) -> Table:
     notes, rows = _Footnotes(), []
     for before, claim, found in entries:
         if claim.against == "estimate" and found is not None:

@@ -33,7 +33,7 @@ class Progress:
             self._bar.stop()
 
     def update(self, done: float, total: float | None, text: str = "") -> None:
-        """``total`` may change, or be unknown. What is done at the first call does not count toward the pace."""
+        """``total`` may change, or be unknown. The pace is counted from the first call."""
         now = time.monotonic()
         if self._first is None:
             self._first, self._began = done, now

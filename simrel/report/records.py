@@ -33,7 +33,7 @@ _DETAILS = ("method", "replications", "exact_method", "exact_error")
 
 
 def table(outcome: Outcome) -> tuple[list[str], list[dict[str, Any]]]:
-    """The columns and rows of the outcome's main table. A row may leave out a column that it has no value for."""
+    """The columns and rows of the outcome's main table. A row may lack a column that it has no value for."""
     if isinstance(outcome, Trace):
         return list(Event._fields), [Event(*row)._asdict() for row in outcome.rows]
     if isinstance(outcome, Study):
@@ -122,7 +122,7 @@ def _model_data(model: Any) -> dict[str, Any]:
 def _finite(value: Any, place: tuple[Any, ...], infinite: list[dict[str, Any]]) -> Any:
     if isinstance(value, Mapping):
         return {str(key): _finite(item, (*place, str(key)), infinite) for key, item in value.items()}
-    if isinstance(value, list | tuple | range) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple | range) or (hasattr(value, "ndim") and value.ndim):
         return [_finite(item, (*place, index), infinite) for index, item in enumerate(value)]
     value = plain(value)
     if _is_infinite(value):
@@ -157,7 +157,7 @@ def _from_dict(data: dict[str, Any]) -> Result | Study | Trace:
         for step in way:
             holder = holder[step]
         holder[last] = entry["sign"] * math.inf
-    common = {key: data[key] for key in ("parameters", "run", "warnings") if key in data}
+    common: dict[str, Any] = {key: data[key] for key in ("parameters", "run", "warnings") if key in data}
     if data.get("model") is not None:
         from simrel.files.scenario import from_data
 

@@ -65,7 +65,8 @@ class Estimate:
         # The interval's own arm is used too, since a binomial or one-sided one is wider than its error says.
         arm = self.high - self.estimate if self.exact > self.estimate else self.estimate - self.low
         allowed = max(4.5 * (self.std_error or 0.0), 2.3 * arm) + (self.exact_error or 0.0)
-        return abs(self.estimate - self.exact) > allowed + 1e-9 * abs(self.estimate)
+        rounding = (1e-9 if self.low == self.high else 1e-15) * abs(self.estimate)
+        return abs(self.estimate - self.exact) > allowed + rounding
 
 
 @dataclass(frozen=True)
@@ -89,9 +90,9 @@ class Verdict:
 class Solution:
     """The value of ``parameter`` that meets ``goal``, or None where there is none ``between`` the bounds.
 
-    ``low`` and ``high`` bound its confidence interval where it rests on simulation. ``reachable`` is the least
-    and the most that ``measure`` was seen to take, and ``trials`` holds (value, measure, low, high) for each
-    value tried.
+    ``low`` and ``high`` bound its confidence interval where it rests on simulation. ``reachable`` is the
+    least and the most that ``measure`` was seen to take, and ``trials`` holds (value, measure, low, high) for
+    each value tried.
     """
 
     parameter: str
@@ -164,10 +165,10 @@ class Result(Outcome, Mapping[str, Estimate]):
     """The answer of run, exact, check or solve. ``result[key]`` is a measure's Estimate.
 
     ``parameters`` holds numbers, and distributions as their expressions. ``run`` says how the numbers were
-    made: ``seed``, ``engine``, ``confidence``, ``events``, ``stopped`` ("precision", "replications", "budget"
-    or "interrupted"), ``versions``, and ``settings``, the keyword arguments that repeat the call. A check adds
-    ``false_alarm``, the chance of a false "disagrees". ``causes`` holds each component's share of the down time
-    where that was estimated apart from the measures.
+    made: ``seed``, ``engine``, ``confidence``, ``events``, ``stopped`` ("precision", "replications",
+    "budget" or "interrupted"), ``versions``, and ``settings``, the keyword arguments that repeat the call. A
+    check adds ``false_alarm``, the chance of a false "disagrees". ``causes`` holds each component's share of
+    the down time, where that was estimated for a report.
     """
 
     kind: ClassVar[Kind] = "result"

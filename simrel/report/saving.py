@@ -53,7 +53,7 @@ def _beside(path: Path) -> Path:
 
 
 def write_atomically(path: PathLike, content: bytes) -> None:
-    """Put the content at the path. A reader, or a crash, finds the old file or the new one and never a part."""
+    """Put the content at the path. A reader, or a crash, finds the old file or the new one, whole."""
     target = Path(os.path.realpath(path))  # a link stays a link
     draft = _beside(target)
     try:

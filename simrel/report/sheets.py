@@ -1,4 +1,4 @@
-"""CSV and XLSX: every digit, and no text that a spreadsheet would run."""
+"""CSV and XLSX: numbers unrounded, and no text that a spreadsheet would run."""
 
 from __future__ import annotations
 

@@ -138,7 +138,8 @@ class _Builder:
         shown = _clipped(name, 44)
         width = max(64, 7.8 * cell_len(shown) + 20, 6.2 * len(detail) + 16)
         svg = (
-            f'<g><title>{escape(one_line(name))}</title><rect width="{width:g}" height="{_BOX_HEIGHT}" rx="4"/>'
+            f"<g><title>{escape(one_line(name))}</title>"
+            f'<rect width="{width:g}" height="{_BOX_HEIGHT}" rx="4"/>'
             f'<text x="{width / 2:g}" y="16">{escape(shown)}</text>'
             f'<text class="small" x="{width / 2:g}" y="30">{escape(detail)}</text></g>'
         )
@@ -182,7 +183,8 @@ def _wire(path: str) -> str:
 
 def _series(shapes: list[Shape]) -> Shape:
     axis = max(shape.axis for shape in shapes)
-    x, pieces = 0.0, []
+    x = 0.0
+    pieces: list[str] = []
     for shape in shapes:
         if pieces:
             pieces.append(_wire(f"M{x:g} {axis:g}h{_LEAD}"))

@@ -112,7 +112,8 @@ def _plain(unit: Plain) -> Iterator[str]:
         yield f"Its life in standby is {_time(unit.standby_life)}."
     if tests := unit.tests:
         stop = f", which stops it for {_time(tests.duration)}" if tests.duration else ""
-        yield f"A failure is hidden until a test, each {short(tests.every)} from time {short(tests.first)}{stop}."
+        when = f"each {short(tests.every)} from time {short(tests.first)}"
+        yield f"A failure is hidden until a test, {when}{stop}."
     if unit.spare:
         yield f"A repair needs a spare from {unit.spare}."
     if unit.delay:
@@ -161,7 +162,8 @@ def _crew(crew: Team) -> Iterator[str]:
         yield f"A job of better priority displaces one in progress, which will {crew.preempt}."
     if crew.vacation:
         again = "leaves again" if crew.multiple_vacations else "waits"
-        yield f"With no job, a repairman is away for {_time(crew.vacation)}; if he then finds none, he {again}."
+        yield f"With no job, a repairman is away for {_time(crew.vacation)}."
+        yield f"If he then finds none, he {again}."
     if crew.speed != ONE:
         yield f"Its work goes at the speed {describe(crew.speed, 200)}."
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from simrel.errors import InputError
 from simrel.report.plots import results, studies, timeline
-from simrel.report.plots.style import Sheet, finish, styled
+from simrel.report.plots.style import Sheet, choose_fonts, styled
 from simrel.report.result import Outcome, Result, Study, Trace
 
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -20,6 +20,7 @@ def plot(outcome: Outcome, measures: Sequence[str] | None = None, figure: Figure
     """Draw the outcome, or these of its measures and curves."""
     with styled():
         figure = figure or Sheet()
+        figure.set_layout_engine("constrained")
         if isinstance(outcome, Result):
             results.draw(figure, outcome, measures)
         elif isinstance(outcome, Study):
@@ -29,17 +30,17 @@ def plot(outcome: Outcome, measures: Sequence[str] | None = None, figure: Figure
         else:
             assert isinstance(outcome, Trace)
             timeline.draw(figure, outcome)
-        finish(figure)
+        choose_fonts(figure)
     return figure
 
 
 def convergence(result: Result) -> Figure | None:
     """How the intervals narrowed from round to round, where there was more than one."""
     with styled():
-        figure = Sheet()
+        figure = Sheet(layout="constrained")
         if not results.draw_convergence(figure, result):
             return None
-        finish(figure)
+        choose_fonts(figure)
     return figure
 
 

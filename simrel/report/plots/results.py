@@ -29,7 +29,7 @@ def draw(figure: Figure, result: Result, wanted: Sequence[str] | None) -> None:
         grouped.setdefault(estimate.curve or key, []).append(estimate)
     for key, claim in result.claims.items():
         if key not in result:
-            grouped[key] = [Estimate(**{claim.against or "estimate": claim.found}, note=claim.note)]  # type: ignore[arg-type]
+            grouped[key] = [found_for(claim.found, claim.against)]
     grouped = style.chosen(grouped, wanted)
     curves = [key for key, points in grouped.items() if points[0].curve][:MOST_CURVES]
     singles = [key for key, points in grouped.items() if not points[0].curve][:MOST_SINGLES]
@@ -46,6 +46,11 @@ def draw(figure: Figure, result: Result, wanted: Sequence[str] | None) -> None:
     shown = len(curves) + len(singles)
     note = f"the first {shown} of {len(grouped)} measures" if shown < len(grouped) else ""
     style.legend(figure, entries(drawn, result.run), note)
+
+
+def found_for(value: float | None, against: str | None) -> Estimate:
+    """What a claim was held against, where the verdict is all that is left of it."""
+    return Estimate(exact=value) if against == "exact" else Estimate(value)
 
 
 def entries(drawn: dict[str, Any], run: dict[str, Any]) -> dict[str, Any]:

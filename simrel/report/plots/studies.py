@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from simrel.report import digits
 from simrel.report.layout import estimate_of
 from simrel.report.plots import style
-from simrel.report.plots.results import entries
+from simrel.report.plots.results import entries, found_for
 from simrel.report.result import Estimate, Study, column_of
 
 MOST_PANELS = 12
@@ -53,9 +53,7 @@ class _Panel:
         if self.differences:
             return Estimate(row.get("difference"), row.get("difference_low"), row.get("difference_high"))
         estimate = estimate_of(row)
-        if estimate.value is None and row.get("against"):
-            return Estimate(**{row["against"]: row.get("found")})
-        return estimate
+        return estimate if estimate.value is not None else found_for(row.get("found"), row.get("against"))
 
 
 def draw(figure: Figure, study: Study, wanted: Sequence[str] | None) -> None:
@@ -178,10 +176,17 @@ def _set_axis(axis: Any, dimension: _Dimension, ranked: bool = False) -> None:
         return
     step = -(-len(levels) // (8 if dimension.numeric else MOST_NAMED))
     slanted = axis.axis_name == "x" and not dimension.numeric and len(levels) > 3
-    names = [f"{v:.6g}" if digits.is_number(v) else style.literal(v, 30 if slanted else 15) for v in levels]
+    names = [_tick(level, 30 if slanted else 14) for level in levels]
     look = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     axis.set_ticks(range(0, len(levels), step), names[::step], fontsize=7.5, **look)
     axis.axes.set(**{f"{axis.axis_name}lim": (-0.5, len(levels) - 0.5)})
+
+
+def _tick(level: Any, width: int) -> str:
+    if digits.is_number(level):
+        return f"{level:.6g}"
+    # A distribution breaks best before its arguments.
+    return style.literal(str(level).replace("(", " (", 1), width).replace(" (", "(", 1)
 
 
 def _heat_map(figure: Figure, axes: Axes, panel: _Panel) -> None:

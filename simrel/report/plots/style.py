@@ -143,7 +143,7 @@ def series(
     estimate, low, high, exact = (
         numbers(getattr(item, name) for item in found) for name in ("estimate", "low", "high", "exact")
     )
-    look = {
+    look: dict[str, Any] = {
         "color": COLOURS[number],
         "linestyle": DASHES[number] if joined else "none",
         "marker": MARKERS[number],
@@ -190,16 +190,16 @@ def nothing_to_draw(axes: Axes, why: str) -> None:
 def legend(figure: Figure, entries: Mapping[str, Any], footnote: str = "") -> None:
     """One legend under all panels. The keys are final text."""
     if entries:
-        longest = max(len(line) for label in entries for line in label.splitlines() or [""])
-        columns = max(1, min(len(entries), int(figure.get_figwidth() / (0.65 + 0.068 * longest))))
+        inches = [0.65 + 0.068 * max(map(len, label.split("\n"))) for label in entries]
+        room = figure.get_figwidth()
+        columns = len(entries) if sum(inches) < room else max(1, int(room / max(inches)))
         figure.set_figheight(figure.get_figheight() + 0.17 * (math.ceil(len(entries) / columns) - 1))
         handles, labels = list(entries.values()), list(entries)
         figure.legend(handles, labels, loc="outside lower center", ncols=columns, title=footnote or None)
 
 
-def finish(figure: Figure) -> None:
-    """Lay the figure out, and give its text the fonts that its characters need."""
-    figure.set_layout_engine("constrained")
+def choose_fonts(figure: Figure) -> None:
+    """Give the figure's text the fonts that its characters need."""
     texts = figure.findobj(Text)
     families = _families(frozenset("".join(text.get_text() for text in texts)))
     for text in texts:
