@@ -7,6 +7,7 @@ from simrel.version import __version__ as __version__
 
 # Names load on first use, so that `simrel --help` does not wait for SciPy and Numba.
 _HOMES = {
+    "simrel.experiments.trace": ["trace"],
     "simrel.model.distributions": [
         "Distribution",
         "empirical",
@@ -35,6 +36,7 @@ __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
     from simrel.errors import InputError as InputError
+    from simrel.experiments.trace import trace as trace
     from simrel.files.scenario import load as load
     from simrel.model.description import Model as Model
     from simrel.model.distributions import Distribution as Distribution

@@ -1,0 +1,234 @@
+"""One history, told event by event."""
+
+from __future__ import annotations
+
+import math
+import secrets
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+from simrel import limits
+from simrel.engines.interface import AWAY, FREE, EngineName, Moment, prepare
+from simrel.engines.plan import Plan
+from simrel.engines.streams import family_key
+from simrel.errors import InputError, Interrupted
+from simrel.experiments.keep import keep
+from simrel.files.scenario import as_model
+from simrel.model.resolve import resolve
+from simrel.model.system import Graph, System
+from simrel.report.result import Event, PathLike, Span, Trace
+from simrel.report.saving import check_paths
+
+if TYPE_CHECKING:
+    from simrel.model.description import Model
+
+_PHRASES = {
+    "start": "starts",
+    "life": "fails",
+    "standby_life": "fails in standby",
+    "delay": "delay ends",
+    "repair": "is repaired",
+    "replacement": "is replaced",
+    "preventive due": "preventive work falls due",
+    "preventive": "is renewed",
+    "test due": "test falls due",
+    "test": "test ends",
+    "switch_time": "changeover ends",
+    "vacation": "vacation ends",
+    "lead_time": "a spare arrives",
+    "after": "strikes",
+}
+_STATES = {"working": "works", "standby": "stands by", "failed": "fails", "maintenance": "is stopped"}
+
+
+def trace(
+    model: Model | PathLike,
+    until: float | str,
+    seed: int | None = None,
+    engine: EngineName = "compiled",
+    set: Mapping[str, Any] | None = None,
+    save: PathLike | Iterable[PathLike] | None = None,
+) -> Trace:
+    """Simulate one history from time 0 up to and including ``until``, and list its events.
+
+    A seed gives the same history on both engines. ``set`` overrides parameters, and ``save`` names files
+    to write. A history with too many events to list ends early, with a warning.
+    """
+    model = as_model(model)
+    if set:
+        model = model.with_parameters(set)
+    resolved = resolve(model)
+    end = resolved.number(until) if isinstance(until, str) else until
+    if seed is None:
+        seed = secrets.randbelow(10**9) if resolved.run.seed is None else resolved.run.seed
+    _check(end, seed, engine)
+    paths = check_paths(save, "trace")
+
+    story = _Story(resolved.system)
+    found = Trace(
+        model=model,
+        until=float(end),
+        rows=story.rows,
+        run={"seed": int(seed), "engine": engine},
+        parameters=dict(resolved.parameters),
+        warnings=list(resolved.warnings),
+    )
+    most = min(limits.TRACE_EVENTS, limits.TRACE_STATES // len(story.units))
+    try:
+        moments = prepare(Plan(resolved.system), engine).moments(
+            family_key(int(seed), "trace"), 0, found.until
+        )
+        for moment in islice(moments, most + 1):
+            story.tell(moment)
+        if next(moments, None):
+            found.until = story.rows[-1].time
+            found.warnings.append(
+                f"The trace ends at t = {found.until:.6g}, at its limit of {most:,} events."
+            )
+    except KeyboardInterrupt:
+        found.until = story.rows[-1].time if story.rows else 0.0
+        found.run["stopped"] = "interrupted"
+        raise Interrupted(found) from None
+    finally:
+        found.spans = story.spans(found.until)
+        found.run["events"] = max(len(story.rows) - 1, 0)
+    keep(found, paths)
+    return found
+
+
+def _check(until: object, seed: object, engine: object) -> None:
+    problems = []
+    if isinstance(until, bool) or not isinstance(until, Real) or not 0 <= float(until) < math.inf:
+        problems.append(f"until: {until!r} is not a time to end at; give a finite number, 0 or more")
+    if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
+        problems.append(f"seed: {seed!r} is not a seed; give a whole number, 0 or more")
+    if engine not in get_args(EngineName):
+        problems.append(f"engine: there is no engine {engine!r}; choose compiled or simpy")
+    if problems:
+        raise InputError(*problems)
+
+
+def _label(name: str, index: int, count: int) -> str:
+    return name if count == 1 else f"{name} {index + 1}"
+
+
+def _changed(before: tuple[Any, ...], after: tuple[Any, ...]) -> list[int]:
+    return [] if before == after else [n for n, value in enumerate(after) if value != before[n]]
+
+
+class _Story:
+    """Turns moments into rows and spans, by comparing each with the one before."""
+
+    def __init__(self, system: System) -> None:
+        self.parts = [part for part in system.parts for _ in range(part.count)]
+        self.units = [_label(part.name, n, part.count) for part in system.parts for n in range(part.count)]
+        self.repairmen = [_label(crew.name, n, crew.size) for crew in system.crews for n in range(crew.size)]
+        self.shelves = [shelf.name for shelf in system.shelves]
+        self.rows: list[Event] = []
+        self._counts = {part.name: part.count for part in system.parts} | {
+            c.name: c.size for c in system.crews
+        }
+        self._graphs = {part.name: part.kind for part in system.parts if isinstance(part.kind, Graph)}
+        self._grouped = {name for group in system.groups for name in group.parts}
+        self._lanes: dict[tuple[str, str], list[Span]] = {}
+        # The start is told as a change from a system at rest.
+        self._last = Moment(
+            0.0,
+            "",
+            0,
+            "start",
+            tuple(part.kind.start if isinstance(part.kind, Graph) else "working" for part in self.parts),
+            tuple(part.name in self._grouped for part in self.parts),
+            (FREE,) * len(self.repairmen),
+            tuple(shelf.stock for shelf in system.shelves),
+            up=True,
+            failures=0,
+            outages=0,
+        )
+        for unit in range(len(self.units)):
+            self._note_unit(self._last, unit)
+        for man in range(len(self.repairmen)):
+            self._note_repairman(self._last, man)
+        self._note("system", "system", "up", 0.0, True)
+
+    def tell(self, moment: Moment) -> None:
+        who = _label(moment.owner, moment.index, self._counts.get(moment.owner, 1)) or "system"
+        what = [
+            self._event(moment),
+            *self._units(moment, who),
+            *self._logistics(moment),
+            *self._system(moment),
+        ]
+        self.rows.append(Event(moment.time, who, "; ".join(what), moment.up))
+        self._last = moment
+
+    def _event(self, moment: Moment) -> str:
+        if not moment.event.startswith("transition"):
+            return _PHRASES.get(moment.event, moment.event)
+        edge = self._graphs[moment.owner].edges[int(moment.event.split()[1]) - 1]
+        return f"leaves {edge.source}"
+
+    def _units(self, moment: Moment, who: str) -> Iterator[str]:
+        moved = {*_changed(self._last.states, moment.states), *_changed(self._last.serving, moment.serving)}
+        for unit in sorted(moved, key=lambda n: (self.units[n] != who, n)):
+            self._note_unit(moment, unit)
+            part, state = self.parts[unit], moment.states[unit]
+            subject = "" if self.units[unit] == who else f"{self.units[unit]} "
+            if isinstance(part.kind, Graph):
+                if state != self._last.states[unit]:
+                    yield f"{subject}enters {state}"
+                if moment.serving[unit] != self._last.serving[unit]:
+                    yield subject + ("enters service" if moment.serving[unit] else "is out of service")
+            elif state == "working" and moment.serving[unit]:
+                yield f"{subject}enters service"
+            elif subject or not (state == "working" or moment.event.endswith("life")):
+                yield subject + _STATES[state]
+
+    def _logistics(self, moment: Moment) -> Iterator[str]:
+        for man in _changed(self._last.repairmen, moment.repairmen):
+            self._note_repairman(moment, man)
+            job = moment.repairmen[man]
+            doing = {FREE: "is free", AWAY: "goes on vacation"}.get(job) or f"takes {self.units[job]}"
+            yield f"{self.repairmen[man]} {doing}"
+        for shelf in _changed(self._last.stocks, moment.stocks):
+            yield f"{self.shelves[shelf]}: {moment.stocks[shelf]} in stock"
+
+    def _system(self, moment: Moment) -> Iterator[str]:
+        if moment.up != self._last.up:
+            self._note("system", "system", "up" if moment.up else "down", moment.time, moment.up)
+        if moment.failures > self._last.failures:
+            yield "system failure" if self._last.up else "the planned outage becomes a system failure"
+        elif moment.outages > self._last.outages:
+            yield "planned outage"
+
+    def _note_unit(self, moment: Moment, unit: int) -> None:
+        part, state = self.parts[unit], moment.states[unit]
+        up = state in part.up_states
+        if isinstance(part.kind, Graph) and up and part.name in self._grouped and not moment.serving[unit]:
+            state = f"{state} (standby)"
+        self._note("unit", self.units[unit], state, moment.time, up)
+
+    def _note_repairman(self, moment: Moment, man: int) -> None:
+        job = moment.repairmen[man]
+        state = {FREE: "free", AWAY: "away"}.get(job, "busy")
+        self._note("repairman", self.repairmen[man], state, moment.time, job != AWAY)
+
+    def _note(
+        self, kind: Literal["unit", "repairman", "system"], who: str, state: str, time: float, up: bool
+    ) -> None:
+        """A span begins. The one before it ends, or is dropped if it only stood for the rest before the start."""
+        lane = self._lanes.setdefault((kind, who), [])
+        if not self.rows:
+            lane.clear()
+        elif lane:
+            lane[-1] = lane[-1]._replace(end=time)
+        lane.append(Span(kind, who, state, time, time, up))
+
+    def spans(self, until: float) -> list[Span]:
+        return [
+            span
+            for lane in self._lanes.values()
+            for span in (*lane[:-1], lane[-1]._replace(end=max(until, lane[-1].start)))
+        ]
