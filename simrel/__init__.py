@@ -29,6 +29,7 @@ _HOMES = {
     "simrel.files.scenario": ["load"],
     "simrel.model.description": ["Model"],
     "simrel.model.sections": ["Component", "Crew", "Shock", "Spares", "Standby", "System", "Transition"],
+    "simrel.experiments.simulate": ["simulate"],
     "simrel.errors": ["InputError"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
@@ -37,6 +38,7 @@ __all__ = sorted(_HOME_OF)
 if TYPE_CHECKING:
     from simrel.errors import InputError as InputError
     from simrel.experiments.trace import trace as trace
+    from simrel.experiments.simulate import simulate as simulate
     from simrel.files.scenario import load as load
     from simrel.model.description import Model as Model
     from simrel.model.distributions import Distribution as Distribution

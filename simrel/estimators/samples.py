@@ -1,0 +1,118 @@
+"""From the sums of a set of independent runs to a reading of each quantity."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simrel.estimators.episodes import Episodes, Shortfall
+from simrel.estimators.formulas import HAS_FAILED
+from simrel.estimators.outlook import span
+from simrel.estimators.ranges import YES_OR_NO
+from simrel.estimators.readings import Doubt, Floats, Reading, ratios
+from simrel.model.arithmetic import describe
+from simrel.model.terms import (
+    COMPARISONS,
+    DOWN,
+    Counted,
+    Expr,
+    Failures,
+    InState,
+    Level,
+    Op,
+    Outages,
+    Quantity,
+)
+
+UNSEEN = 3.69  # events that can be expected where none was seen, at 95%
+
+
+@dataclass(frozen=True)
+class Sample:
+    """``sums`` is [group, quantity]; each column is to be divided by the total of ``weights``.
+
+    The ``runs`` lasted ``time`` in all, in which there were ``events`` and each law had its ``draws``.
+    """
+
+    source: str
+    sums: Floats
+    weights: Floats
+    runs: int
+    time: float
+    events: float
+    draws: NDArray[np.int64]
+
+
+def read(
+    sample: Sample, quantities: Sequence[Quantity], episodes: Episodes, unsettled: Shortfall | None = None
+) -> dict[Quantity, Reading]:
+    """Each quantity's ratio of sums, with the doubts that the model and the sample raise."""
+    values, errors = ratios(sample.sums, sample.weights)
+    varies = errors.any(axis=1)
+    unseen = episodes.unseen(sample.draws, sample.time, sample.events) if sample.time else None
+    length = episodes.typical_length or sample.time / max(1.0, sample.events)
+    found = {}
+    for n, quantity in enumerate(quantities):
+        subject, value, long_run = quantity.subject, float(values[n]), quantity.kind == "long_run"
+        trials = None
+        if isinstance(subject, Counted):
+            limits = (0.0, math.inf)
+            each = span(quantity)
+            grain = 1 / sample.time if long_run else each / sample.runs
+            reach = 1.0 if long_run else each * each if quantity.kind == "transform" else quantity.argument
+        else:
+            low, high = episodes.outlook.ever.range(subject)
+            limits = (low * span(quantity), high * span(quantity))
+            width = high - low if high - low < math.inf else max(1.0, abs(value) / span(quantity))
+            reach = width * span(quantity)
+            if quantity.kind == "at":
+                grain = width / sample.runs
+                trials = sample.runs if (low, high) == YES_OR_NO and _is_whole(subject) else None
+            elif long_run:
+                grain = width * min(length / sample.time, 1 / sample.runs if length == math.inf else 1.0)
+            else:
+                lasts = math.inf if subject == Level("unfailed") else length
+                grain = width * min(lasts, span(quantity)) / sample.runs
+        doubts = []
+        for shortfall, longer in ((unseen, False), (unsettled, True)):
+            if shortfall and not trials:
+                size = reach * (shortfall.rate if isinstance(subject, Counted) else shortfall.share)
+                doubts.append(
+                    Doubt(
+                        shortfall.text,
+                        size,
+                        "none" if not shortfall.curable else "longer" if longer else "more",
+                    )
+                )
+        reason = None
+        if not varies[n] and any(math.isclose(value, limit, rel_tol=1e-9) for limit in limits):
+            reason = _not_seen(subject, value)
+            doubts.insert(0, Doubt(f"{reason}, so there is only a bound", UNSEEN * grain))
+        value = min(max(value, limits[0]), limits[1])  # rounding may carry a share past 1
+        found[quantity] = Reading(
+            value, sample.source, errors[n], grain, limits, trials, tuple(doubts), reason
+        )
+    return found
+
+
+def _is_whole(expr: Expr) -> bool:
+    """Whether it takes only whole values, so that between 0 and 1 it is a yes or a no."""
+    if isinstance(expr, Op):
+        return expr.name in (*COMPARISONS, "and", "or", "not", "floor", "ceil")
+    return isinstance(expr, InState | Level)
+
+
+def _not_seen(subject: Expr | Counted, value: float) -> str:
+    if subject in (DOWN, HAS_FAILED) and value:
+        return "the system was never seen up" if subject == DOWN else "the system failed in every run"
+    if subject in (HAS_FAILED, Failures(), Level("unfailed")):
+        return "no system failure was seen"
+    if subject in (DOWN, Outages()):
+        return "no failure was seen to take the system down"
+    if isinstance(subject, Counted):
+        return f"{describe(subject, 80)}: none was seen"
+    return f"{describe(subject, 80)} was never seen to vary"

@@ -1,0 +1,85 @@
+"""The long run from regeneration cycles, where the system often returns to a state that forgets its past."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from simrel.engines.interface import Batch, Ending
+from simrel.engines.plan import Probe
+from simrel.estimators.readings import Doubt, Reading
+from simrel.estimators.samples import Sample, read
+from simrel.experiments.sources.base import Context, Order, Source, certain, running_total
+from simrel.experiments.sources.missions import GIVEN_UP, NO_CHANCE
+from simrel.experiments.sources.replicated import Replicated
+from simrel.experiments.workers import Workers
+from simrel.model.terms import ONE, Quantity
+
+# Returns are often enough if the first cycles all end within the longest, and within the mean on average.
+TRIAL_CYCLES, TRIAL_LONGEST, TRIAL_MEAN = 64, 5_000, 500
+LONGEST = 10**8  # events of any later cycle
+
+
+class Cycles(Replicated):
+    """Cycles are independent and alike, so nothing is discarded. ``otherwise`` serves if they do not end."""
+
+    enough = 2048
+
+    def __init__(
+        self, context: Context, quantities: Sequence[Quantity], otherwise: Callable[[], Source]
+    ) -> None:
+        probes = [*(running_total(quantity.subject) for quantity in quantities), Probe("integral", ONE)]
+        super().__init__(context, "cycles", quantities, probes, Batch(0, 0, 0, until="regeneration"))
+        self.otherwise, self.tried = otherwise, False
+        self.episodes = context.episodes(quantities)
+        if context.deterministic:
+            self.wanted = 1
+
+    @property
+    def method(self) -> str:
+        length = self.tally.sums[:, -1].sum() / max(1, self.runs)
+        return f"{self.runs:,} regeneration cycles of mean length {length:.4g}"
+
+    def grow(self, order: Order, workers: Workers) -> Source:
+        if not self.tried:
+            self.tried = True
+            if not self._returns_often():
+                return self._give_way()
+        super().grow(order, workers)
+        endless = self.ending == Ending.IDLE or (self.ending == Ending.CUT and self.cap > LONGEST)
+        return self._give_way() if endless else self
+
+    def _returns_often(self) -> bool:
+        """A trial with random numbers of its own, so that the choice does not favour short cycles."""
+        batch = replace(self.batch, family=self.context.family("trial cycles"), max_events=TRIAL_LONGEST)
+        events, time = 0, 0.0
+        for first, count in ((0, 4), (4, TRIAL_CYCLES - 4)):
+            rows = self.engine.replicate(replace(batch, first=first, count=count))
+            events, time = events + rows.events, time + float(rows.values[:, 0, -1].sum())
+            self.events, self.cost = events, float(events)
+            if rows.endings.any() or events > TRIAL_CYCLES * TRIAL_MEAN / (1 if first else 4):
+                return False
+        return 0 < time < math.inf
+
+    def _give_way(self) -> Source:
+        other = self.otherwise()
+        other.events, other.cost = self.events, self.cost
+        return other
+
+    def _read(self) -> dict[Quantity, Reading]:
+        sums, _ = self._sums()
+        times = sums[:, -1]
+        if not times.any():
+            return {}
+        tally = self.tally
+        sample = Sample(
+            self.name, sums[:, :-1], times, self.runs, float(times.sum()), tally.events, tally.draws
+        )
+        readings = read(sample, self.quantities, self.episodes)
+        if self.context.deterministic:
+            return certain(readings, NO_CHANCE)
+        if self.ending == Ending.CUT:
+            doubt = Doubt(f"{GIVEN_UP}, and the estimate is from those before it")
+            return {q: replace(reading, doubts=(doubt, *reading.doubts)) for q, reading in readings.items()}
+        return readings

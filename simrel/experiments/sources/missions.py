@@ -1,0 +1,134 @@
+"""Measures from the starting state: at a time, over a mission, as a transform, and to the first failure."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from simrel.engines.interface import Batch, Ending
+from simrel.engines.plan import Probe
+from simrel.estimators.episodes import shape
+from simrel.estimators.formulas import HAS_FAILED
+from simrel.estimators.readings import Doubt, Reading, ratios
+from simrel.estimators.samples import Sample, read
+from simrel.experiments.sources.base import Context, certain, running_total
+from simrel.experiments.sources.replicated import Replicated
+from simrel.model.terms import MTTFF, UNFAILED, Counted, Quantity
+
+NO_CHANCE = "chance has no part in it"
+GIVEN_UP = "a run needed more events than the budget allows"
+HEAVY = (
+    "a time that keeps the system up has an infinite variance, so the time to failure may have an infinite "
+    "variance or mean, and no interval holds; measure reliability(t) instead"
+)
+
+
+class Missions(Replicated):
+    """Histories that are read at each quantity's time.
+
+    For transforms every history stretches those times, 1/s, by one exponential number E. The transform of an
+    expression's curve is the mean of its integral up to E/s, and that of a count's is the mean count by then, over s.
+    With ``sure`` the first history is known to be like all others.
+    """
+
+    def __init__(
+        self, context: Context, name: str, quantities: Sequence[Quantity], sure: bool = False
+    ) -> None:
+        stretch = quantities[0].kind == "transform"
+        times = [1 / quantity.argument if stretch else quantity.argument for quantity in quantities]
+        marks = {time: n for n, time in enumerate(sorted(set(times)))}
+        probes = {probe: n for n, probe in enumerate(dict.fromkeys(map(_probe, quantities)))}
+        # These do not change after the first failure.
+        brief = set(probes) <= {Probe("value", HAS_FAILED), Probe("integral", UNFAILED)}
+        batch = Batch(0, 0, 0, tuple(marks), stretch, "failure" if brief else "marks")
+        super().__init__(context, name, quantities, list(probes), batch)
+        self.columns = [
+            marks[t] * len(probes) + probes[_probe(q)] for q, t in zip(quantities, times, strict=True)
+        ]
+        self.factors = np.array(
+            [
+                t if stretch and isinstance(q.subject, Counted) else 1.0
+                for q, t in zip(quantities, times, strict=True)
+            ]
+        )
+        self.horizon, self.sure = max(times), sure
+        if sure:
+            self.wanted = 1
+        else:
+            self.episodes = context.episodes(quantities, self.horizon)
+            self.brief = brief
+
+    @property
+    def method(self) -> str:
+        if self.sure:
+            return "one history, which chance does not reach"
+        if self.batch.stretch:
+            return f"{self.runs:,} histories of exponential lengths with mean {self.horizon:.4g}"
+        return f"{self.runs:,} histories of length {self.horizon:.6g}"
+
+    def _read(self) -> dict[Quantity, Reading]:
+        sums, sizes = self._sums()
+        sums = sums[:, self.columns] * self.factors
+        if self.sure:
+            values = {q: Reading(float(value)) for q, value in zip(self.quantities, sums[0], strict=True)}
+            return certain(values, NO_CHANCE)
+        # The time to the first failure is bounded by the horizon, and is not made of episodes.
+        time = 0.0 if self.brief else self.runs * self.horizon
+        sample = Sample(self.name, sums, sizes, self.runs, time, self.tally.events, self.tally.draws)
+        readings = read(sample, self.quantities, self.episodes)
+        if self.ending == Ending.CUT:
+            doubt = Doubt(f"{GIVEN_UP}, and the estimate is from those before it")
+            return {q: replace(reading, doubts=(doubt, *reading.doubts)) for q, reading in readings.items()}
+        return readings
+
+
+def _probe(quantity: Quantity) -> Probe:
+    if quantity.kind == "at" and not isinstance(quantity.subject, Counted):
+        return Probe("value", quantity.subject)
+    return running_total(quantity.subject)
+
+
+class FirstFailures(Replicated):
+    """Histories that end at the first system failure."""
+
+    def __init__(self, context: Context) -> None:
+        batch = Batch(0, 0, 0, until="failure")
+        super().__init__(context, "first failures", [MTTFF], [Probe("integral", UNFAILED)], batch)
+        self.episodes = context.episodes([MTTFF])
+        self.heavy = context.outlook.outlives(lambda law: shape(law).sd == math.inf)
+        if context.deterministic:
+            self.wanted = 1
+
+    @property
+    def method(self) -> str:
+        return f"{self.runs:,} histories to the first failure"
+
+    def read(self) -> dict[Quantity, Reading]:
+        if self.ending == Ending.IDLE:
+            reason = "a history came to rest without a failure, so the system may never fail"
+            return {MTTFF: Reading(math.inf, reason=reason)}
+        if self.broken is not None and self.ending == Ending.CUT and not self.runs:
+            time = float(self.broken[0])
+            reason = f"no system failure was seen in one history of length {time:.4g}"
+            doubt = Doubt(f"{reason}, so there is only a bound")
+            return {MTTFF: Reading(math.nan, self.name, doubts=(doubt,), reason=reason, survived=time)}
+        return super().read()
+
+    def _read(self) -> dict[Quantity, Reading]:
+        sums, sizes = self._sums()
+        doubts = [Doubt(HEAVY, cure="none")] if self.heavy else []
+        if self.broken is not None:
+            sums = sums.copy()
+            sums[self.runs % len(sums)] += self.broken  # time without a failure is still evidence
+            doubts.append(Doubt(f"{GIVEN_UP}: the mean may be far larger, or infinite"))
+        if shortfall := self.episodes.before_failure(self.tally.draws, self.runs):
+            doubts.append(Doubt(shortfall.text, shortfall.share))
+        values, errors = ratios(sums, sizes)
+        value = float(values[0])
+        if self.context.deterministic:
+            return {MTTFF: Reading(value, reason=NO_CHANCE)}
+        grain = (value or self.episodes.typical_length) / self.runs
+        return {MTTFF: Reading(value, self.name, errors[0], grain, (0.0, math.inf), doubts=tuple(doubts))}

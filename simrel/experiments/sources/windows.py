@@ -1,0 +1,148 @@
+"""The long run from a given number of histories, each long enough that its start no longer shows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from simrel.engines.interface import Batch, Ending
+from simrel.estimators.readings import Reading
+from simrel.estimators.settling import Window, read_windows
+from simrel.estimators.stopping import NEGLIGIBLE
+from simrel.experiments.sources.base import LOOPS, Context, Order, Source, unknown
+from simrel.experiments.sources.histories import HISTORIES, Histories, stretches
+from simrel.experiments.sources.replicated import TASK_NUMBERS, run_chunk
+from simrel.experiments.workers import Workers
+from simrel.model.terms import Quantity
+
+MOST_GROUPS = 256
+FALSE_ALARM = 0.005
+# A history has at least the first of these events. Few histories are longer, up to the second.
+SHORTEST, AMPLE, EVENTS_IN_ALL = 200, 2_000, 100_000
+
+
+class Windows:
+    """A trial finds the length. The histories are run in groups, each with an end of its own.
+
+    If they then show that they were too short, they are all run again at twice the length, while the budget lasts.
+    """
+
+    name = "windows"
+
+    def __init__(self, context: Context, quantities: Sequence[Quantity], wanted: int) -> None:
+        self.context, self.quantities, self.wanted = context, quantities, wanted
+        fewest = HISTORIES * min(AMPLE, max(SHORTEST, EVENTS_IN_ALL / wanted))
+        self.trial = Histories(context, quantities, "trial histories", fewest)
+        self.stretches = stretches(context.family(self.name), min(wanted, MOST_GROUPS))
+        self.events, self.cost, self.finished, self.loops = 0, 0.0, False, False
+        self.time = self.each = 0.0  # of one history, and its events
+        self.groups: list[
+            tuple[int, np.ndarray, np.ndarray, int]
+        ] = []  # runs, sums [mark, probe], draws, events
+
+    @property
+    def runs(self) -> int:
+        return sum(group[0] for group in self.groups)
+
+    @property
+    def ready(self) -> bool:
+        return self.finished
+
+    @property
+    def method(self) -> str:
+        return f"{self.runs:,} histories of length about {self.time:.4g}, less the first {self.time / 2:.4g}"
+
+    def foreseen(self, factor: float) -> float:
+        return self.cost + self.wanted * self.each
+
+    def grow(self, order: Order, workers: Workers) -> Source:
+        if not self.time:
+            return self._try(order, workers)
+        self._run(order, workers)
+        affordable = 2 * self.wanted * self.each <= order.most
+        if not self.finished and affordable and self._too_short(self.read(), 1.0):
+            self.time, self.each = 2 * self.time, 2 * self.each
+        else:
+            self.finished = True
+        return self
+
+    def read(self) -> dict[Quantity, Reading]:
+        if self.loops:
+            return unknown(self.quantities, LOOPS)
+        if not self.groups:
+            return {}
+        runs, sums, draws, events = (np.array(column) for column in zip(*self.groups, strict=True))
+        quarter = runs * self.stretches[: len(runs)] * self.length / 4
+        # Draws are counted over whole histories. Those of the start must not pass for later ones.
+        kept_draws = np.maximum(0, draws.sum(axis=0) - self.runs * self.first_draws) // 2
+        earlier = Window(self.length / 4, sums[:, 1] - sums[:, 0], quarter, kept_draws // 2, events.sum() / 4)
+        kept = Window(self.length / 2, sums[:, 2] - sums[:, 1], 2 * quarter, kept_draws, events.sum() / 2)
+        at_rest = bool(self.trial.progress and self.trial.progress.at_rest)
+        episodes = self.trial.episodes
+        return read_windows(
+            self.name, self.quantities, episodes, self.runs, kept, (earlier, kept), FALSE_ALARM, at_rest
+        )
+
+    def _try(self, order: Order, workers: Workers) -> Source:
+        trial, longer = self.trial, replace(order, longer=True, allowance=order.most)
+        trial.grow(longer, workers)
+        while not trial.finished and 2 * self.wanted * trial.events / HISTORIES <= order.most:
+            if not self._too_short(trial.read(), math.sqrt(HISTORIES / self.wanted)):
+                break
+            trial.grow(longer, workers)
+        self.events, self.cost = self.events + trial.events, self.cost + trial.cost
+        if trial.loops or not trial.progress or (trial.progress.at_rest and self.context.deterministic):
+            trial.events, trial.cost = self.events, self.cost
+            return trial
+        self.time, self.each = trial.progress.time, max(1.0, trial.events / HISTORIES)
+        self.first_draws = trial.engine.replicate(Batch(0, 0, 1, (0.0,))).draws
+        return self
+
+    @staticmethod
+    def _too_short(readings: dict[Quantity, Reading], shrinks: float) -> bool:
+        """Whether a doubt that length would cure matters once the errors have shrunk by this factor."""
+        if any(doubt.cure == "none" for reading in readings.values() for doubt in reading.doubts):
+            return False
+        return any(
+            doubt.cure == "longer"
+            and doubt.size > NEGLIGIBLE * 2 * max(reading.std_error, reading.grain) * shrinks
+            for reading in readings.values()
+            for doubt in reading.doubts
+        )
+
+    def _run(self, order: Order, workers: Workers) -> None:
+        engine, count = self.trial.engine, len(self.stretches)
+        size = max(
+            1, min(TASK_NUMBERS // (3 * len(engine.plan.probes)), int(workers.task_events / self.each))
+        )
+        ends = [self.wanted * (n + 1) // count for n in range(count)]
+        cap, family = math.ceil(max(order.most, 100 * self.each)), self.context.family(self.name)
+
+        def batches() -> Iterator[Batch]:
+            for start, end, stretch in zip([0, *ends], ends, self.stretches.tolist(), strict=False):
+                marks = tuple(stretch * self.time * share for share in (0.25, 0.5, 1.0))
+                for first in range(start, end, size):
+                    yield Batch(family, first, min(size, end - first), marks, max_events=cap)
+
+        self.groups, self.length = [], self.time
+        done, group = 0, [0, 0.0, 0, 0]
+        with workers.map(
+            run_chunk, ((engine, batch, 1) for batch in batches()), self.wanted * self.each
+        ) as chunks:
+            for chunk in chunks:
+                self.events, self.cost = self.events + chunk.events, self.cost + chunk.events
+                workers.tick(chunk.events)
+                if chunk.ending != Ending.DONE:
+                    self.finished, self.loops, self.groups = True, chunk.ending == Ending.LOOP, []
+                    return
+                parts = (chunk.runs, chunk.sums.reshape(3, -1), chunk.draws, chunk.events)
+                done, group = (
+                    done + chunk.runs,
+                    [total + part for total, part in zip(group, parts, strict=True)],
+                )
+                if done == ends[len(self.groups)]:
+                    self.groups.append(tuple(group))  # type: ignore[arg-type]
+                    group = [0, 0.0, 0, 0]
