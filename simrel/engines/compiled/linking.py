@@ -25,6 +25,8 @@ def _open_library() -> Any:
 
 def lower(function: F, signature: Any, inline: bool) -> F:
     """Make a function callable from compiled code, with this signature only. It must not raise."""
+    # Loading cached code imports each function's module, and importing a kernel module compiles it.
+    function.__module__ = __name__
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model = "numpy"
