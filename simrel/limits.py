@@ -1,7 +1,7 @@
 """The largest input that is accepted. docs/limits.md lists these, and a test keeps it true."""
 
 FILE_BYTES = 20_000_000  # a scenario or a table, on disk
-WORKBOOK_BYTES = 200_000_000  # a workbook, unpacked
+WORKBOOK_BYTES = 50_000_000  # a workbook, unpacked
 TABLE_ROWS = 200_000
 TABLE_COLUMNS = 1_000
 TABLE_CELLS = 2_000_000

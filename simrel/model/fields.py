@@ -28,6 +28,7 @@ _ALSO_CALLED = {
     "after": "time distribution rate",
     "replications": "runs samples iterations",
 }
+
 _UNCHANGING = "a model does not change; make another with `with_parameters` or `model_copy(update=...)`"
 
 
@@ -174,9 +175,7 @@ FROZEN = AfterValidator(Frozen)
 def plain(value: Any) -> Any:
     """Sections as dicts under the file's keys, with only the keys that are given."""
     if isinstance(value, Section):
-        value = {key.rstrip("_"): item for key, item in value.__dict__.items()}
-        value = {key: plain(item) for key, item in value.items() if item is not None}
-        return {key: item for key, item in value.items() if not (isinstance(item, dict) and not item)}
+        return {key.rstrip("_"): plain(item) for key, item in value.__repr_args__()}
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items() if item is not None}
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
@@ -206,7 +205,13 @@ class Section(BaseModel):
         super().__setattr__(name, value)
 
     def __repr_args__(self) -> Any:
-        return [(key, value) for key, value in self.__dict__.items() if value is not None and value != {}]
+        fields = type(self).model_fields
+        given = ((key, value, fields[key].default_factory) for key, value in self.__dict__.items())
+        return [
+            (key, value)
+            for key, value, empty in given
+            if value is not None and not (empty and value == empty())
+        ]  # type: ignore[call-arg]
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
         """A copy with these keys replaced, checked as a new one is."""

@@ -31,6 +31,7 @@ class Call:
     args: tuple[Node, ...]
     keywords: tuple[tuple[str, Node], ...]
     span: Span
+    keyword_spans: tuple[Span, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -216,14 +217,15 @@ class _Parser:
             self.names.append((canonical(name), (token.start, token.end)))
             return Name(canonical(name), state if dot else None)
         found = self.items(")", self.argument)
-        keywords = tuple((key, node) for key, node in found if key)
-        args = tuple(node for key, node in found if not key)
-        if any(key for key, _ in found[: len(args)]):
+        keywords = tuple((key, node) for key, node, _ in found if key)
+        args = tuple(node for key, node, _ in found if not key)
+        if any(key for key, *_ in found[: len(args)]):
             mend = "name it too (and a decimal point is a dot)"
             raise self.error("an argument without a name follows a named one", self.last, mend)
         if len(dict(keywords)) < len(keywords):
             raise self.error("an argument is given twice", self.last)
-        self.calls.append(Call(canonical(token.text), args, keywords, (token.start, self.last.end)))
+        spans = tuple(span for key, _, span in found if key)
+        self.calls.append(Call(canonical(token.text), args, keywords, (token.start, self.last.end), spans))
         return self.calls[-1]
 
     def items(self, closing: str, item: Callable[[], object]) -> list:
@@ -234,12 +236,12 @@ class _Parser:
                 raise self.unexpected(f"`{closing}`" if self.token.kind == "end" else f"`,` or `{closing}`")
         return found
 
-    def argument(self) -> tuple[str, Node]:
-        key = ""
+    def argument(self) -> tuple[str, Node, Span]:
+        key, start = "", self.token.start
         if self.token.kind == "name" and self.ahead.text == "=":
             key = self.take().text.lower()
             self.take()
-        return key, self.ranged()
+        return key, self.ranged(), (start, self.last.end)
 
     def ranged(self) -> Node:
         first = self.token

@@ -1,0 +1,131 @@
+"""The cells of an Excel workbook, as Excel last showed them."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from simrel import limits
+from simrel.errors import InputError
+from simrel.files.cells import Cell, Unusable, tidy
+from simrel.model.problems import clip, suggest
+
+Rows = dict[int, list[Cell]]  # by row number; empty rows, and empty cells at a row's end, are left out
+
+_LAST_ROW = 1_048_576
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})"')
+_UNSAVED = Unusable("this formula has no saved value; open the workbook in a spreadsheet program and save it")
+
+
+def read_sheets(content: bytes, name: str, sheet: str | int | None) -> dict[str, Rows]:
+    """The sheet with this name or number (from 1), or else every visible one."""
+    try:
+        with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(content)) as archive:
+            warnings.simplefilter("ignore")  # openpyxl remarks on styles that it does not keep
+            if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
+                raise InputError(f"unpacked, it is over the limit of {limits.WORKBOOK_BYTES // 10**6} MB")
+            book = _open(content, values=True)
+            return {chosen.title: _sheet(content, archive, chosen) for chosen in _choose(book, sheet)}
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except Exception as error:  # a damaged workbook can raise anything from zip, XML or openpyxl
+        cause = clip(f"{type(error).__name__}: {error}", 80)
+        raise InputError(f"{name}: this cannot be read as a workbook ({cause}); save it as .xlsx") from None
+
+
+def _open(content: bytes, values: bool) -> Any:
+    import openpyxl
+
+    return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
+
+
+def _choose(book: Any, sheet: str | int | None) -> list[Any]:
+    sheets = book.worksheets
+    if sheet is None:
+        return [each for each in sheets if each.sheet_state == "visible"]
+    named = [each for each in sheets if each.title.strip().casefold() == str(sheet).strip().casefold()]
+    if not named and isinstance(sheet, int) and 1 <= sheet <= len(sheets):
+        return [sheets[sheet - 1]]
+    if not named:
+        raise InputError(f"there is no sheet `{clip(sheet)}`{suggest(str(sheet), book.sheetnames)}")
+    return named[:1]
+
+
+def _rows(sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
+    sheet.reset_dimensions()  # some programs declare a wrong size, which would cut the table short
+    seen = 0
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        seen += len(row)
+        if number > _LAST_ROW or seen > 10 * limits.TABLE_CELLS:
+            raise InputError(
+                f"the sheet `{clip(sheet.title)}` is too large; copy the table to a new workbook"
+            )
+        if row:
+            yield number, row
+
+
+def _cell(cell: Any) -> Cell:
+    value = cell.value
+    if isinstance(value, str | bool):
+        return tidy(str(value))
+    if value is None or (isinstance(value, int | float) and abs(value) < 1e308 and math.isfinite(value)):
+        return value
+    return Unusable(
+        f"this holds a date or a time ({clip(value)}); format the cell as a number, and type it again"
+    )
+
+
+def _sheet(content: bytes, archive: zipfile.ZipFile, sheet: Any) -> Rows:
+    from openpyxl.utils import column_index_from_string
+
+    rows: Rows = {}
+    empty_text = set()
+
+    def put(number: int, column: int, cell: Cell) -> None:
+        if column >= limits.TABLE_COLUMNS or len(rows) > limits.TABLE_ROWS + 100:
+            raise InputError(
+                f"a table has at most {limits.TABLE_ROWS:,} rows and {limits.TABLE_COLUMNS:,} columns"
+            )
+        row = rows.setdefault(number, [])
+        row.extend([None] * (column + 1 - len(row)))
+        row[column] = cell
+
+    def get(number: int, column: int) -> Cell:
+        row = rows.get(number, [])
+        return row[column] if column < len(row) else None
+
+    for number, cells in _rows(sheet):
+        for column, cell in enumerate(cells):
+            if cell.value is not None and (found := _cell(cell)) is not None:
+                put(number, column, found)
+            elif cell.data_type != "n":
+                empty_text.add((number, column))
+
+    xml = archive.read(sheet._worksheet_path)
+    if _FORMULA.search(xml):
+        # Libraries that write formulas without computing them save nothing, or a 0 and this request.
+        stale = "xl/workbook.xml" in archive.namelist() and b'fullCalcOnLoad="1"' in archive.read(
+            "xl/workbook.xml"
+        )
+        for number, cells in _rows(_open(content, values=False)[sheet.title]):
+            for column in (n for n, cell in enumerate(cells) if cell.data_type == "f"):
+                saved = get(number, column)
+                if (saved is None and (number, column) not in empty_text) or (saved == 0 and stale):
+                    put(number, column, _UNSAVED)
+
+    last, filled = max(rows, default=0), 0
+    for letters, top, bottom in _MERGED.findall(xml):  # a cell merged down over rows speaks for each of them
+        column = column_index_from_string(letters.decode()) - 1
+        below = range(int(top) + 1, min(int(bottom), last) + 1)
+        if (filled := filled + len(below)) > limits.TABLE_CELLS:
+            raise InputError("too many cells are merged; unmerge them")
+        if (shared := get(int(top), column)) is not None:
+            for number in filter(rows.__contains__, below):
+                put(number, column, shared)
+    return dict(sorted(rows.items()))
