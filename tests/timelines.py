@@ -37,7 +37,7 @@ def unit(life, repair=None, **keys):
 
 
 def graph(up, *edges, **keys):
-    """Each edge is (from, to, time) or (from, to, time, other keys). The first starts from the starting state."""
+    """Each edge is (from, to, time) or (from, to, time, other keys). The first leaves the start."""
     transitions = [{"from": a, "to": b, "after": time, **dict(*more)} for a, b, time, *more in edges]
     return {"start": edges[0][0], "up": up.split(), "transitions": transitions, **keys}
 

@@ -218,7 +218,7 @@ class _Story:
     def _note(
         self, kind: Literal["unit", "repairman", "system"], who: str, state: str, time: float, up: bool
     ) -> None:
-        """A span begins. The one before it ends, or is dropped if it only stood for the rest before the start."""
+        """A span begins and ends the last one. At the start it replaces that of the system at rest."""
         lane = self._lanes.setdefault((kind, who), [])
         if not self.rows:
             lane.clear()

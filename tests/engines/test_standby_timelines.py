@@ -97,7 +97,8 @@ def test_no_changeover_begins_while_the_switch_is_down_but_one_under_way_goes_on
         10 a1 life: a1 failed, down, failure
         12 s repair: a2 working, s working, up
     """)  # fmt: skip
-    tells(system("bank", a=unit(10, count=2), s=unit(11), standby=bank("a", switch="s", switch_time=2)), 12, """
+    plant = system("bank", a=unit(10, count=2), s=unit(11), standby=bank("a", switch="s", switch_time=2))
+    tells(plant, 12, """
         start: a2 standby
         10 a1 life: a1 failed, down, failure
         11 s life: s failed

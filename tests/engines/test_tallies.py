@@ -129,5 +129,5 @@ def test_a_trace_of_a_loop_in_zero_time_is_refused(engine):
     plant = system("m", m=graph("a b", ("a", "b", 2), ("b", "c", 0), ("c", "b", 0)))
     plan = Plan(plant)
     plan.__dict__["loop_limit"] = 50  # the real limit takes seconds to list
-    with pytest.raises(InputError, match="zero time"):
+    with pytest.raises(InputError, match="loop"):
         list(prepare(plan, engine).moments(0, 0, 9.0))

@@ -33,7 +33,7 @@ class Owner(NamedTuple):
 
 
 class Blow(NamedTuple):
-    """Tells a unit that a shock, a refused changeover or ``start_down`` has failed it."""
+    """Tells a unit that a shock or a refused changeover has failed it."""
 
     cause: str
 

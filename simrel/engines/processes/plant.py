@@ -7,7 +7,7 @@ from itertools import count
 
 from simrel.engines.interface import AWAY, FREE, Moment
 from simrel.engines.plan import Plan, works
-from simrel.engines.processes.agenda import Agenda, Blow, Clock, Owner, Speed, steady
+from simrel.engines.processes.agenda import Agenda, Clock, Owner, Speed, steady
 from simrel.engines.processes.crews import Crew, Dispatcher
 from simrel.engines.processes.dice import Dice, Laws
 from simrel.engines.processes.maintenance import Shock, Store
@@ -74,7 +74,7 @@ class Plant:
         self._first_stop: tuple[str, bool] | None = None  # its component, and whether up held before it
 
         self._build(blueprint.plan.system)
-        self._start(blueprint.plan.system)
+        self._start()
         self.tallies = Tallies(
             blueprint.plan.probes, blueprint.probe_cells, self.agenda, self.readings, self.counts
         )
@@ -223,11 +223,7 @@ class Plant:
         self.shelves = {shelf.name: Store(self, shelf, self.owner(shelf.name)) for shelf in system.shelves}
         self.shocks = [Shock(self, cause, self.owner(cause.name)) for cause in system.shocks]
 
-    def _start(self, system: System) -> None:
-        self.agenda.deliver()
-        for part in system.parts:
-            for unit in self.units_of[part.name][: part.start_down]:
-                unit.tell(Blow(part.name))
+    def _start(self) -> None:
         self.agenda.deliver()
         for group in self.groups:
             group.fill()

@@ -25,6 +25,7 @@ class Unit(Actor):
         self.plant, self.part, self.owner = plant, part, owner
         self.group: Switch | None = None
         self.serving = False
+        self.starts_down = owner.number < part.start_down
         self.switch_of: list[Switch] = []
         self.wear: list[Clock] = []
         self._speed = speed
@@ -100,11 +101,17 @@ class PlainUnit(Unit):
         self.planner = kind.preventive and Planner(self, kind.preventive)
 
     def run(self) -> Story:
-        self.renew()
+        if self.starts_down:
+            if self.planner:
+                self.planner.restart_age()
+            self.fail(self.part.name)
+        else:
+            self.renew()
         while True:
-            # Tests and preventive work, which have processes of their own, may stop the unit meanwhile.
-            news = yield self.signal()
-            self.fail(news.cause if isinstance(news, Blow) else self.part.name)
+            if self.up:
+                # Tests and preventive work, which have processes of their own, may stop the unit meanwhile.
+                news = yield self.signal()
+                self.fail(news.cause if isinstance(news, Blow) else self.part.name)
 
             if self.inspector:
                 self.hidden = True
@@ -235,6 +242,8 @@ class GraphUnit(Unit):
             self.targets[job.clock] = Targets(edge.targets, tuple(accumulate(edge.chances)), chances)
 
     def run(self) -> Story:
+        if self.starts_down:
+            self.move(self.graph.failed, self.part.name)
         while True:
             race = self.exits[self.state]
             for transition in race:
@@ -242,15 +251,16 @@ class GraphUnit(Unit):
             news = yield self.signal()
             for transition in race:
                 transition.cancel()
-
             if isinstance(news, Blow):
-                assert self.graph.failed is not None
-                cause, target = news.cause, self.graph.failed
+                self.move(self.graph.failed, news.cause)
             else:
-                cause, target = self.part.name, self.targets[news].choose()
-            if self.up and target not in self.graph.up:
-                self.plant.last_cause = cause
-            self.enter(target)
+                self.move(self.targets[news].choose(), self.part.name)
+
+    def move(self, target: str | None, cause: str) -> None:
+        assert target is not None  # a model that can send the unit to its failed state has one
+        if self.up and target not in self.graph.up:
+            self.plant.last_cause = cause
+        self.enter(target)
 
 
 class Targets(NamedTuple):
