@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from simrel.errors import InputError, Interrupted
 from simrel.report.result import Estimate, Outcome, PathLike, Result
 from simrel.report.saving import check_paths, save
 
@@ -23,12 +24,13 @@ def keep(outcome: Outcome, paths: PathLike | Iterable[PathLike] | None, jobs: in
     try:
         if reports and isinstance(outcome, Result) and not outcome.causes:
             outcome.causes = _causes(outcome, jobs)
+    except KeyboardInterrupt:
+        raise Interrupted(outcome) from None
     finally:
-        save(outcome, checked)  # even on Ctrl-C
+        save(outcome, checked)
 
 
 def _causes(result: Result, jobs: int | None) -> dict[str, Estimate]:
-    from simrel.errors import InputError
     from simrel.experiments.simulate import simulate
     from simrel.model.resolve import resolve
 
@@ -37,7 +39,10 @@ def _causes(result: Result, jobs: int | None) -> dict[str, Estimate]:
     system = resolve(result.model).system
     names = [part.name for part in system.parts] + [shock.name for shock in system.shocks]
     if len(names) > MOST_CAUSES:
-        return {}
+        note = (
+            f"With over {MOST_CAUSES:,} components this is not found unasked: measure downtime_share(NAME)."
+        )
+        return {names[0]: Estimate(note=note)}
     keys = {name: f"downtime_share({name})" for name in names}
     if all(key in result for key in keys.values()):
         return {name: result[key] for name, key in keys.items()}

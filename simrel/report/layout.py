@@ -25,6 +25,7 @@ _STOPS = {
     "precision": "Stopped at the precision asked for",
     "replications": "Stopped after the replications asked for",
     "budget": "Stopped at the budget of events, short of the precision asked for",
+    "doubt": "Stopped because more running would not help; the notes say why",
     "interrupted": "Interrupted: this is what had been found by then",
 }
 
@@ -134,7 +135,7 @@ def _result(page: Page, result: Result, curve_points: int | None) -> None:
     if result.solution:
         _solution(page, result.solution, result.run)
     _warn_of_doubt(page, result.measures.items())
-    page.methods += _grouped("Estimated", result.measures, _method)
+    page.methods += _grouped("Estimated", result.measures, lambda estimate: estimate.method)
     page.methods += _grouped("Exact", result.measures, lambda estimate: estimate.exact_method)
     errors = [e.exact_error / abs(e.exact) for e in result.values() if e.exact_error and e.exact]
     if errors and max(errors) > 0:
@@ -288,9 +289,11 @@ def _difference(row: Mapping[str, Any]) -> list[str]:
 
 
 def _trace(page: Page, trace: Trace, most_rows: int | None) -> None:
-    rows = [
-        [f"{time:.10g}", who, what, "up" if up else "DOWN"] for time, who, what, up in trace.rows[:most_rows]
-    ]
+    # Times keep one number of decimals, so that they line up: the fewest that lose nothing, up to 9 digits.
+    shown = trace.rows[:most_rows]
+    most = max(0, 9 - math.ceil(math.log10(trace.until or 1)))
+    decimals = max((len(f"{row[0]:.{most}f}".partition(".")[2].rstrip("0")) for row in shown), default=0)
+    rows = [[f"{time:.{decimals}f}", who, what, "up" if up else "DOWN"] for time, who, what, up in shown]
     table = Table("Events", ["time", "who", "what", "system"], rows, {"time"})
     _say_shortened(table, len(trace.rows))
     page.tables.append(table)
@@ -301,21 +304,13 @@ def _say_shortened(table: Table, total: int) -> None:
         table.notes.append(f"{len(table.rows):,} of {total:,} rows are shown; a saved .csv or .json has all.")
 
 
-def _method(estimate: Estimate) -> str | None:
-    if not estimate.method:
-        return None
-    count = estimate.replications
-    said = not count or f"{count:,}" in estimate.method or str(count) in estimate.method.split()
-    return estimate.method if said else f"{estimate.method} ({count:,} runs)"
-
-
 def _grouped(
     verb: str, measures: Mapping[str, Estimate], method: Callable[[Estimate], str | None]
 ) -> list[str]:
     """A line for each method, with the measures that it gave, unless it gave them all."""
     users: dict[str, dict[str, None]] = {}
     for key, estimate in measures.items():
-        if name := method(estimate):
+        if (name := method(estimate)) and name != "certain":  # the table says that
             users.setdefault(name, {})[estimate.curve or key] = None
     if len(users) == 1:
         return [_sentence(f"{verb}: {name}") for name in users]
@@ -326,7 +321,7 @@ def _how_run(run: Mapping[str, Any]) -> str:
     stopped = run.get("stopped")
     words = [_sentence(_STOPS.get(stopped, f"Stopped: {stopped}"))] if stopped else []
     facts = [
-        f"{run['events']:,} events" if run.get("events") else "",
+        f"{run['events']:,} event{'s' * (run['events'] != 1)}" if run.get("events") else "",
         f"{run['engine']} engine" if run.get("engine") else "",
         f"seed {run['seed']}" if run.get("seed") is not None else "",
     ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from datetime import timedelta
@@ -10,7 +11,7 @@ from typing import Any
 
 from simrel.report.text import one_line
 
-QUIET_SECONDS = 1.0
+QUIET_SECONDS = 1.5
 LOG_SECONDS = 10.0
 
 
@@ -42,7 +43,7 @@ class Progress:
         text = one_line(text or (f"{done:,.0f} of {total:,.0f}" if total else f"{done:,.0f}"))
         if total and self._first < done < total:
             left = (now - self._began) * (total - done) / (done - self._first)
-            text += f", about {timedelta(seconds=round(min(left, 1e9)))} left"
+            text += f", about {timedelta(seconds=math.ceil(min(left, 1e9)))} left"
         try:
             if sys.stderr.isatty():
                 self._draw(done, total, text)

@@ -166,9 +166,9 @@ class Result(Outcome, Mapping[str, Estimate]):
 
     ``parameters`` holds numbers, and distributions as their expressions. ``run`` says how the numbers were
     made: ``seed``, ``engine``, ``confidence``, ``events``, ``stopped`` ("precision", "replications",
-    "budget" or "interrupted"), ``versions``, and ``settings``, the keyword arguments that repeat the call. A
-    check adds ``false_alarm``, the chance of a false "disagrees". ``causes`` holds each component's share of
-    the down time, where that was estimated for a report.
+    "budget", "doubt" or "interrupted"), ``versions``, and ``settings``, the keyword arguments that repeat the
+    call. A check adds ``false_alarm``, the chance of a false "disagrees". ``causes`` holds each component's
+    share of the down time, where that was estimated for a report.
     """
 
     kind: ClassVar[Kind] = "result"

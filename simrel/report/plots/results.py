@@ -140,9 +140,7 @@ def _search(figure: Figure, result: Result, solution: Solution) -> None:
 
 def draw_convergence(figure: Figure, result: Result) -> bool:
     """Each estimate with its band against the events spent. False if no measure had two rounds."""
-    traced = [(key, found) for key, found in result.items() if len(found.convergence) > 1]
-    last_of_curves = {found.curve or key: (key, found) for key, found in traced}
-    shown = list(last_of_curves.values())[:6]
+    shown = [(key, found) for key, found in result.items() if len(found.convergence) > 1][:6]
     if not shown:
         return False
     drawn: dict[str, Any] = {}
