@@ -18,6 +18,8 @@ from simrel.model.distributions.shapes import Values
 _LOW_BITS = 2**63 - 1
 # The cumulative hazards that the tables for aged units span. Minimal repair adds 1 with each failure.
 _LEAST_HAZARD, _MOST_HAZARD = 2.0**-100, 2.0**40
+# An age is a sum of times, so it can fall a rounding error short of the atom at which the unit just failed.
+_SAME_AGE = 1.0 + 1e-12
 
 
 class Kind(IntEnum):
@@ -52,7 +54,10 @@ class _Tables:
         # A factor 2 to spare takes in an atom at either end.
         high = max(min(2 * oldest, horizon), 2.0**-900)
         low = min(max(youngest / 2, 2.0**-1000), high / 2)
-        return self._tabulate(self.law.cumulative_hazard, low, high, lambda _, h: _tail(h))
+        reach = _SAME_AGE if self.law.atoms[0].size else 1.0
+        return self._tabulate(
+            lambda x: self.law.cumulative_hazard(x * reach), low, high, lambda _, h: _tail(h)
+        )
 
     @cached_property
     def inverse(self) -> Table:
@@ -123,7 +128,7 @@ class Sampler:
         if self.kind is Kind.FIXED:
             return max(self.shift - age, 0.0)
         if self.kind is Kind.VALUES:
-            passed = bisect_right(self._listed, age)
+            passed = bisect_right(self._listed, age * _SAME_AGE)
             left = len(self._listed) - passed
             return self._listed[passed + int(uniform(bits) * left)] - age if left else 0.0
         x = (age - self.shift) / self.scale

@@ -87,7 +87,7 @@ class Arguments:
             value = value.item()
         if isinstance(value, bool) or not isinstance(value, Real):
             raise self.error(f"`{key}` must be a number, not `{clip(repr(value), 40)}`")
-        number = float(value) + 0.0 if abs(value) < 2**1023 else math.inf
+        number = float(value) + 0.0 if -(2**1023) < value < 2**1023 else math.inf  # type: ignore[operator]
         if not math.isfinite(number):
             raise self.error(f"`{key}` must be a finite number, not {clip(value, 20)}")
         if number < least or (strict and number == least):

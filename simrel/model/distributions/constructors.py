@@ -23,10 +23,11 @@ def build(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Distribu
         return scipy_law(name.lower().removeprefix("scipy.").removeprefix("stats."), args, kwargs)
     if name not in FAMILIES:
         raise InputError(f"unknown distribution `{clip(name)}`{suggest(name, NAMES)}")
-    if name == "fixed" and len(args) == 1 and "value" not in kwargs:
-        args, kwargs = (), {"value": args[0], **kwargs}
-    if name == "fixed" and args:
-        raise InputError("fixed: give one value, as in fixed(8) or fixed(2.5)")
+    if name == "fixed":
+        if len(args) + ("value" in kwargs) != 1:
+            raise InputError("fixed: give one value without a name, as in fixed(8) or fixed(2.5)")
+        if args:
+            args, kwargs = (), {"value": args[0], **kwargs}
     make, forms = FAMILIES[name]
     arguments = Arguments(name, kwargs)
     arguments.match(forms, args)

@@ -1,7 +1,7 @@
 """The format's distributions: from checked arguments to a shape, a scale and a shift."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from itertools import pairwise
 
 import numpy as np
@@ -199,7 +199,7 @@ def _hazard(args: Arguments) -> Parts:
         raise args.error(
             f"`rate` must be a function of one argument, the age, that gives a number ({error})"
         ) from None
-    shape = Formula((rate if type(rate).__hash__ else id(rate), probes.tobytes()), rate)
+    shape = Formula((rate if isinstance(rate, Hashable) else id(rate), probes.tobytes()), rate)
     if shape.support[0] == math.inf:
         return NEVER
     return _at_rate(shape.steady_rate) if shape.steady_rate else (shape, 1.0, 0.0)

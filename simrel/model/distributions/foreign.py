@@ -69,8 +69,6 @@ class Foreign(Shape):
         return self.ends
 
     def _own_cumulative(self, x: Array) -> Array:
-        if "cdf" not in self.trusted:
-            return first_above(lambda h: self._own_inverse(np.minimum(h, _PLAIN_REACH + 1)), x)
         h = -np.log1p(-call(self.source, "cdf", x).clip(0, 1))
         if "sf" in self.trusted:
             late = ~(h < math.log(2))
@@ -80,7 +78,7 @@ class Foreign(Shape):
 
     @cached_property
     def _solver(self) -> Inverse:
-        return Inverse(self._own_cumulative, np.array(self.breaks))
+        return Inverse(self._own_cumulative, np.array(self.ends).clip(0, LARGEST))
 
     def _own_inverse(self, h: Array) -> Array:
         x = np.full(h.shape, np.nan)
@@ -89,6 +87,10 @@ class Foreign(Shape):
             x[~late] = call(self.source, "ppf", -np.expm1(-h[~late]))
         if "isf" in self.trusted:
             x[late] = call(self.source, "isf", np.exp(-h[late]))
+        if {"ppf", "cdf"} <= self.trusted and method(self.source, "pdf"):
+            # Some of SciPy's searches (invgauss's, for one) return huge times for tiny probabilities.
+            tiny = np.flatnonzero(h < 1e-6)
+            x[tiny[~(call(self.source, "cdf", x[tiny]) <= 1.001 * h[tiny] + 1e-14)]] = np.nan
         missing = np.isnan(x)
         if missing.any():
             by_ends = np.where(h[missing] < 1, *self.ends)
@@ -101,10 +103,29 @@ class Foreign(Shape):
         """The reach, the time there, and the power of the cumulative hazard that the time then follows."""
         for reach in (600.0, 200.0, 80.0, 45.0, _PLAIN_REACH):
             before, near, last = self._own_inverse(np.array([0.9 * reach, reach - 1e-3, reach]))
-            if before < near < last < math.inf:
+            if before < near < last < math.inf and self._confirmed(reach, near, last):
                 break
         power = math.log(last / before) / -math.log(0.9) if 0 < before < last < math.inf else 0.0
         return reach, float(last), power
+
+    def _confirmed(self, h: float, near: float, x: float) -> bool:
+        """Whether the source's other methods bear out its times x at h, and ``near`` at h - 1e-3."""
+        if "cdf" not in self.trusted or abs(self._own_cumulative(np.array([x]))[0] - h) < 1e-3:
+            return True
+        if not method(self.source, "pdf"):
+            return "sf" not in self.trusted
+        return abs(np.log(self.density(np.array([x]))[0] * (x - near) / 1e-3) + h) < 0.1
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _sound_until(self) -> float:
+        """The time from which the source's survival function is less accurate than its quantiles."""
+        if "cdf" not in self.trusted:
+            return 0.0
+        levels = np.array([10.0, 20.0, self.reach])
+        times = self._own_inverse(levels)
+        sound = "isf" not in self.trusted or np.abs(self._own_cumulative(times) / levels - 1).max() < 1e-9
+        return math.inf if sound else float(times[0])
 
     @property
     def reach(self) -> float:
@@ -114,13 +135,17 @@ class Foreign(Shape):
         reach, last, power = self._tail
         h = np.where(x >= self.ends[1], np.inf, reach * (x / last) ** (1 / power if power else np.inf))
         known = (x < last) & (x < self.ends[1])
-        h[known] = self._own_cumulative(x[known])
+        direct = known & (x < self._sound_until)
+        if direct.any():
+            h[direct] = self._own_cumulative(x[direct])
+        if (known := known & ~direct).any():
+            h[known] = first_above(lambda level: self._own_inverse(np.minimum(level, reach)), x[known])
         return h
 
     def inverse(self, h: Array) -> Array:
         reach, last, power = self._tail
         x = np.minimum(last * (h / reach) ** power, self.ends[1])
-        x[h < reach] = self._own_inverse(h[h < reach])
+        x[h < reach] = np.minimum(self._own_inverse(h[h < reach]), last)
         return x
 
     def density(self, x: Array) -> Array:
@@ -135,7 +160,26 @@ class Foreign(Shape):
     def _defect(self) -> float:
         if self._tail[1] < math.inf:
             return 0.0
-        return math.exp(-self._own_cumulative(np.array([LARGEST]))[0])
+        return math.exp(-self.cumulative(np.array([LARGEST]))[0])
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _atoms(self) -> tuple[Array, Array]:
+        """Found as flat stretches of the quantile function, so one with a chance under 1e-3 may be missed."""
+        if method(self.source, "pdf"):
+            return np.empty(0), np.empty(0)
+        values, counts = np.unique(self.inverse(-np.log(np.arange(1, 2048) / 2048)), return_counts=True)
+        values = values[(counts > 1) & (values < math.inf)]
+        before = np.where(values > 0, self.cumulative(np.nextafter(values, 0)), 0.0)
+        return values, np.exp(-before) - np.exp(-self.cumulative(values))
+
+    @property
+    def atoms(self) -> tuple[Array, Array]:
+        return self._atoms
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return tuple(sorted({*super().breaks, *self._atoms[0].tolist()}))
 
     @property
     def defect(self) -> float:
