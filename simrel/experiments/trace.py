@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import secrets
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, Literal, get_args
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal
 
 from simrel import limits
 from simrel.engines.interface import AWAY, FREE, EngineName, Moment, prepare
@@ -15,6 +14,7 @@ from simrel.engines.plan import Plan
 from simrel.engines.streams import family_key
 from simrel.errors import InputError, Interrupted
 from simrel.experiments.keep import keep
+from simrel.experiments.settings import settle
 from simrel.files.scenario import as_model
 from simrel.model.resolve import resolve
 from simrel.model.system import Graph, System
@@ -61,9 +61,10 @@ def trace(
         model = model.with_parameters(set)
     resolved = resolve(model)
     end = resolved.number(until) if isinstance(until, str) else until
-    if seed is None:
-        seed = secrets.randbelow(10**9) if resolved.run.seed is None else resolved.run.seed
-    _check(end, seed, engine)
+    if isinstance(end, bool) or not isinstance(end, Real) or not 0 <= end < math.inf:
+        raise InputError(f"--until {until!r}: it must be a finite time, 0 or more, such as 100")
+    chosen = settle(resolved.run, seed=seed, engine=engine)
+    seed, engine = chosen.seed, chosen.engine
     paths = check_paths(save, "trace")
 
     story = _Story(resolved.system)
@@ -71,15 +72,13 @@ def trace(
         model=model,
         until=float(end),
         rows=story.rows,
-        run={"seed": int(seed), "engine": engine},
+        run={"seed": seed, "engine": engine},
         parameters=dict(resolved.parameters),
         warnings=list(resolved.warnings),
     )
     most = min(limits.TRACE_EVENTS, limits.TRACE_STATES // len(story.units))
     try:
-        moments = prepare(Plan(resolved.system), engine).moments(
-            family_key(int(seed), "trace"), 0, found.until
-        )
+        moments = prepare(Plan(resolved.system), engine).moments(family_key(seed, "trace"), 0, found.until)
         for moment in islice(moments, most + 1):
             story.tell(moment)
         if next(moments, None):
@@ -96,18 +95,6 @@ def trace(
         found.run["events"] = max(len(story.rows) - 1, 0)
     keep(found, paths)
     return found
-
-
-def _check(until: object, seed: object, engine: object) -> None:
-    problems = []
-    if isinstance(until, bool) or not isinstance(until, Real) or not 0 <= float(until) < math.inf:
-        problems.append(f"until: {until!r} is not a time to end at; give a finite number, 0 or more")
-    if isinstance(seed, bool) or not isinstance(seed, Integral) or int(seed) < 0:
-        problems.append(f"seed: {seed!r} is not a seed; give a whole number, 0 or more")
-    if engine not in get_args(EngineName):
-        problems.append(f"engine: there is no engine {engine!r}; choose compiled or simpy")
-    if problems:
-        raise InputError(*problems)
 
 
 def _label(name: str, index: int, count: int) -> str:
