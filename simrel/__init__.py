@@ -30,6 +30,8 @@ _HOMES = {
     "simrel.model.description": ["Model"],
     "simrel.model.sections": ["Component", "Crew", "Shock", "Spares", "Standby", "System", "Transition"],
     "simrel.experiments.simulate": ["simulate"],
+    "simrel.experiments.solve": ["solve"],
+    "simrel.experiments.sweep": ["sweep"],
     "simrel.errors": ["InputError"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
@@ -39,6 +41,8 @@ if TYPE_CHECKING:
     from simrel.errors import InputError as InputError
     from simrel.experiments.trace import trace as trace
     from simrel.experiments.simulate import simulate as simulate
+    from simrel.experiments.solve import solve as solve
+    from simrel.experiments.sweep import sweep as sweep
     from simrel.files.scenario import load as load
     from simrel.model.description import Model as Model
     from simrel.model.distributions import Distribution as Distribution

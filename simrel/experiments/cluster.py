@@ -26,7 +26,7 @@ def connect(address: Any) -> Iterator[int]:
     """
     import joblib
 
-    with _client(address) as client:
+    with client_of(address) as client:
         try:
             threads = _await_workers(client)
             with joblib.parallel_config(backend=_backend(client, threads), n_jobs=-1):
@@ -38,7 +38,7 @@ def connect(address: Any) -> Iterator[int]:
 
 
 @contextlib.contextmanager
-def _client(address: Any) -> Iterator[Any]:
+def client_of(address: Any) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
@@ -118,8 +118,6 @@ def _backend(client: Any, threads: int) -> Any:
             self.pending.add(future)
             future.add_done_callback(callback)
             return future
-
-        apply_async = submit  # its name before joblib 1.5
 
         def retrieve_result_callback(self, future: Any) -> Any:
             self.pending.discard(future)

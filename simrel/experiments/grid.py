@@ -13,26 +13,33 @@ from typing import Any
 
 from simrel.errors import InputError
 from simrel.limits import SWEEP_POINTS
+from simrel.model.problems import clip, suggest
+from simrel.model.syntax import canonical, parse, plain_signs
 
 Point = dict[str, Any]  # a parameter's name -> a number, an expression or a distribution
 Vary = str | Iterable[str] | Mapping[str, Any]
 Rows = str | os.PathLike[str] | Iterable[Mapping[str, Any]]
 
-_PLAIN = str.maketrans("，：＝（）［］．－−／０１２３４５６７８９", ",:=()[].--/0123456789")
 _DECIMAL = r"[+-]?(?:\d{1,400}\.?\d{0,400}|\.\d{1,400})(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
 # A step such as 0.3333333333 is meant to land on the end.
 _LANDS = Fraction(1, 10**9)
 
 
-def points(vary: Vary | None = None, points_file: Rows | None = None) -> list[Point]:
+def points(
+    vary: Vary | None = None,
+    points_file: Rows | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    notices: list[str] | None = None,
+) -> list[Point]:
     """Each row of the table with each combination of the varied values; the last name changes fastest.
 
     ``vary`` holds texts such as "a=1:2:0.5" and "s=2,3", or maps names to values. ``points_file`` is a path,
-    a DataFrame or a list of dicts. A point that repeats is kept once. With neither, there is one empty point.
+    a DataFrame or a list of dicts. With neither, there is one empty point. Names must be among the model's
+    ``parameters``, whose values stand in for empty cells. What the table's reader says goes to ``notices``.
     """
-    varied = axes(vary)
-    rows = [{}] if points_file is None else _rows(points_file)
+    varied = axes(vary, parameters)
+    rows = [{}] if points_file is None else _rows(points_file, parameters, [] if notices is None else notices)
     if twice := [name for name in varied if any(name in row for row in rows)]:
         raise InputError(f"--vary {twice[0]}: it is also a column of --points; give it in one place")
     count = len(rows) * math.prod(map(len, varied.values()))
@@ -44,7 +51,7 @@ def points(vary: Vary | None = None, points_file: Rows | None = None) -> list[Po
     return [row | combination for row in rows for combination in combinations]
 
 
-def axes(vary: Vary | None) -> dict[str, list[Any]]:
+def axes(vary: Vary | None, parameters: Iterable[str] | None = None) -> dict[str, list[Any]]:
     """The values of each varied name, without repeats."""
     if vary is None:
         return {}
@@ -53,7 +60,8 @@ def axes(vary: Vary | None) -> dict[str, list[Any]]:
     else:
         given = [assignment(text, "--vary") for text in ([vary] if isinstance(vary, str) else vary)]
     found: dict[str, list[Any]] = {}
-    for name, values in given:
+    for spelt, values in given:
+        name = declared(spelt, parameters, "--vary")
         place = f"--vary {name}"
         if name in found:
             raise InputError(f"{place}: given twice; list all its values at once, as in {name}=1,2,5:10")
@@ -63,11 +71,25 @@ def axes(vary: Vary | None) -> dict[str, list[Any]]:
     return found
 
 
+def declared(name: object, parameters: Iterable[str] | None, flag: str) -> str:
+    """A parameter's name as the model spells it."""
+    spelt = str(name).strip()
+    if parameters is None:
+        return spelt
+    for known in parameters:
+        if canonical(known) == canonical(spelt):
+            return known
+    hint = suggest(spelt, parameters) or "; name it in the scenario's [parameters]"
+    raise InputError(f"{flag}: `{clip(spelt)}` is not a parameter{hint}")
+
+
 def assignment(text: object, flag: str) -> tuple[str, str]:
     """The two sides of NAME=VALUE."""
-    name, equals, rest = str(text).translate(_PLAIN).partition("=")
+    name, equals, rest = str(text).replace("＝", "=").partition("=")
     if not equals or not name.strip().isidentifier():
-        raise InputError(f"{flag} {text}: write a parameter's name, '=' and what it is to be, as in mu=2")
+        raise InputError(
+            f"{flag} {clip(text)}: write a parameter's name, '=' and what it is to be, as in mu=2"
+        )
     return name.strip(), rest.strip()
 
 
@@ -75,13 +97,13 @@ def value(given: Any, place: str) -> Any:
     """One value in its plain form: a Python number, a stripped expression or a Distribution."""
     if isinstance(given, str):
         text = given.strip()
-        number = _fraction(text.translate(_PLAIN))
+        number = _fraction(plain_signs(text))
         if number is None:
             return text
-        given = int(number) if text.lstrip("+-").isdigit() else number
+        given = int(number) if plain_signs(text).lstrip("+-").isdigit() else number
     if isinstance(given, numbers.Integral) and abs(int(given)) < 2**53:
         return int(given)
-    if hasattr(given, "ppf"):
+    if hasattr(given, "ppf") or hasattr(given, "icdf"):
         from simrel.model.distributions import as_distribution
 
         return as_distribution(given)
@@ -95,21 +117,33 @@ def value(given: Any, place: str) -> Any:
 
 
 def identity(item: Any) -> float | str:
-    """What tells one value from another: 2 and 2.0 are the same, and spaces do not count."""
-    return float(item) if isinstance(item, int | float) else re.sub(r"\s*([^\w\s])\s*", r"\1", str(item))
+    """What tells one value from another: 2 and 2.0 are the same, and spaces beside signs do not count."""
+    if isinstance(item, int | float):
+        return float(item)
+    if not is_storable(item):
+        return f"{item} at {id(item)}"
+    return re.sub(r"""("[^"]*"|'[^']*')|\s*([^\w\s"'])\s*""", r"\1\2", str(item))
+
+
+def is_storable(item: Any) -> bool:
+    """Whether a file can hold it. A distribution that wraps a Python object has no expression."""
+    try:
+        return isinstance(item, int | float | str) or bool(parse(str(item)))
+    except InputError:
+        return False
 
 
 def split(text: str, separator: str) -> list[str]:
     """Split at the separators that are outside brackets and quotes."""
     pieces, start, depth, quote = [], 0, 0, ""
-    for index, letter in enumerate(text):
+    for index, letter in enumerate(map(plain_signs, text)):
         if quote:
             quote = "" if letter == quote else quote
-        elif letter in "\"'":
+        elif letter in ('"', "'"):
             quote = letter
-        elif letter in "([":
+        elif letter in ("(", "["):
             depth += 1
-        elif letter in ")]":
+        elif letter in (")", "]"):
             depth -= 1
         elif letter == separator and depth == 0:
             pieces.append(text[start:index].strip())
@@ -119,7 +153,7 @@ def split(text: str, separator: str) -> list[str]:
 
 def _values(given: Any, place: str) -> list[Any]:
     if isinstance(given, str):
-        given = split(given.translate(_PLAIN), ",") if given.strip() else []
+        given = split(given, ",") if given.strip() else []
     elif not isinstance(given, Iterable):
         given = [given]
     found: list[Any] = []
@@ -127,7 +161,7 @@ def _values(given: Any, place: str) -> list[Any]:
         if isinstance(item, str) and not item.strip():
             raise InputError(f"{place}: a value is missing beside a comma; remove the comma or add the value")
         if isinstance(item, str) and len(parts := split(item, ":")) > 1:
-            found += _range(parts, f"{place}={item}")
+            found += _range(list(map(plain_signs, parts)), f"{place}={clip(item)}")
         else:
             found.append(value(item, place))
         if len(found) > SWEEP_POINTS:
@@ -164,7 +198,26 @@ def _range(parts: list[str], place: str) -> list[float]:
     return [kind(number) for number in ([*found, last] if lands else found)]
 
 
-def _rows(source: Any) -> list[Point]:
+def _rows(source: Any, parameters: Mapping[str, Any] | None, notices: list[str]) -> list[Point]:
     if isinstance(source, str | os.PathLike):
-        raise NotImplementedError
-    return []
+        from simrel.files.tables import read_table
+
+        table = read_table(source, expect=parameters or ())
+        notices += table.notices
+        source = table.records(parameters)
+    elif hasattr(source, "to_dict"):
+        source = source.astype(object).where(source.notna(), None).to_dict("records")
+    given = list(source) if isinstance(source, Iterable) else []
+    if not given or not all(isinstance(row, Mapping) for row in given):
+        raise InputError("--points: give a table's path, a DataFrame or a list of dicts, with a row or more")
+    headings = dict.fromkeys(heading for row in given for heading in row)
+    names = {heading: declared(heading, parameters, "--points") for heading in headings}
+    rows = []
+    for number, row in enumerate(given, 1):
+        cells = {name: (parameters or {}).get(name) for name in names.values()}
+        cells |= {names[heading]: cell for heading, cell in row.items() if cell is not None}
+        place = f"--points, point {number}"
+        rows.append(
+            {name: value(cell, f"{place}, {name}") for name, cell in cells.items() if cell is not None}
+        )
+    return rows

@@ -79,7 +79,7 @@ class Axis:
 
 @dataclass
 class Found:
-    """An answer, with its interval if it rests on simulation. ``deciding`` are the samples that it rests on."""
+    """An answer, with its interval if it was simulated. ``deciding`` are the samples that it rests on."""
 
     x: float | None = None
     interval: tuple[float, float] | None = None
@@ -128,7 +128,7 @@ class Search:
         """The lowest place where the curve is 0.
 
         Where it steps over 0, as at whole numbers, the answer is the side with the sign ``meets``; if that
-        is 0, the higher side. For an ``inequality``, the answer is the lowest end of a stretch with that sign.
+        is 0, the higher side. An ``inequality`` asks only for that sign, so a jump meets it too.
         """
         found = self._first_root(meets, inequality)
         if found.x is None and self.valid():
@@ -350,7 +350,7 @@ class Search:
                 return best
 
     def _vertex(self, best: float, sign: int) -> float:
-        """The least of many noisy values is a poor guess: smooth the valley's floor with a parabola."""
+        """The least of many noisy values is a poor guess, so smooth the valley's floor with a parabola."""
         valid = self.valid()
         floor = [best]
         for side in (-1, 1):

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from simrel.errors import InputError
-from simrel.report.saving import write_atomically
+from simrel.files.disk import write_atomically
 
 FORMAT = 1
 MANIFEST, JOURNAL, TABLE, PLOT = "sweep.json", "points.jsonl", "results.csv", "plot.png"
@@ -53,7 +53,9 @@ class Journal:
     def __contains__(self, key: str) -> bool:
         return key in self._places
 
-    def __getitem__(self, key: str) -> dict[str, Any]:
+    def get(self, key: str) -> dict[str, Any] | None:
+        if key not in self._places:
+            return None
         start, length = self._places[key]
         self._file.seek(start)
         return json.loads(self._file.read(length))

@@ -12,7 +12,7 @@ Z = 1.959963984540054
 
 
 class Known:
-    """f, exactly or with normal noise. ``shared`` is the share of the variance that all places have in common."""
+    """f, exactly or with normal noise. ``shared`` is the share of the variance that is common to all x."""
 
     def __init__(self, f, sd=0.0, shared=0.0, seed=0):
         self.f, self.sd, self.shared, self.seed = f, sd, shared, seed
