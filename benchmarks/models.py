@@ -1,0 +1,46 @@
+"""The models that the benchmarks run."""
+
+from typing import Any
+
+import simrel
+
+LIFE = "weibull(shape=2, scale=1000)"
+REPAIR = "lognormal(mu=3, sigma=0.5)"
+MISSION = "mean_availability(100000)"
+
+
+def groups(count: int = 1, when_down: str = "run") -> simrel.Model:
+    """2-out-of-3 groups in series, each with its own repairman. One group is the benchmark model."""
+    numbers = range(count)
+    return simrel.Model(
+        components={
+            f"unit{n}": {"count": 3, "life": LIFE, "repair": REPAIR, "crew": f"crew{n}"} for n in numbers
+        },
+        crews={f"crew{n}": {} for n in numbers},
+        system={"up": " and ".join(f"unit{n} >= 2" for n in numbers), "when_down": when_down},
+    )
+
+
+def queue(units: int) -> simrel.Model:
+    """So many units for one repairman that about half of them wait."""
+    life = f"weibull(shape=2, mean={11.4 * units})"
+    return simrel.Model(
+        components={"unit": {"count": units, "life": life, "repair": REPAIR, "crew": "crew"}},
+        crews={"crew": {}},
+        system={"up": f"unit >= {units // 2}"},
+    )
+
+
+def unlike(count: int) -> dict[str, Any]:
+    """The keys of a plant in which every component has its own scale."""
+    components = {
+        f"c{n}": {
+            "life": f"weibull(shape=2, scale={1000 + n})",
+            "repair": f"lognormal(mean={20 + n / 1000}, sd={10 + n / 2000})",
+        }
+        for n in range(count)
+    }
+    return {
+        "components": components,
+        "system": {"up": f"at_least({int(0.99 * count)}, {', '.join(components)})"},
+    }
