@@ -22,6 +22,7 @@ from simrel.engines.compiled.jit import (
     table_at,
 )
 from simrel.engines.compiled.layout import CONSTANT, QUANTILES
+from simrel.engines.plan import ROUNDING
 
 GAMMA = np.uint64(streams.GAMMA)
 _FIRST, _SECOND = map(np.uint64, streams.MULTIPLIERS)
@@ -107,7 +108,7 @@ def draw_aged(w: World, s: int, age: float) -> float:
     low, high = 0, law.size
     while low < high:
         middle = (low + high) // 2
-        if values[middle] <= age:
+        if values[middle] <= age * (1.0 + ROUNDING):  # an age is a sum, and may fall an ulp short
             low = middle + 1
         else:
             high = middle

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from simrel.engines.compiled.jit import (
     Clock,
     World,
@@ -141,12 +143,12 @@ def pace_clocks(w: World) -> None:
         if clock.place in (OFF, DUE):
             continue
         speed = _speed(w, clock)
-        if not speed >= 0.0:
+        if clock.tree == UPTIME and not w.up and not 0.0 <= speed < math.inf:
             speed = 0.0
-            if clock.tree == UPTIME and not w.up:
-                w.doubt = True  # harmless while the clock is paused: look again when the system is up
-            else:
-                w.bad_clock = c
+            w.doubt = True  # harmless while the clock is paused: look again when the system is up
+        elif not speed >= 0.0:
+            speed = 0.0
+            w.bad_clock = c
         if speed != clock.speed:
             set_speed(w, c, speed)
     w.n_stale = 0
