@@ -7,6 +7,8 @@ from simrel.version import __version__ as __version__
 
 # Names load on first use, so that `simrel --help` does not wait for SciPy and Numba.
 _HOMES = {
+    "simrel.experiments.check": ["check"],
+    "simrel.experiments.exact": ["exact"],
     "simrel.experiments.trace": ["trace"],
     "simrel.model.distributions": [
         "Distribution",
@@ -39,6 +41,8 @@ __all__ = sorted(_HOME_OF)
 
 if TYPE_CHECKING:
     from simrel.errors import InputError as InputError
+    from simrel.experiments.check import check as check
+    from simrel.experiments.exact import exact as exact
     from simrel.experiments.trace import trace as trace
     from simrel.experiments.simulate import simulate as simulate
     from simrel.experiments.solve import solve as solve

@@ -1,0 +1,1 @@
+"""Subsystems that never act on each other are solved apart, and their answers put together."""

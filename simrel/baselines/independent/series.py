@@ -1,0 +1,117 @@
+"""The first failure of independent subsystems in series: the system lasts while each of them does."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from simrel.baselines.graph import Process, Rewards
+from simrel.baselines.independent.integrals import fastest, integrals
+from simrel.baselines.independent.split import Split
+from simrel.baselines.markov import MarkovChain
+from simrel.baselines.outcome import Answers, Bounded, Budget, Declined, Floats, NotCovered, Solved, judged
+from simrel.baselines.statespace import explore
+from simrel.baselines.whole import process_of
+from simrel.model.arithmetic import evaluate, leaves
+from simrel.model.system import System
+from simrel.model.terms import MTTFF, Expr, Op, Quantity
+
+_LEAST_WORK = 9000  # for one subsystem
+
+
+def in_series(system: System) -> list[System]:
+    """The independent systems that must all be up. Planned stops are not allowed for."""
+    terms, waiting, seen = [], [system.up], set()
+    while waiting:
+        if (term := waiting.pop()) in seen:
+            continue
+        seen.add(term)
+        if isinstance(term, Op) and term.name == "and":
+            waiting += reversed(term.args)
+        else:
+            terms.append(term)
+    if len(terms) < 2 or not all(map(leaves, terms)):
+        return [system]
+    # What units do while the system is down has no bearing on its first failure.
+    split = Split(
+        replace(system, parts=tuple(replace(part, when_down="run") for part in system.parts)), terms
+    )
+    own = defaultdict(list)
+    for term in terms:
+        own[split.home(leaves(term)[0])].append(term)
+    return [replace(home.system, up=_all_of(conditions)) for home, conditions in own.items()]
+
+
+def _all_of(conditions: list[Expr]) -> Expr:
+    return Op("and", tuple(conditions)) if len(conditions) > 1 else conditions[0]
+
+
+def solve_series(systems: Sequence[System], quantities: Sequence[Quantity], budget: Budget) -> Answers:
+    try:
+        if _LEAST_WORK * len(systems) > budget.left:
+            budget.spend(math.inf, f"solving {len(systems):,} subsystems")
+        processes = [
+            process_of(explore(system, [], [], budget, until_failure=True), budget) for system in systems
+        ]
+    except NotCovered as refusal:
+        return dict.fromkeys(quantities, Declined(str(refusal)))
+    method = (
+        f"{len(systems):,} independent subsystems of up to {max(p.graph.size for p in processes):,} states"
+    )
+    alike = defaultdict(list)
+    for quantity in quantities:
+        alike[quantity.subject, quantity.kind == "at", quantity == MTTFF].append(quantity)
+    answers: Answers = {}
+    for (subject, at, mean), asked in alike.items():
+        worth = np.asarray(evaluate(subject, lambda _: np.array([1.0, 0.0])))  # type: ignore[arg-type]
+
+        def curve(times: Floats, worth: Floats = worth) -> Bounded:
+            chances, upper = _lasting(processes, times)
+            return Bounded(np.minimum(chances, 1.0) @ worth, (upper - chances) @ abs(worth))
+
+        try:
+            if at:
+                found = curve(np.array([quantity.argument for quantity in asked]))
+            elif not all(isinstance(process, MarkovChain) for process in processes):
+                raise NotCovered("it is summed over time, and the subsystems in series are not Markov chains")
+            elif (last := _horizon(processes) if mean else math.inf) == math.inf and mean:
+                answers[MTTFF] = Solved(math.inf, 0.0, method)
+                continue
+            else:
+                found = integrals(curve, asked, sum(fastest(process.graph) for process in processes), last)
+        except NotCovered as refusal:
+            answers |= dict.fromkeys(asked, Declined(str(refusal)))
+            continue
+        answers |= {
+            q: judged(v, e, method, 1.0) for q, v, e in zip(asked, found.values, found.errors, strict=True)
+        }
+    return answers
+
+
+def _sides(process: Process) -> Rewards:
+    """That it has not failed yet, and that it has."""
+    graph = process.graph
+    failed = np.arange(graph.size) == graph.size - 1
+    return Rewards.of(1.0 * np.column_stack([~failed, failed]), np.zeros((len(graph.sources), 0)))
+
+
+def _horizon(processes: Sequence[Process]) -> float:
+    """A time by which one of them has long failed, or infinity if all may last for ever."""
+    return 2.0**30 * min(process.total(_sides(process), 0.0).values[0] for process in processes)
+
+
+def _lasting(processes: Sequence[Process], times: Floats) -> Floats:
+    """[value or upper bound, time, none has failed or some has], with no subtraction."""
+    found = np.zeros((2, len(times), 2))
+    found[:, :, 0] = 1.0
+    for process in processes:
+        own = process.curves(_sides(process), times)[0]
+        values = np.maximum(own.values, 0.0)
+        sides = np.array([values, values + own.errors])
+        found[:, :, 1] += found[:, :, 0] * sides[:, :, 1]
+        found[:, :, 0] *= sides[:, :, 0]
+    return found

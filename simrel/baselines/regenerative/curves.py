@@ -1,0 +1,143 @@
+"""A regenerative process at given times: its Markov renewal equation, solved on finer and finer grids."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from simrel.baselines.graph import MEMORYLESS, Rewards, StateGraph
+from simrel.baselines.outcome import Bounded, Budget, Floats, NotCovered, TooLarge
+from simrel.baselines.regenerative import mesh
+from simrel.baselines.regenerative.episode import Episodes
+from simrel.baselines.regenerative.lattice import HALVINGS, Grid, common_spacing, extrapolate
+
+_TOLERANCE = 1e-8
+_NOISE = 1e-12  # of the transforms, as a share of a column's largest value
+_MOST_CELLS = 2**14  # on the coarsest grid
+_MOST_NUMBERS = 6e6  # in one array on the finest
+
+
+def curves(
+    graph: StateGraph, episodes: list[Episodes], rewards: Rewards, times: Floats, budget: Budget
+) -> tuple[Bounded, Bounded]:
+    equation = _Equation(graph, episodes, rewards, budget)
+    values, errors = np.zeros((2, len(times), 2, rewards.states.shape[1]))
+    atoms = [time / timer.speed for timer in graph.timers for time in timer.law.atoms[0]]
+    breaks = [time / timer.speed for timer in graph.timers for time in timer.law.breaks]
+    left = np.ones(len(times), dtype=bool)
+    while left.any():
+        # Times share a grid if they are of one magnitude, and fit on it with the laws' breaks or at least atoms.
+        end = times[left].max()
+        band, last = left & (times >= end / 16), times == end
+        for chosen, points in ((band, breaks), (last, breaks), (band, atoms), (last, atoms)):
+            most = _MOST_CELLS if points is atoms else _MOST_CELLS // 8
+            if spacing := common_spacing([*times[chosen], *points], end, most):
+                break
+        if end == 0:
+            first = min([time for time in atoms if time > 0], default=1.0)
+            values[chosen] = equation.solve(times[chosen], first / 8, 0)[0]
+            errors[chosen] = 1e-12 * abs(values[chosen])
+        elif not spacing:
+            raise NotCovered(f"time {end:g} and the model's fixed times do not fit on one grid")
+        else:
+            found = equation.converge(times[chosen], spacing)
+            values[chosen], errors[chosen] = found.values, found.errors
+        left &= ~chosen
+    return Bounded(values[:, 0], errors[:, 0]), Bounded(values[:, 1], errors[:, 1])
+
+
+class _Equation:
+    def __init__(self, graph: StateGraph, episodes: list[Episodes], rewards: Rewards, budget: Budget) -> None:
+        self._graph, self._episodes, self._budget = graph, episodes, budget
+        self._firsts = np.flatnonzero(graph.aged == 0)
+        self._width = len(self._firsts) + 3 * rewards.states.shape[1]
+        budget.spend(len(graph.sources) * self._width, f"a renewal equation of {len(self._firsts):,} states")
+        states, steps = rewards.states.toarray(), rewards.steps.toarray()
+        self._values = states
+        # Columns: which episode follows; what the states earn; what the steps earn; how a step changes the first.
+        follows = 1.0 * (graph.targets[:, None] == self._firsts)
+        self._on_states = np.hstack(
+            [np.zeros((graph.size, len(self._firsts))), states, 0 * states, 0 * states]
+        )
+        self._on_steps = np.hstack([follows, 0 * steps, steps, states[graph.targets] - states[graph.sources]])
+        self._final = np.setdiff1d(self._firsts, graph.sources)
+
+    def _narrowest(self) -> float:
+        """The least spread of any random time. A coarser grid could smooth away a beat that is really there."""
+        graph = self._graph
+        smooth = [timer for timer in graph.timers if not mesh.is_discrete(timer.law)]
+        spreads = [np.ptp(timer.law.ppf(np.array([0.05, 0.95]))) / timer.speed / 3 for timer in smooth]
+        return min([*filter(None, spreads), *1 / graph.weights[graph.timer == MEMORYLESS]], default=math.inf)
+
+    def converge(self, times: Floats, spacing: float) -> Bounded:
+        wanted = min(times.max() / 128, 8 * self._narrowest())
+        spacing /= 2 ** max(0, math.ceil(math.log2(spacing / wanted)))
+        self._afford(Grid.up_to(times.max(), spacing / 2**HALVINGS), 0.0)
+        rough, sizes = self.solve(times, spacing, 1)
+        for level in range(2, 5):
+            sequence = [self.solve(times, spacing, level)[0]]
+            meshing, rough = abs(sequence[0] - rough), sequence[0]
+            if (meshing <= _TOLERANCE * abs(rough) + _NOISE * sizes).all():
+                break
+        found = None
+        while True:
+            try:
+                sequence.append(self.solve(times, spacing / 2 ** len(sequence), level)[0])
+            except TooLarge:
+                if found is None:
+                    raise
+                break
+            if len(sequence) > HALVINGS:
+                found = extrapolate(np.array(sequence[-HALVINGS - 1 :]))
+                if (found.errors <= _TOLERANCE * abs(found.values) + _NOISE * sizes).all():
+                    break
+        return Bounded(found.values, found.errors + meshing + _NOISE * sizes)
+
+    def _afford(self, grid: Grid, share: float) -> None:
+        count = len(self._firsts)
+        what = f"a renewal equation of {count:,} states on {grid.size:,} points"
+        work = 5000 * len(self._episodes) + grid.size * (
+            3 * count + 0.3 * count * self._width + 0.003 * count**3
+        )
+        if grid.size * count * self._width > _MOST_NUMBERS or work > self._budget.left:
+            self._budget.spend(math.inf, what)
+        self._budget.spend(share * work, what)
+
+    def solve(self, times: Floats, spacing: float, level: int) -> tuple[Floats, Floats]:
+        """[time, now or so far, column] on one grid, and the largest that each is up to the last time."""
+        grid, count = Grid.up_to(times.max(), spacing), len(self._firsts)
+        self._afford(grid, 1.0)
+        whole, atoms = np.zeros((2, grid.size, count, self._width))
+        for part in self._episodes:
+            rows = np.searchsorted(self._firsts, part.states[part.firsts])
+            whole[:, rows], atoms[:, rows] = part.spread(
+                grid, level, self._on_states[part.states], self._on_steps[part.steps]
+            )
+        lasting = np.append(spacing / 2, np.full(grid.size - 1, spacing))
+        whole[:, np.searchsorted(self._firsts, self._final)] = (
+            lasting[:, None, None] * self._on_states[self._final]
+        )
+        columns = self._values.shape[1]
+        stays, steps = np.split(self._renew(grid, whole[:, :, : count + 2 * columns]), 2, axis=1)
+        if any(len(timer.law.atoms[0]) for timer in self._graph.timers):
+            _, counted, jumps = np.split(self._renew(grid, atoms), 3, axis=1)
+        else:
+            counted = jumps = np.zeros(stays.shape)
+        # A grid point holds as much from after its time as from before, but all of its atoms.
+        now = stays / spacing + jumps / 2
+        so_far = np.cumsum(stays + steps, axis=0) - (stays + steps - counted) / 2 - jumps * spacing / 4
+        now[0], so_far[0] = self._graph.start @ self._values + jumps[0], counted[0]
+        found = np.stack([now, so_far], axis=1)[:-2]
+        return found[np.rint(times / spacing).astype(int)], abs(found).max(axis=0)
+
+    def _renew(self, grid: Grid, episodes: Floats) -> Floats:
+        """What all episodes earn, one after the other from the start."""
+        count = len(self._firsts)
+        spectrum = grid.transform(episodes)
+        system = np.eye(count) - spectrum[:, :, :count].transpose(0, 2, 1)
+        try:
+            begun = np.linalg.solve(system, self._graph.start[self._firsts][None, :, None])
+        except np.linalg.LinAlgError:
+            raise NotCovered("events follow each other without end at one instant") from None
+        return grid.restore((begun * spectrum[:, :, count:]).sum(axis=1))

@@ -1,0 +1,57 @@
+"""The choice of method: independent subsystems apart where that serves, and else the system as a whole."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from simrel.baselines.independent.combine import Combination, has_history, observed
+from simrel.baselines.independent.series import in_series, solve_series
+from simrel.baselines.independent.split import Split
+from simrel.baselines.outcome import Answers, Budget, Declined, Solved
+from simrel.baselines.statespace.identity import has_stops
+from simrel.baselines.whole import is_first_passage, solve_whole
+from simrel.model.arithmetic import leaves
+from simrel.model.system import System
+from simrel.model.terms import Entries, Expr, Failures, Level, Quantity
+
+
+@np.errstate(under="ignore")
+def solve(system: System, quantities: Iterable[Quantity], quick: bool = False) -> Answers:
+    """Each quantity's exact value, or the reason why there is none. ``quick`` allows a few seconds at most."""
+    asked, budget = list(dict.fromkeys(quantities)), Budget.of(quick)
+    split = Split(system)
+    answers: Answers = {}
+    if sum(subsystem.copies for subsystem in split.subsystems.values()) > 1:
+        apart = [quantity for quantity in asked if not has_history(quantity.subject)]
+        answers |= Combination(split, apart, budget.share(0.9)).answers()
+    passages = [quantity for quantity in asked if is_first_passage(quantity)]
+    if passages and not has_stops(system) and len(systems := in_series(system)) > 1:
+        answers |= solve_series(systems, passages, budget.share(0.7))
+    if rest := [quantity for quantity in asked if not isinstance(answers.get(quantity), Solved)]:
+        for quantity, answer in solve_whole(_needed(split, rest), rest, budget).items():
+            earlier = answers.get(quantity)
+            if isinstance(answer, Declined) and isinstance(earlier, Declined) and earlier != answer:
+                answer = Declined(f"{earlier.reason}; and as a whole, {answer.reason}")
+            answers[quantity] = answer
+    return {quantity: answers[quantity] for quantity in asked}
+
+
+def _needed(split: Split, quantities: list[Quantity]) -> System:
+    """The system without the subsystems that have no bearing on these quantities."""
+    subjects = dict.fromkeys(quantity.subject for quantity in quantities)
+    if has_stops(split.system) and any(isinstance(s, Failures) or has_history(s) for s in subjects):
+        return split.system  # any unit in maintenance keeps an outage planned
+    read: list[Expr | Entries] = []
+    for subject in map(observed, subjects):
+        read += [subject] if isinstance(subject, Entries) else leaves(subject)
+    own = [
+        leaf
+        for leaf in read
+        if not isinstance(leaf, Level) or leaf.kind not in ("system", "unfailed", "down_by")
+    ]
+    system = split.narrowed(own, up=len(own) < len(read))
+    causes = {subject.cause for subject in subjects if isinstance(subject, Failures) and subject.cause}
+    causes |= {leaf.name for leaf in read if isinstance(leaf, Level) and leaf.kind == "down_by"}
+    return system if causes <= {cause.name for cause in (*system.parts, *system.shocks)} else split.system
