@@ -29,7 +29,7 @@ def perform(
         from simrel.report.saving import check_paths
 
         arguments = keywords(flags)
-        paths = check_paths(save)
+        paths = check_paths(save, coming=arguments.get("out"))
         status = DONE
         try:
             with redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the JSON

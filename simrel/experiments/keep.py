@@ -36,6 +36,8 @@ def _causes(result: Result, jobs: int | None) -> dict[str, Estimate]:
 
     if result.model is None or result.run.get("stopped") == "interrupted":
         return {}
+    if result.solution and result.solution.value is None:
+        return {}
     system = resolve(result.model).system
     names = [part.name for part in system.parts] + [shock.name for shock in system.shocks]
     if len(names) > MOST_CAUSES:

@@ -3,30 +3,38 @@
 from __future__ import annotations
 
 import os
-import secrets
+import tempfile
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
 from simrel.errors import InputError
+from simrel.files.disk import write_atomically
 from simrel.report.result import Outcome, PathLike
 
 ENDINGS = (".json", ".csv", ".xlsx", ".tex", ".html", ".png", ".svg", ".pdf")
 
 
-def check_paths(paths: PathLike | Iterable[PathLike] | None, kind: str = "result") -> list[Path]:
-    """Refuse, before any work is done, the paths at which a result, study or trace could not be saved."""
+def check_paths(
+    paths: PathLike | Iterable[PathLike] | None, kind: str = "result", coming: PathLike | None = None
+) -> list[Path]:
+    """Refuse, before any work is done, the paths at which a result, study or trace could not be saved.
+
+    ``coming`` is a folder that the work will make.
+    """
     if paths is None:
         return []
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
     found = [Path(os.path.expanduser(path)) for path in listed]
-    problems = [f"cannot save the {kind} as {path}: {why}" for path in found if (why := _obstacle(path))]
+    problems = [
+        f"cannot save the {kind} as {path}: {why}" for path in found if (why := _obstacle(path, coming))
+    ]
     if problems:
         raise InputError(*problems)
     return found
 
 
-def _obstacle(path: Path) -> str | None:
+def _obstacle(path: Path, coming: PathLike | None) -> str | None:
     if path.suffix.lower() not in ENDINGS:
         close = get_close_matches(path.suffix.lower(), ENDINGS, n=1, cutoff=0.7)
         mend = f"did you mean {close[0]}?" if close else f"use one of {' '.join(ENDINGS)}"
@@ -34,38 +42,18 @@ def _obstacle(path: Path) -> str | None:
     try:
         path = Path(os.path.realpath(path))
         if not path.parent.is_dir():
+            if coming is not None and path.parent == Path(os.path.realpath(os.path.expanduser(coming))):
+                return None
             return f"there is no folder {path.parent}; make it first"
         if path.exists() and not path.is_file():
             return "that is a folder or a device; name a file"
         if path.exists():
             path.open("ab").close()  # fails if it is read-only, or open in a spreadsheet on Windows
         # Only an attempt tells: permission bits say nothing of read-only disks or quotas.
-        trial = _beside(path)
-        trial.touch(exist_ok=False)
-        trial.unlink()
+        tempfile.TemporaryFile(dir=path.parent).close()
     except (OSError, ValueError) as error:
         return f"{getattr(error, 'strerror', None) or error}; choose another place"
     return None
-
-
-def _beside(path: Path) -> Path:
-    return path.with_name(f".simrel-{secrets.token_hex(6)}.part")
-
-
-def write_atomically(path: PathLike, content: bytes) -> None:
-    """Put the content at the path. A reader, or a crash, finds the old file or the new one, whole."""
-    target = Path(os.path.realpath(path))  # a link stays a link
-    draft = _beside(target)
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode & 0o777)
-        os.replace(draft, target)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def save(outcome: Outcome, paths: PathLike | Iterable[PathLike] | None) -> None:

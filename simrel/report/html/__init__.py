@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -50,11 +51,14 @@ def report(outcome: Outcome) -> str:
             description=getattr(outcome.model, "description", None),
             system=_system(outcome),
             figures=_figures(outcome),
-            causes=_causes(outcome.causes) if isinstance(outcome, Result) else None,
+            causes=_causes(outcome.causes or _measured_shares(outcome))
+            if isinstance(outcome, Result)
+            else None,
             interval=interval_heading(outcome.run),
             facts=[fact for fact in repeat.facts(outcome) if fact[0] not in ("command", "scenario")],
             command_line=repeat.command_line(outcome),
             scenario_file=repeat.SCENARIO,
+            points=(outcome.run.get("settings") or {}).get("points"),
             scenario=repeat.scenario(outcome),
         )
     )
@@ -99,19 +103,26 @@ def _figures(outcome: Result | Study | Trace) -> dict[str, str]:
     }
 
 
+def _measured_shares(result: Result) -> dict[str, Estimate]:
+    matches = ((re.fullmatch(r"downtime_share\(\s*(\w+)\s*\)", key), found) for key, found in result.items())
+    return {match[1]: found for match, found in matches if match}
+
+
 def _causes(causes: dict[str, Estimate]) -> dict[str, Any]:
     known = [(name, found) for name, found in causes.items() if digits.is_number(found.value)]
     known.sort(key=lambda item: -(item[1].value or 0))
     bars = []
     for name, found in known[:MOST_CAUSES]:
         share, low, high = (None if v is None else 100 * v for v in (found.value, found.low, found.high))
+        if found.exact is not None:
+            low = high = None
         place = digits.place_of(share, low, high)
         bars.append(
             {
                 "name": name,
                 "width": round(min(max(share or 0, 0), 100), 2),
                 "share": digits.rounded(share, place),
-                "interval": digits.interval(low, high, place),
+                "interval": digits.interval(low, high, place) if found.exact is None else "exact",
             }
         )
     notes = dict.fromkeys(found.note for found in causes.values() if found.note)
