@@ -20,6 +20,7 @@ class Unusable:
 
 Cell = str | int | float | Unusable | None
 
+NO_VALUE = ("n/a", "n.a.", "nan", "null", "tbd", "?", "-", "--", "–", "—")
 _NUMBER = re.compile(r"([-+]?) ?([0-9.,][0-9.,' ]{0,400}?)([eE][-+]?[0-9]{1,4})? ?(%?)")
 _DATE = re.compile(
     r"[0-9]{1,4}([-/.])[0-9]{1,2}\1[0-9]{1,4}|[0-9]{1,2}-[A-Za-z]{3}|[0-9]+:[0-9]{2}(:[0-9]{2})?"
@@ -32,8 +33,9 @@ _SPACES = str.maketrans(
 
 def _grouped(decimal: str) -> re.Pattern[str]:
     marks = ".,' ".replace(decimal, "")
-    whole = rf"[1-9][0-9]{{0,2}}([{marks}])(?:[0-9]{{3}}\1)*[0-9]{{3}}|[1-9][0-9]?([{marks}])(?:[0-9]{{2}}\2)+[0-9]{{3}}"
-    return re.compile(rf"(?:{whole}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+")
+    thousands = rf"[1-9][0-9]{{0,2}}([{marks}])(?:[0-9]{{3}}\1)*[0-9]{{3}}"
+    lakhs = rf"[1-9][0-9]?([{marks}])(?:[0-9]{{2}}\2)+[0-9]{{3}}"
+    return re.compile(rf"(?:{thousands}|{lakhs}|[0-9]+)(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+")
 
 
 _WITH_DECIMAL = {mark: _grouped(mark) for mark in ".,"}
@@ -81,6 +83,8 @@ def value(cell: Cell, decimal: str | None) -> str | int | float | None:
         return cell
     if cell.startswith(("#", "=")):
         raise InputError(f"`{clip(cell)}` is a spreadsheet's formula or error, not a value; mend the cell")
+    if cell.lower() in NO_VALUE:
+        raise InputError(f"`{cell}` is not a value; give one, or leave the cell empty")
     readings = _readings(cell)
     if not readings:
         if _DATE.fullmatch(cell):

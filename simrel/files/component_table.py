@@ -165,7 +165,7 @@ def _skipped(table: Table, columns: dict[str, int]) -> list[str]:
         if heading:
             near = closest(split_heading(heading)[0], set(COLUMNS) - set(columns), 0.75)
             names.append(f"`{clip(heading)}`" + (f" (did you mean `{near}`?)" if near else ""))
-        elif any(at < len(row) and row[at] is not None for row in table.rows.values()):
+        elif table.cells(at):
             names.append(f"column {letters(at)}, which has no heading")
     return [f"{table.name}: these columns were skipped: {', '.join(names)}"] if names else []
 

@@ -76,7 +76,9 @@ def _decoded(content: bytes, encoding: str) -> str | None:
 
 def _unmarked(content: bytes) -> str:
     even, odd = content[0:2000:2].count(0), content[1:2000:2].count(0)
-    return "utf-8" if even == odd == 0 else "utf-16-le" if odd > even else "utf-16-be"
+    return (
+        "utf-8" if max(even, odd) <= len(content[:2000]) // 20 else "utf-16-le" if odd > even else "utf-16-be"
+    )
 
 
 def _looks_western(text: str) -> bool:

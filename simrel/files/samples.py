@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 
 from simrel import limits
 from simrel.errors import InputError
+from simrel.files.cells import is_number
 from simrel.files.disk import beside
 from simrel.files.tables import Table, read_table
 from simrel.model.problems import clip, listed, suggest
@@ -73,6 +75,10 @@ class Samples:
         if problems:
             raise InputError(*problems[: limits.PROBLEMS])
         self.notices += table.notices
+        if len(times) > 3 and times[-1] > 0 and math.isclose(times[-1], sum(times[:-1])):
+            self.notices.append(
+                f"{table.name}: the last value is the sum of the others; if it is a total, remove it"
+            )
         return times
 
 
@@ -89,7 +95,8 @@ def _label(node: Any) -> str | int | None:
 def _column(table: Table, column: str | int | None) -> int:
     headings = [heading for heading in table.headings if heading]
     if column is None:
-        filled = {at for row in table.rows.values() for at, cell in enumerate(row) if cell is not None}
+        filled = [at for at in range(len(table.headings)) if table.cells(at)]
+        filled = [at for at in filled if any(map(is_number, table.cells(at)))] or filled
         if len(filled) > 1:
             raise InputError(
                 f"{table.name}: say which column with `column=`: {listed(headings) or 'a number from 1'}"

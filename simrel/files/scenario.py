@@ -22,6 +22,7 @@ from simrel.model.problems import Problems, clip, closest, dotted, suggest
 from simrel.model.resolve import resolve
 from simrel.model.syntax import parse
 
+Scenario = Model | str | os.PathLike[str]
 _FREE_TEXT = ("name", "description", "time_unit")
 
 
@@ -61,7 +62,7 @@ def load(scenario: str | os.PathLike[str], parameters: Mapping[str, Any] | None 
     return model
 
 
-def as_model(scenario: Model | str | os.PathLike[str]) -> Model:
+def as_model(scenario: Scenario) -> Model:
     """The model, with its values not yet checked: parameters may still be set."""
     if isinstance(scenario, Model):
         return scenario

@@ -6,9 +6,10 @@ import csv
 import io
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 from simrel import limits
@@ -17,12 +18,17 @@ from simrel.files import cells
 from simrel.files.cells import Cell
 from simrel.files.disk import decode, read_bytes
 from simrel.files.workbooks import Rows, read_sheets
-from simrel.model.problems import clip, listed, suggest
+from simrel.model.problems import clip, closest, listed, suggest
 from simrel.model.syntax import canonical, plain_signs
 
 Value = str | int | float
 _DELIMITERS = "\t;,|"
 _TOP = 100  # the header is among this many rows
+_SUMMARY = re.compile(
+    r"((grand |sub-?)?totals?|sum|summe|gesamt|mean|average|mittelwert|合计|总计|平均值?)[:：]?",
+    re.IGNORECASE,
+)
+_DATA = re.compile(r"[-+]?[0-9.,][^ ]*( [^ ]+)?|.*\(.*=.*\)|#[A-Z/0!?]+|(?i:inf|infinity)")
 _UNIT = re.compile(r"([^(\[]+)[(\[](.*)[)\]]")
 
 
@@ -47,6 +53,10 @@ class Table:
     def place(self, row: int, column: int | None = None) -> str:
         return f"{self.name}, row {row}" if column is None else f"{self.name}, cell {letters(column)}{row}"
 
+    def cells(self, column: int) -> list[Cell]:
+        """The cells of a column that are not empty."""
+        return [row[column] for row in self.rows.values() if column < len(row) and row[column] is not None]
+
     def column(self, name: str) -> int | None:
         """The column with exactly this heading, or else with it in another spelling."""
         exact = [n for n, heading in enumerate(self.headings) if heading == name]
@@ -60,7 +70,7 @@ class Table:
         return found[0] if found else None
 
     def values(self, columns: Iterable[int], problems: list[str]) -> dict[int, dict[int, Value]]:
-        """For each row, the numbers and texts in these columns. Cells that cannot be read go to ``problems``."""
+        """Each row's numbers and texts in these columns. Cells that cannot be read go to ``problems``."""
         wanted = list(columns)
         decimal = self._decimal(set(wanted))
         found: dict[int, dict[int, Value]] = {}
@@ -77,27 +87,25 @@ class Table:
         return found
 
     def records(self, names: Iterable[str] | None = None) -> list[dict[str, Value]]:
-        """Each row as a dict without its empty cells. Every heading must be one of ``names``, if they are given."""
-        known, keys, problems = None if names is None else list(names), {}, []
+        """Each row as a dict without its empty cells. With ``names``, each heading must be one of them."""
+        known, keys, problems = None if names is None else list(names), dict[int, str](), list[str]()
         for column, heading in enumerate(self.headings):
-            if not heading and not any(
-                row[column] is not None for row in self.rows.values() if column < len(row)
-            ):
-                continue
             bare = canonical(re.split(r"[(\[]", plain_signs(heading))[0].strip())
             alike = [name for name in known or () if split_heading(name)[0] == split_heading(heading)[0]]
             alike = [name for name in alike if canonical(name) == bare] or alike
             place = f"{self.name}, column {letters(column)}"
-            if not heading:
-                problems.append(f"{place}: it has values but no heading; add one")
-            elif known is not None and len(alike) != 1:
-                problems.append(
-                    f"{place}: `{clip(heading)}` is not a known name{suggest(bare, alike or known)}"
-                )
-            elif (key := alike[0] if alike else bare) in keys.values():
-                problems.append(f"{place}: `{clip(key)}` heads two columns; remove one")
-            else:
+            if heading and (known is None or len(alike) == 1):
+                if (key := alike[0] if alike else bare) in keys.values():
+                    problems.append(f"{place}: `{clip(key)}` heads two columns; remove one")
                 keys[column] = key
+            elif not (found := self.cells(column)):
+                continue
+            elif not (any(map(_is_data, found)) or alike or closest(bare, known or ())):
+                self.notices.append(f"{place}: skipped, since it holds only remarks")
+            elif heading:
+                problems.append(f"{place}: `{clip(heading)}` is unknown{suggest(bare, alike or known or ())}")
+            else:
+                problems.append(f"{place}: it has values but no heading; add one")
         rows = self.values(keys, problems)
         if problems:
             raise InputError(*problems[: limits.PROBLEMS])
@@ -168,26 +176,36 @@ def _header(rows: Mapping[int, list[Cell]], keys: set[str]) -> tuple[int, int]:
     for number, row in top.items():
         if any(map(_is_data, row)) and (not header or _filled(row) >= min(widest, _filled(top[header]))):
             break
+        if widest == 1 and header and re.search(r"(?<![\w(\[])[0-9]", str(row[-1])):
+            break  # a value with a word before it, under the header
         if not header or _filled(row) > _filled(top[header]) or widest == 1:
             header = number
     return 0, header
 
 
 def _is_data(cell: Cell) -> bool:
-    if isinstance(cell, str):
-        return bool(
-            re.fullmatch(r"[-+]?[0-9.,][^ ]*( [^ ]+)?|.*\(.*=.*\)|#[A-Z/0!?]+", cell[:200])
-        ) or cells.is_number(cell)
-    return cell is not None
+    if not isinstance(cell, str):
+        return cell is not None
+    return cells.is_number(cell) or cell.lower() in cells.NO_VALUE or bool(_DATA.fullmatch(cell[:200]))
+
+
+def _summaries(rows: Rows) -> list[int]:
+    """The rows at the foot that are labelled as totals or means, where no other row has that label."""
+    labels = {number: str(next(cell for cell in row if cell is not None)) for number, row in rows.items()}
+    counts = Counter(labels.values())
+    return list(takewhile(lambda n: _SUMMARY.fullmatch(labels[n]) and counts[labels[n]] == 1, reversed(rows)))
 
 
 def _table(name: str, rows: Rows, keys: set[str], delimiter: str = "") -> Table:
     matched, header = _header(rows, keys)
     top = rows.get(header, [])
     body = {number: row for number, row in rows.items() if number > header and row != top}
+    summaries = _summaries(body)
+    body = {number: row for number, row in body.items() if number not in summaries}
     width = max([len(top), *map(len, body.values())])
     headings = [" ".join(str(cell).split()) if isinstance(cell, str | int | float) else "" for cell in top]
     table = Table(name, headings + [""] * (width - len(top)), body, delimiter)
+    table.notices += [f"{table.place(number)}: skipped, since it sums up the others" for number in summaries]
     if header > min(rows, default=0) and not matched:
         table.notices.append(
             f"{name}: row {header} was read as the header, and the rows above it were skipped"
@@ -222,7 +240,9 @@ def _split(text: str, delimiter: str, name: str, most: int | None = None) -> tup
             row: list[Cell] = list(map(cells.tidy, fields[: 20 * limits.TABLE_COLUMNS]))
             while row and row[-1] is None:
                 row.pop()
-            if row and not re.match(r"#( |$|#)", str(row[0]) if len(row) == 1 or row[0] != "#" else ""):
+            if row and not re.match(
+                r"#( (?!of )|$|#)", str(row[0]) if len(row) == 1 or row[0] != "#" else ""
+            ):
                 rows[number], widths[number], total = row, len(fields), total + len(row)
             if len(rows) == most:
                 break

@@ -146,7 +146,7 @@ class Algebra:
     def series(self, signs: Sequence[str], *args: Expr) -> Expr:
         """A chain of ``+`` and ``-``, or of ``*`` and ``/``, as at most three operations."""
         join, undo = ("+", "-") if signs[0] in "+-" else ("*", "/")
-        kept, taken = [args[0]], []
+        kept, taken = [args[0]], list[Expr]()
         for sign, arg in zip(signs, args[1:], strict=True):
             if len(kept) == 1 and not taken and isinstance(kept[0], Const) and isinstance(arg, Const):
                 kept[0] = self.op(sign, kept[0], arg)

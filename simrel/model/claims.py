@@ -51,7 +51,7 @@ def of_text(text: str, number: Callable[[str], float]) -> tuple[float, float]:
 
 
 def of_function(function: Callable[..., Any], parameters: Mapping[str, Any]) -> float:
-    """Call a claim with the parameters that it names (``lambda_`` for ``lambda``), else with a dict of all."""
+    """Call a claim with the parameters that it names (``lambda_`` for ``lambda``), or a dict of all."""
     try:
         value = float(_call(function, dict(parameters)))
     except Exception as error:

@@ -205,13 +205,16 @@ class Section(BaseModel):
         super().__setattr__(name, value)
 
     def __repr_args__(self) -> Any:
-        fields = type(self).model_fields
-        given = ((key, value, fields[key].default_factory) for key, value in self.__dict__.items())
+        defaults = {
+            key: field.get_default(call_default_factory=True)
+            for key, field in type(self).model_fields.items()
+            if field.default_factory
+        }
         return [
             (key, value)
-            for key, value, empty in given
-            if value is not None and not (empty and value == empty())
-        ]  # type: ignore[call-arg]
+            for key, value in self.__dict__.items()
+            if value is not None and value != defaults.get(key)
+        ]
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Any:
         """A copy with these keys replaced, checked as a new one is."""
@@ -243,7 +246,7 @@ def _keys_at(section: type[Section], path: Path) -> list[str]:
 def explain(
     section: type[Section], error: ValidationError, problems: Problems
 ) -> list[tuple[Path, str | None]]:
-    """Note pydantic's findings in our words. Returns the path of each, with the key that was likely meant."""
+    """Note pydantic's findings in our words. Returns each one's path, and the key that was likely meant."""
     found: list[tuple[Path, str | None]] = []
     for item in error.errors(include_url=False):
         path: Path = tuple(step for step in item["loc"] if step != "[key]")

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache, partial, reduce
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from simrel.errors import InputError
 from simrel.model import distributions, measures
 from simrel.model.algebra import Curve, pointwise
-from simrel.model.arithmetic import describe, evaluate, short
+from simrel.model.arithmetic import describe, short
 from simrel.model.distributions import Distribution
 from simrel.model.problems import clip, suggest
 from simrel.model.syntax import Call, Name, Node
@@ -21,7 +18,7 @@ from simrel.model.terms import FUNCTIONS, Const, Expr, Level
 if TYPE_CHECKING:
     from simrel.model.scope import Context, Scope, Value
 
-AGE = Level("age")  # type: ignore[arg-type]  # it stays inside an AgeFormula, so no engine meets it
+AGE = Level("age")  # type: ignore[arg-type]  # only printed into a hazard's formula; no engine meets it
 _MANY = range(1, 2**31)
 _OF_STATE = {"busy": "crews", "away": "crews", "stock": "spares"}
 # For each function: how many arguments it takes, and a use of it.
@@ -41,19 +38,6 @@ _SIGNATURES: dict[str, tuple[Any, str]] = {
     **measures.FUNCTIONS,
 }
 _ALSO_CALLED = {"ln": "log", "constant": "fixed", "deterministic": "fixed", "expon": "exponential"}
-
-
-@dataclass(frozen=True)
-class AgeFormula:
-    """A formula in ``age``, as a function of an array of ages."""
-
-    formula: Expr
-
-    def __call__(self, age: Any) -> Any:
-        return evaluate(self.formula, lambda _: age) + np.zeros(np.shape(age))
-
-    def __str__(self) -> str:
-        return describe(self.formula, longest=10**7, number=repr)
 
 
 def example(name: str) -> str | None:
@@ -121,8 +105,8 @@ def _of_law(name: str, law: Distribution, *args: Expr) -> Expr:
 def _extreme(name: str, values: list[Value]) -> Distribution:
     if len(values) > 20 or not all(isinstance(value, Distribution | Const) for value in values):
         raise InputError(f"`{name}` of distributions takes up to 20 distributions and fixed times")
-    laws = [fixed(value.value) if isinstance(value, Const) else value for value in values]
-    return reduce(distributions.longer if name == "max" else distributions.shorter, laws)  # type: ignore[arg-type]
+    laws: list[Any] = [fixed(value.value) if isinstance(value, Const) else value for value in values]
+    return reduce(distributions.longer if name == "max" else distributions.shorter, laws)
 
 
 def _point_of_curve(scope: Scope, node: Call, context: Context) -> Value:
@@ -153,7 +137,8 @@ def _distribution(scope: Scope, node: Call, age_context: Context) -> Distributio
     for key, value in node.keywords:
         if (name, key) == ("hazard", "rate"):
             rate: Any = scope.amount(value, age_context)
-            keywords[key] = rate.value if isinstance(rate, Const) else AgeFormula(rate)
+            # As text, with the parameters' values filled in to the last digit.
+            keywords[key] = rate.value if isinstance(rate, Const) else describe(rate, 10**7, repr)
         else:
             keywords[key] = _argument(scope, value)
     return _build(name, tuple(_argument(scope, arg) for arg in node.args), tuple(keywords.items()))

@@ -21,7 +21,7 @@ from simrel.model.terms import ONE, Const, Expr
 class Keys:
     """One table of a model. A key that is left out gives the default.
 
-    A key with a mistake gives the default too, once the mistake has been noted. ``sound`` is false from then on.
+    So does a key with a mistake, once that has been noted. ``sound`` is false from then on.
     """
 
     def __init__(self, scope: Scope, slips: Problems, path: Path, section: Any) -> None:

@@ -103,7 +103,7 @@ class Resolved:
         return list(found.values())
 
     def claims(self, extra: Mapping[str, Any] | None = None) -> list[Claim]:
-        """The model's claims at its parameters. ``extra`` adds to them, or replaces those with the same key."""
+        """The claims at the model's parameters. ``extra`` adds to them, or replaces those of its keys."""
         found: list[Claim] = []
         with self._asked() as problems:
             problems.source = None if extra else self.model._source
@@ -181,7 +181,7 @@ class Resolved:
         return run
 
     def _check_claim(self, key: str, claimed: Any) -> None:
-        """All that can be checked without the formula's value, which may be costly and is not always wanted."""
+        """What can be checked without the formula's value, which may be costly and may not be wanted."""
         scope, path = self._scope, ("claims", key)
         points = scope.problems.attempt(path, self._points, key)
         free = {*CONSTANTS, "age", *(["t"] if not points or points[0].curve else [])}

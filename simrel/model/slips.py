@@ -116,6 +116,6 @@ def _component(part: Part, grouped: bool) -> Iterator[Slip]:
         if repair.typical > kind.life.typical / 1000 and repair.mean() > kind.life.mean():
             yield (
                 (*path, "repair"),
-                f"the mean repair ({repair.mean():.4g}) is longer than the mean life ({kind.life.mean():.4g}); "
-                "are a rate and a mean, or two units of time, mixed up?",
+                f"the mean repair ({repair.mean():.4g}) is longer than the mean life "
+                f"({kind.life.mean():.4g}); are a rate and a mean, or two units of time, mixed up?",
             )

@@ -13,7 +13,7 @@ from simrel.model.problems import Problems, listed
 from simrel.model.reading import Keys
 from simrel.model.scope import Context, Scope
 from simrel.model.syntax import parse
-from simrel.model.system import Cause, Graph, Group, Part, Shelf, System, Team
+from simrel.model.system import Cause, Graph, Group, Part, Shelf, System, Team, WhenDown
 from simrel.model.terms import ONE, Expr
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def read_system(model: Model, scope: Scope, slips: Problems) -> System:
     components, crews = tables("components"), tables("crews")
     if not components:
         scope.problems.add(("components",), "there are none; add a table such as [components.pump]")
-    when_down = model.system.when_down or "run"
+    when_down: WhenDown = model.system.when_down or "run"
     parts = {name: part for name, keys in components.items() if (part := read_part(keys, when_down))}
     _check_size(scope, parts)
     homes: dict[str, str] = {}
