@@ -24,7 +24,7 @@ class Difference(NamedTuple):
 
 
 def influence(found: Interval) -> Influence | None:
-    """How an estimate's error is spread over the runs, by their number modulo GROUPS. None without an interval."""
+    """How an estimate's error is spread over the runs, by their number modulo GROUPS."""
     if not math.isfinite(found.half_width) or not math.isfinite(found.grain):
         return None
     errors = {

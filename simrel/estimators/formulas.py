@@ -16,7 +16,7 @@ HAS_FAILED = Op("not", (UNFAILED,))
 
 
 def from_the_down_side(formula: Expr) -> Expr:
-    """The same formula in terms of down time and the chance of failure, which are small and keep their digits."""
+    """The same formula in down time and the chance of failure, which are small and keep their digits."""
     new: dict[int, Expr] = {}
     for node in nodes(formula):
         if isinstance(node, Op):
@@ -43,8 +43,8 @@ def linearise(formula: Expr, at: Mapping[Quantity, float]) -> tuple[float, dict[
     for node in order:
         if isinstance(node, Op):
             values[id(node)] = apply(node.name, *(values[id(arg)] for arg in node.args))
-        else:
-            values[id(node)] = at[node] if isinstance(node, Quantity) else getattr(node, "value")  # noqa: B009
+        elif isinstance(node, Const | Quantity):
+            values[id(node)] = node.value if isinstance(node, Const) else at[node]
     weights = dict.fromkeys(values, 0.0) | {id(formula): 1.0}
     slopes: dict[Quantity, float] = {}
     with np.errstate(all="ignore"):

@@ -32,8 +32,8 @@ UNVARIED = "every run gave this value; the interval allows for outcomes too rare
 class Interval:
     """A measure's estimate. What is unknown is NaN, and ``note`` says why.
 
-    ``errors`` are the groups' errors for each source, and ``doubts`` pairs each doubt with its source, or with
-    None if it is the measure's own. ``scale`` is what the precision is relative to.
+    ``errors`` are the groups' errors for each source, and ``doubts`` pairs each doubt with its source, or
+    with None if it is the measure's own. ``scale`` is what the precision is relative to.
     """
 
     value: float
@@ -193,7 +193,7 @@ def _allow_for_bends(
     slopes: Mapping[Quantity, float],
     confidence: float,
 ) -> None:
-    """Try the formula itself where its tangent stood in: along the interval, and past each quantity's ends."""
+    """Try the formula itself where its tangent stood in for it."""
     if isinstance(formula, Quantity):
         return
     # Column 0 moves all quantities as they move when the measure is high. A quantity on which the tangent

@@ -21,8 +21,8 @@ ROUNDING = 1e-11
 class Doubt:
     """A reason not to trust an interval.
 
-    ``size`` is how far it may move the quantity; a measure ignores a doubt that is small against its own error.
-    ``cure`` is ``more`` data, ``longer`` histories of which more is discarded, or ``none``.
+    ``size`` is how far it may move the quantity; a measure ignores a doubt that is small against its own
+    error. ``cure`` is ``more`` data, ``longer`` histories of which more is discarded, or ``none``.
     """
 
     text: str
@@ -35,9 +35,9 @@ class Reading:
     """An estimate, or without a ``source`` a value that is certain.
 
     A source's runs fall into independent groups by their number modulo the number of groups. ``errors`` has
-    each group's linearised part in the estimate's error, so they sum to 0. ``grain`` is what one more event would
-    add, and bounds what has not been seen. ``trials`` is the number of runs if each says yes or no. A value that
-    is not finite has its ``reason``, and perhaps a time without failure in ``survived``.
+    each group's linearised part in the estimate's error, so they sum to 0. ``grain`` is what one more event
+    would add, and bounds what has not been seen. ``trials`` is the number of runs if each says yes or no. A
+    value that is not finite has its ``reason``, and perhaps a time without failure in ``survived``.
     """
 
     value: float

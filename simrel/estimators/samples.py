@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from simrel.estimators.episodes import Episodes, Shortfall
 from simrel.estimators.formulas import HAS_FAILED
 from simrel.estimators.outlook import span
 from simrel.estimators.ranges import YES_OR_NO
 from simrel.estimators.readings import Doubt, Floats, Reading, ratios
+from simrel.estimators.shortfalls import Episodes, Shortfall
 from simrel.model.arithmetic import describe
 from simrel.model.terms import (
     COMPARISONS,
@@ -52,7 +52,6 @@ def read(
 ) -> dict[Quantity, Reading]:
     """Each quantity's ratio of sums, with the doubts that the model and the sample raise."""
     values, errors = ratios(sample.sums, sample.weights)
-    varies = errors.any(axis=1)
     unseen = episodes.unseen(sample.draws, sample.time, sample.events) if sample.time else None
     length = episodes.typical_length or sample.time / max(1.0, sample.events)
     found = {}
@@ -89,7 +88,7 @@ def read(
                     )
                 )
         reason = None
-        if not varies[n] and any(math.isclose(value, limit, rel_tol=1e-9) for limit in limits):
+        if not errors[n].any() and any(math.isclose(value, limit, rel_tol=1e-9) for limit in limits):
             reason = _not_seen(subject, value)
             doubts.insert(0, Doubt(f"{reason}, so there is only a bound", UNSEEN * grain))
         value = min(max(value, limits[0]), limits[1])  # rounding may carry a share past 1

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from simrel.estimators.episodes import Episodes
 from simrel.estimators.readings import Doubt, Floats, Reading, ratios
 from simrel.estimators.samples import Sample, read
+from simrel.estimators.shortfalls import Episodes
 from simrel.estimators.states import Reach
 from simrel.model.system import Plain
 from simrel.model.terms import Counted, Expr, InState, Op, Quantity
@@ -21,7 +21,7 @@ FEWEST_PERIODS = 16  # of a calendar, before anything is kept
 MOST_CORRELATION = 0.6
 USE_A_MISSION = "measure over a mission, as in mean_availability(t)"
 
-DRIFTS = f"the estimate still drifts as the histories lengthen, so there may be no long run (if so, {USE_A_MISSION})"
+DRIFTS = f"the estimate still drifts, so there may be no long run (if so, {USE_A_MISSION})"
 KEEPS_APART = "each history keeps to a level of its own, so the long run may depend on the history"
 AT_REST = (
     "every history came to rest in a state that it cannot leave, and the long run depends on which; "
@@ -89,15 +89,17 @@ def no_long_run(episodes: Episodes) -> Iterator[Doubt]:
         name = reach.part.name
         if _ages_for_ever(reach):
             yield Doubt(
-                f"{name} is never renewed and changes with every repair, so there may be no long run and this "
-                f"estimate depends on the histories' length; add replace_at or preventive, or {USE_A_MISSION}",
+                f"{name} is never renewed and changes with every repair, so there may be no long run, "
+                "and this estimate depends on the histories' length; add replace_at or preventive, or "
+                f"{USE_A_MISSION}",
                 cure="none",
             )
             return
         if len(reach.closed) > 1:
             yield Doubt(
-                f"{name} can end in several sets of states that it cannot leave, so the long run depends on the "
-                "history, and this is its mean; for more precision measure at a late time, as in availability(t)",
+                f"{name} can end in several sets of states that it cannot leave, so the long run depends "
+                "on the history, and this is its mean; for more precision measure at a late time, as in "
+                "availability(t)",
                 cure="none",
             )
             return
@@ -136,12 +138,12 @@ def _too_early(episodes: Episodes, kept: Window, count: int) -> Iterator[Doubt]:
                     f"the histories span too few periods of {reach.part.name}'s calendar", cure="longer"
                 )
                 return
-    if kept.start < episodes.longest(kept.draws.astype(float)):
+    if kept.start < episodes.longest(kept.draws):
         yield Doubt("the histories are too short for the longest times that can be drawn", cure="longer")
 
 
 def _changes(earlier: Window, later: Window, count: int, false_alarm: float) -> list[list[Doubt]]:
-    """Student's paired test for drift, and the correlation of each group's errors from one window to the next."""
+    """Student's paired test for drift, and the correlation of the groups' errors between the windows."""
     groups = len(later.times)
     if groups < 2:
         return [[] for _ in range(count)]

@@ -44,7 +44,7 @@ class Judgement:
 def judge(
     measures: Sequence[Measure], found: Mapping[str, Interval], precision: float
 ) -> dict[str, Judgement]:
-    """A curve's points are held to its largest scale, and their doubts weighed against its widest interval."""
+    """A curve's points are held to its largest scale, and their doubts to its widest interval."""
     scales: dict[str, float] = {}
     widths: dict[str, float] = {}
     for measure in measures:

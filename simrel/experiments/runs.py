@@ -33,12 +33,17 @@ MOST_RECORDS = 24
 
 @dataclass
 class Found:
-    """What a simulation found. ``stopped`` is "precision", "replications", "budget", "doubt" or "interrupted"."""
+    """What a simulation found.
+
+    ``stopped`` is "precision", "replications", "budget", "doubt" or "interrupted". ``doubted`` has the keys
+    of the estimates that may be off by far more than their intervals say.
+    """
 
     estimates: dict[str, Estimate] = field(default_factory=dict)
     intervals: dict[str, Interval] = field(default_factory=dict)
     events: int = 0
     stopped: str = "precision"
+    doubted: set[str] = field(default_factory=set)
 
     def influence(self, key: str) -> Influence | None:
         """What ``estimators.differences.difference`` needs of this measure."""
@@ -51,7 +56,7 @@ def run(
     settings: Settings,
     jobs: int | None = 1,
     cluster: Any = None,
-    progress: bool = False,
+    progress: bool | Progress = False,
 ) -> Found:
     """Estimate the measures. Ctrl-C raises Interrupted, with what has been Found so far."""
     simulation = None
@@ -62,8 +67,9 @@ def run(
 
                 stack.enter_context(connect(cluster))
             simulation = Simulation(system, measures, settings)
-            bar = stack.enter_context(Progress("simulating", enabled=progress))
-            return simulation.finish(Workers(settings.engine, jobs, cluster is not None), bar)
+            if not isinstance(progress, Progress):
+                progress = stack.enter_context(Progress("simulating", enabled=progress))
+            return simulation.finish(Workers(settings.engine, jobs, cluster is not None), progress)
     except KeyboardInterrupt:
         raise Interrupted(simulation and simulation.interrupted()) from None
 
@@ -84,7 +90,8 @@ class Simulation:
         }
 
     def finish(self, workers: Workers, bar: Progress) -> Found:
-        settings, asked = self.settings, {}  # type: tuple[Settings, dict[str, Want]]
+        settings = self.settings
+        asked: dict[str, Want] = {}
         while needy := [n for n, source in enumerate(self.sources) if self._needs_more(source, asked)]:
             left = settings.budget - sum(source.cost for source in self.sources)
             if left <= 0 and not settings.replications:
@@ -150,7 +157,7 @@ class Simulation:
         tick(0)
 
     def _assess(self, grown: Sequence[Source]) -> None:
-        changed = set()
+        changed: set[Quantity] = set()
         for source in grown:
             none_yet = Reading(math.nan, source.name, doubts=(Doubt("no run has been completed"),))
             self.readings |= dict.fromkeys(source.quantities, none_yet) | source.read()
@@ -199,7 +206,12 @@ class Simulation:
                 at=measure.at,
                 convergence=tuple(self.records[key][-MOST_RECORDS:]),
             )
-        return Found(estimates, self.intervals, sum(source.events for source in self.sources), stopped)
+        doubted = {
+            key
+            for key, judgement in self.judgements.items()
+            if any(doubt.size > 2 * self.intervals[key].half_width for _, doubt in judgement.doubts)
+        }
+        return Found(estimates, self.intervals, sum(s.events for s in self.sources), stopped, doubted)
 
 
 def _note(found: Interval, judgement: Judgement, settings: Settings, stopped: str) -> str | None:

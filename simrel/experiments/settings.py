@@ -50,7 +50,7 @@ def settle(
     seed: Any = None,
     engine: Any = "compiled",
 ) -> Settings:
-    """Check the choices and fill the gaps from ``run``, a scenario's [run] section. A missing seed is drawn."""
+    """Check the choices, and fill the gaps from a scenario's ``run``. A missing seed is drawn."""
 
     def chosen(name: str, given: Any) -> Any:
         return getattr(run, name, None) if given is None else given

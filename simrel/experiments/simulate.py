@@ -36,9 +36,9 @@ def simulate(
     """Estimate measures, with confidence intervals, beside their exact values where there are any.
 
     ``model`` is a Model, a scenario file or a bundled scenario's name, and ``set`` overrides its parameters.
-    A setting that is left out is taken from its [run] section. The run stops after exactly ``replications`` runs
-    of each kind, or else when every half-width is within ``precision`` of its estimate or ``budget`` events are
-    spent. The ``seed`` fixes the result, whatever ``jobs`` and ``cluster`` are.
+    A setting that is left out is taken from its [run] section. The run stops after exactly ``replications``
+    runs of each kind, or else when every half-width is within ``precision`` of its estimate or ``budget``
+    events are spent. The ``seed`` fixes the result, whatever ``jobs`` and ``cluster`` are.
 
     Raises InputError on bad input. Ctrl-C raises Interrupted, whose ``result`` has the estimates so far.
     """
@@ -70,7 +70,11 @@ def simulate(
                 )
         overrides = {name: plain(value) for name, value in (set or {}).items()}
         again = {"measures": texts, **settings.arguments(), "exact": exact, "set": overrides or None}
-        made = {"seed": settings.seed, "engine": settings.engine, "confidence": settings.confidence}
+        made: dict[str, Any] = {
+            "seed": settings.seed,
+            "engine": settings.engine,
+            "confidence": settings.confidence,
+        }
         made |= {"events": found.events, "stopped": found.stopped, "settings": again}
         return Result(
             "run", resolved.model, resolved.parameters, made, estimates, warnings=list(resolved.warnings)

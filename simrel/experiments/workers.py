@@ -22,7 +22,7 @@ FEWEST_TASKS = {"compiled": 1.0, "simpy": 4.0}
 
 @dataclass
 class Workers:
-    """``jobs`` is None for all cores. ``tick`` is told of the events that have been spent, for the progress bar."""
+    """``jobs`` is None for all cores. ``tick`` hears of the events spent, for the progress bar."""
 
     engine: EngineName = "compiled"
     jobs: int | None = 1

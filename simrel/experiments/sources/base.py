@@ -11,9 +11,9 @@ from typing import Protocol
 from simrel.engines.interface import Engine, prepare
 from simrel.engines.plan import Plan, Probe, Timing, timings
 from simrel.engines.streams import family_key
-from simrel.estimators.episodes import Episodes
 from simrel.estimators.outlook import Outlook
 from simrel.estimators.readings import Reading
+from simrel.estimators.shortfalls import Episodes
 from simrel.experiments.settings import Settings
 from simrel.experiments.workers import Workers
 from simrel.model.system import Graph, System
@@ -29,8 +29,8 @@ LOOPS = (
 class Order:
     """One round's work: grow to ``factor`` times the present size, for about ``allowance`` events at most.
 
-    ``longer`` asks for longer histories, of which more is discarded. ``most`` is the source's share of all that
-    is left of the budget: a single run that needs more is given up.
+    ``longer`` asks for longer histories, of which more is discarded. ``most`` is the source's share of all
+    that is left of the budget: a single run that needs more is given up.
     """
 
     factor: float
@@ -42,17 +42,20 @@ class Order:
 class Source(Protocol):
     """Independent runs from which some quantities are estimated.
 
-    ``name`` names its family of random numbers, so that sources are independent of each other. ``cost`` is its
-    charge on the budget: its events, or more where runs have hardly any. It is ``ready`` once it is large enough to
-    be judged, and ``finished`` when it cannot grow: it has all its replications, or cannot afford another round.
+    ``name`` names its family of random numbers, so that sources are independent of each other. ``cost`` is
+    its charge on the budget: its events, or more where runs have hardly any. It is ``ready`` once it is large
+    enough to be judged, and ``finished`` when it cannot grow: it has all its replications, or cannot afford
+    another round.
     """
 
     name: str
     quantities: Sequence[Quantity]
-    runs: int
     events: int
     cost: float
     finished: bool
+
+    @property
+    def runs(self) -> int: ...
 
     @property
     def ready(self) -> bool: ...

@@ -1,4 +1,4 @@
-"""How long every history of a model is the same: until the first moment at which chance can change anything."""
+"""How long every history of a model is the same: until chance can first change anything."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ MOST_EVENTS = 1_000  # that are followed
 
 
 class Calm(NamedTuple):
-    """Chance has no effect before ``until``, nor then if ``inclusive``. ``failure`` is a first failure within that."""
+    """Chance has no effect before ``until``, nor then if ``inclusive``.
+
+    ``failure`` is the time of the first system failure, if that is certain.
+    """
 
     until: float
     inclusive: bool
@@ -30,7 +33,7 @@ class Calm(NamedTuple):
 
 
 def calm(context: Context) -> Calm:
-    """Follow the history in which every random time is as short as it can be, up to the first of them to end."""
+    """Follow the history whose random times are as short as they can be, until one of them ends."""
     system, engine = context.system, context.settings.engine
     if context.outlook.start.range(SYSTEM)[0] < 1 and not next(context.engine([]).moments(0, 0, 0.0)).up:
         return _at_once(context)._replace(failure=0.0)
@@ -64,7 +67,7 @@ def calm(context: Context) -> Calm:
 
 
 def _may_start_at_once(context: Context) -> bool:
-    """The common case, seen without an engine: a unit begins with a random time that may be as short as any."""
+    """The common case, seen without an engine: a unit's first time may be as short as any."""
     for part in context.system.parts:
         kind = part.kind
         if isinstance(kind, Plain):

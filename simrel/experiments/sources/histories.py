@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from simrel.engines import streams
 from simrel.engines.interface import Ending, Engine, History
 from simrel.engines.plan import periods
-from simrel.estimators.episodes import Episodes
 from simrel.estimators.readings import Floats, Reading
 from simrel.estimators.settling import Window, read_windows, transient
+from simrel.estimators.shortfalls import Episodes
 from simrel.experiments.sources.base import LOOPS, Context, Order, Source, certain, running_total, unknown
 from simrel.experiments.sources.missions import NO_CHANCE
 from simrel.experiments.workers import Workers
@@ -52,7 +52,8 @@ def carry_on(
     history: History, ends: Sequence[float], most: int, step: int, stop: Callable[[], bool] | None
 ) -> tuple[History, list[Leg], Ending]:
     """Advance to each end in turn, in steps that are short enough to be interrupted."""
-    legs, limit = [], history.events + most
+    legs: list[Leg] = []
+    limit = history.events + most
     for end in ends:
         before = history.events
         while (ending := history.advance(end, min(step, limit - history.events))) == Ending.CUT:
@@ -65,7 +66,7 @@ def carry_on(
 
 
 def stretches(family: int, count: int) -> Floats:
-    """Each history's times are its own multiple of the nominal ones, so that no period is always cut alike."""
+    """Each history has its own multiple of the nominal times, so that no period is always cut alike."""
     keys = (streams.replication_key(family, n) for n in range(count))
     return np.array([0.75 + 0.5 * streams.uniform(streams.bits(key, END, 1)) for key in keys])
 
@@ -77,7 +78,7 @@ def long_run_engine(context: Context, quantities: Sequence[Quantity], episodes: 
 
 
 class Histories:
-    """While anything is in doubt, the histories double and their first half is discarded. Then they only grow."""
+    """While their start may show, the histories double and lose their first half. Then they only grow."""
 
     def __init__(
         self,

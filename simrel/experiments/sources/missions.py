@@ -30,8 +30,8 @@ class Missions(Replicated):
     """Histories that are read at each quantity's time.
 
     For transforms every history stretches those times, 1/s, by one exponential number E. The transform of an
-    expression's curve is the mean of its integral up to E/s, and that of a count's is the mean count by then, over s.
-    With ``sure`` the first history is known to be like all others.
+    expression's curve is the mean of its integral up to E/s, and that of a count's is the mean count by then,
+    over s. With ``sure`` the first history is known to be like all others.
     """
 
     def __init__(

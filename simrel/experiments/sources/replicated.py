@@ -23,7 +23,7 @@ FIRST_CAP = 100_000  # events of one run, until a longer one has been met
 
 
 class Chunk(NamedTuple):
-    """Row j of ``sums`` belongs to the group of the chunk's j-th run. ``broken`` is the run that did not end."""
+    """Row j of ``sums`` is for the group of the j-th run. ``broken`` is the run that did not end."""
 
     runs: int
     sums: Floats
@@ -55,7 +55,8 @@ def run_chunk(engine: Engine, batch: Batch, groups: int, stop: Callable[[], bool
 class Replicated:
     """Replications 0, 1, 2, … of one family. None is ever skipped, as that would favour the short ones.
 
-    A run that is cut is tried again with more events. If the budget does not allow that, the source ends there.
+    A run that is cut is tried again with more events. If the budget does not allow that, the source ends
+    there.
     """
 
     enough = 256  # runs to be judged by, unless they are very long
@@ -79,7 +80,8 @@ class Replicated:
         )
         self.events, self.cost, self.finished = 0, 0.0, False
         self.cap: float = FIRST_CAP
-        self.ending, self.broken = Ending.DONE, None  # type: tuple[Ending, Floats | None]
+        self.ending = Ending.DONE
+        self.broken: Floats | None = None
 
     @property
     def runs(self) -> int:
@@ -94,6 +96,10 @@ class Replicated:
         """The cost of one run."""
         return _cost(self.tally.runs, self.tally.events, self.tally.draws) / self.runs if self.runs else 1.0
 
+    @property
+    def method(self) -> str:
+        raise NotImplementedError
+
     def foreseen(self, factor: float) -> float:
         return self.each * self.wanted if self.wanted else self.cost * factor
 
@@ -105,14 +111,14 @@ class Replicated:
                 target - self.runs, max(1, 15 * self.runs), math.ceil((spent - self.cost) / self.each)
             )
             # The last of many ordinary runs is not cut for the budget's sake.
-            cap = max(min(self.cap, order.most), 100 * self.each, 1000)
+            cap = max(min(self.cap, order.most), 30 * self.each, 1000)
             self._add(count, math.ceil(cap), workers)
             if self.ending != Ending.DONE:
                 self.finished = self.ending != Ending.CUT or cap >= order.most
                 self.cap = 16 * cap
                 break
         self.finished |= self.runs == self.wanted
-        return self  # type: ignore[return-value]
+        return self
 
     def read(self) -> dict[Quantity, Reading]:
         if self.ending == Ending.LOOP:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simrel.engines.interface import Batch, Ending
-from simrel.estimators.readings import Reading
+from simrel.estimators.readings import Floats, Reading
 from simrel.estimators.settling import Window, read_windows
 from simrel.estimators.stopping import NEGLIGIBLE
 from simrel.experiments.sources.base import LOOPS, Context, Order, Source, unknown
@@ -24,10 +27,18 @@ FALSE_ALARM = 0.005
 SHORTEST, AMPLE, EVENTS_IN_ALL = 200, 2_000, 100_000
 
 
+class Group(NamedTuple):
+    runs: int
+    sums: Floats  # [mark, probe]
+    draws: NDArray[np.int64]
+    events: int
+
+
 class Windows:
     """A trial finds the length. The histories are run in groups, each with an end of its own.
 
-    If they then show that they were too short, they are all run again at twice the length, while the budget lasts.
+    If they then show that they were too short, they are all run again at twice the length, while the budget
+    lasts.
     """
 
     name = "windows"
@@ -39,13 +50,12 @@ class Windows:
         self.stretches = stretches(context.family(self.name), min(wanted, MOST_GROUPS))
         self.events, self.cost, self.finished, self.loops = 0, 0.0, False, False
         self.time = self.each = 0.0  # of one history, and its events
-        self.groups: list[
-            tuple[int, np.ndarray, np.ndarray, int]
-        ] = []  # runs, sums [mark, probe], draws, events
+        self.length = 0.0  # that the groups were run to
+        self.groups: list[Group] = []
 
     @property
     def runs(self) -> int:
-        return sum(group[0] for group in self.groups)
+        return sum(group.runs for group in self.groups)
 
     @property
     def ready(self) -> bool:
@@ -53,7 +63,7 @@ class Windows:
 
     @property
     def method(self) -> str:
-        return f"{self.runs:,} histories of length about {self.time:.4g}, less the first {self.time / 2:.4g}"
+        return f"{self.runs:,} histories of length about {self.length:.4g}, less the first half"
 
     def foreseen(self, factor: float) -> float:
         return self.cost + self.wanted * self.each
@@ -128,7 +138,8 @@ class Windows:
                     yield Batch(family, first, min(size, end - first), marks, max_events=cap)
 
         self.groups, self.length = [], self.time
-        done, group = 0, [0, 0.0, 0, 0]
+        done = 0
+        group: Group | None = None
         with workers.map(
             run_chunk, ((engine, batch, 1) for batch in batches()), self.wanted * self.each
         ) as chunks:
@@ -138,11 +149,9 @@ class Windows:
                 if chunk.ending != Ending.DONE:
                     self.finished, self.loops, self.groups = True, chunk.ending == Ending.LOOP, []
                     return
-                parts = (chunk.runs, chunk.sums.reshape(3, -1), chunk.draws, chunk.events)
-                done, group = (
-                    done + chunk.runs,
-                    [total + part for total, part in zip(group, parts, strict=True)],
-                )
+                new = Group(chunk.runs, chunk.sums.reshape(3, -1), chunk.draws, chunk.events)
+                group = Group(*map(operator.add, group, new)) if group else new
+                done += chunk.runs
                 if done == ends[len(self.groups)]:
-                    self.groups.append(tuple(group))  # type: ignore[arg-type]
-                    group = [0, 0.0, 0, 0]
+                    self.groups.append(group)
+                    group = None

@@ -1,0 +1,138 @@
+"""Whether a sample has seen enough of each of the model's times, and what the missing ones could add.
+
+A sample cannot show what it has not met: a slow unit that has yet to fail, or the tail of a repair time. The
+model can. Each time is asked for a number of draws, and is let off if it is too rare or short to matter.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simrel.estimators.episodes import FEWEST_DRAWS, Episode, Survey, Use, shape
+from simrel.estimators.outlook import Outlook
+from simrel.estimators.readings import Floats
+
+Draws = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+class Shortfall(NamedTuple):
+    """What is missing, and how much it could add to a share of time and to a count per unit of time."""
+
+    text: str
+    share: float
+    rate: float
+    curable: bool = True
+
+
+class Episodes:
+    """The episodes that can affect what is ``relevant``, in runs that last until ``horizon``."""
+
+    def __init__(self, outlook: Outlook, uses: Sequence[Use], relevant: set[str], horizon: float) -> None:
+        survey = Survey(outlook, uses, relevant, horizon)
+        self.outlook, self.uses, self.reaches = outlook, uses, survey.reaches
+        found = [episode for episode in survey.episodes() if episode.rate > 0]
+        self.all = [episode for episode in found if not episode.over]
+        self._holding = [episode for episode in found if episode.holds and episode.use is not None]
+        self._places = np.array([-1 if e.use is None else e.use for e in self.all], dtype=int)
+        self._life = np.array([e.life for e in self.all], dtype=bool)
+        self._draws, self._rate, self._length, self._lives = (
+            np.array([getattr(e, name) for e in self.all], dtype=float)
+            for name in ("draws", "rate", "length", "lives")
+        )
+        self._heavy = self._draws > FEWEST_DRAWS
+
+    @property
+    def typical_length(self) -> float:
+        """The length of the episode that a random instant of down time would fall in."""
+        known = np.isfinite(self._rate) & np.isfinite(self._length)
+        time = self._rate[known] * self._length[known]
+        if time.sum() > 0:
+            return float((time * self._length[known]).sum() / time.sum())
+        return float(self._length.max(initial=0.0))
+
+    def unseen(self, draws: Draws, time: float, events: float) -> Shortfall | None:
+        """The laws that were drawn too seldom in this much ``time``."""
+        expected = self._rate * time
+        seen = np.where(self._places < 0, expected, self._seen(draws))
+        short = seen < self._draws
+        if not short.any():
+            return None
+        if (boundless := np.flatnonzero(short & (self._draws == math.inf))).size:
+            return self._boundless(self.all[boundless[0]])
+        # An episode that is not even expected once is a bias. One that is comes as noise.
+        likely = np.where(self._life, expected, np.minimum(expected, seen + 3))
+        biases = (likely < 1) | (self._life & self._heavy)
+        rates = np.where(short, np.where(biases, likely, np.sqrt(likely)) / time, 0.0)
+        worst = self._worst(rates)
+        return self._shortfall(_too_few(self.all[worst], seen[worst]), rates, biases, events / time)
+
+    def unsettled(
+        self, draws: Draws, histories: int, start: float, time: float, events: float
+    ) -> Shortfall | None:
+        """What keeps histories from having forgotten their beginning by the time ``start``."""
+        seen = self._seen(draws)
+        with np.errstate(all="ignore"):
+            rate = np.where(self._places < 0, self._rate, np.minimum(self._rate, (seen + 3) / time))
+            filling = np.where(self._life | self._heavy, 0.0, rate * np.exp(-start / self._length))
+        rates = np.where(seen < self._lives * histories, self._rate, filling)
+        if not (rates > 0).any():
+            return None
+        label = self.all[self._worst(rates)].label
+        text = f"the histories are too short for their start to be forgotten, given {label}"
+        return self._shortfall(text, rates, rates > 0, events / time)
+
+    def before_failure(self, draws: Draws, runs: int) -> Shortfall | None:
+        """The time that keeps a unit up, was drawn too seldom, and could add most to the MTTFF."""
+        worst = None
+        for episode in self._holding:
+            assert episode.use is not None
+            seen = int(draws[episode.use])
+            if seen < episode.draws < math.inf and (episode.draws > FEWEST_DRAWS or not episode.life):
+                effect = math.sqrt(seen + 3) * math.hypot(*shape(self.uses[episode.use][2])[:2]) / runs
+                if worst is None or effect > worst.share:
+                    worst = Shortfall(_too_few(episode, seen), effect, 0.0)
+        return worst
+
+    def longest(self, draws: Draws) -> float:
+        """The longest heavy-tailed time to be expected among this many draws of each law."""
+        places = [
+            place for place in set(self._places[self._heavy].tolist()) if place >= 0 and draws[place] > 1
+        ]
+        times = [float(self.uses[place][2].isf(1 / draws[place])) for place in places]
+        return max(filter(math.isfinite, times), default=0.0)
+
+    def _seen(self, draws: Draws) -> Draws:
+        return np.append(draws, 0)[self._places]
+
+    def _worst(self, rates: Floats) -> int:
+        with np.errstate(all="ignore"):
+            return int(np.argmax(np.nan_to_num(rates * (self._length + 1e-300))))
+
+    def _shortfall(self, text: str, rates: Floats, biases: Flags, event_rate: float) -> Shortfall:
+        def total(each: Floats) -> float:
+            each = np.nan_to_num(each, posinf=math.inf)
+            return float(each[biases].sum() + np.sqrt((each[~biases] ** 2).sum()))
+
+        with np.errstate(all="ignore"):
+            # While an episode lasts, any other event may be the one that is counted.
+            return Shortfall(
+                text, total(rates * self._length), total(rates * (1 + self._length * event_rate))
+            )
+
+    def _boundless(self, episode: Episode) -> Shortfall:
+        endless = episode.use is not None and shape(self.uses[episode.use][2]).mean == math.inf
+        text = (
+            f"{episode.label} has an infinite {'mean' if endless else 'variance'}, so no interval for the "
+            "long run holds; give it a lighter tail, or measure over a mission, as in mean_availability(t)"
+        )
+        return Shortfall(text, math.inf, math.inf, curable=False)
+
+
+def _too_few(episode: Episode, seen: float) -> str:
+    return f"{episode.label} came {seen:,.0f} times, and it takes {episode.draws:,.0f} to judge its effect"
