@@ -8,11 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import digamma
 
-from simrel.estimators.outlook import span
+from simrel.estimators.outlook import HAS_FAILED, span
 from simrel.model.arithmetic import apply, nodes
 from simrel.model.terms import DOWN, MTTFF, SYSTEM, UNFAILED, Const, Expr, Op, Quantity
-
-HAS_FAILED = Op("not", (UNFAILED,))
 
 
 def from_the_down_side(formula: Expr) -> Expr:

@@ -77,7 +77,7 @@ def interval(
         found.grain += abs(slope) * reading.grain if slope else 0.0
         terms += abs(slope) * reading.std_error
         for doubt in reading.doubts:
-            size = doubt.size * abs(slope) if slope and doubt.size < math.inf else doubt.size
+            size = doubt.size * abs(slope) if doubt.size < math.inf else doubt.size
             found.doubts.append((reading.source, Doubt(doubt.text, size, doubt.cure)))
 
     first = next(iter(free.values()))
@@ -94,7 +94,9 @@ def interval(
         error, found.errors = 0.0, {source: 0.0 * errors for source, errors in found.errors.items()}
     half, thin = half_width(list(found.errors.values()), found.grain, confidence)
     found.std_error = error or math.nan
-    if not error and any(reading.value for reading in free.values()):
+    if not half:  # the formula does not depend on what is uncertain, as in 0 / x
+        found.std_error = 0.0
+    elif not error and any(reading.value for reading in free.values()):
         found.note = UNVARIED
         if len(free) > 1 or not probability:
             found.scale = max(abs(value), *(abs(slopes[q] * reading.value) for q, reading in free.items()))
@@ -219,7 +221,7 @@ def _allow_for_bends(
     if not np.abs(values - expected).max() <= MOST_BEND * half + 1e-14 * abs(found.value):
         low, high = range_of(formula, lambda quantity: _own_interval(own[quantity], confidence))
         found.low, found.high = min(found.low, low), max(found.high, high)
-        found.note = None
+        found.note, found.std_error = None, found.std_error or math.nan
         found.doubts.append((None, Doubt(BENT, found.half_width)))
 
 

@@ -9,11 +9,13 @@ from functools import cached_property
 from simrel.estimators.ranges import YES_OR_NO, Range, only, range_of
 from simrel.estimators.readings import Reading
 from simrel.estimators.states import FAILED, GOOD, Lasts, Reach, States, reaches
-from simrel.model.arithmetic import leaves
+from simrel.model.arithmetic import leaves, nodes
 from simrel.model.system import Graph, Group, Part, System
 from simrel.model.terms import (
     MTTFF,
     SYSTEM,
+    UNFAILED,
+    Const,
     Counted,
     Entries,
     Expr,
@@ -24,6 +26,8 @@ from simrel.model.terms import (
     Quantity,
     Rises,
 )
+
+HAS_FAILED = Op("not", (UNFAILED,))
 
 CANNOT_FAIL = "the system cannot fail"
 NEVER_RECOVERS = "in the end the system is down for good"
@@ -95,6 +99,12 @@ class Outlook:
         """The quantity's value, if structure fixes it."""
         if quantity == MTTFF:
             return self._endless_life()
+        if self._may_loop and quantity.kind == "long_run" and self.ever.range(SYSTEM)[0] < 1:
+            return None
+        if self._only_stops and (quantity.subject == HAS_FAILED or isinstance(quantity.subject, Failures)):
+            return Reading(0.0, reason=CANNOT_FAIL)
+        if self._only_stops and quantity.subject == UNFAILED:
+            return Reading(span(quantity), reason=CANNOT_FAIL)
         subject, long_run = quantity.subject, quantity.kind == "long_run"
         views = [self.ever] if isinstance(subject, Counted) else [self.ever, self.lasting]
         for view in [*views, self.in_the_end] if long_run else views:
@@ -157,6 +167,22 @@ class Outlook:
         return found
 
     @cached_property
+    def _may_loop(self) -> bool:
+        return any(reach.may_loop for reach in self.reaches.values())
+
+    @cached_property
+    def _only_stops(self) -> bool:
+        """No unit can fail, and the system is up unless some are stopped, so every outage is planned."""
+        if self.groups or not all(reach.ever <= GOOD | {"maintenance"} for reach in self.reaches.values()):
+            return False
+        plain = not any(isinstance(part.kind, Graph) for part in self.system.parts)
+        return (
+            plain
+            and all(map(_favours_good_units, nodes(self.system.up)))
+            and self.start.range(SYSTEM)[0] == 1
+        )
+
+    @cached_property
     def _causes(self) -> set[str] | None:
         """The components that can set off an outage; None where planned stops blur that."""
         if any("maintenance" in reach.ever for reach in self.reaches.values()):
@@ -171,7 +197,7 @@ class Outlook:
         } | grouped
 
     def _endless_life(self) -> Reading | None:
-        if self.ever.range(SYSTEM)[0] == 1:
+        if self.ever.range(SYSTEM)[0] == 1 or self._only_stops:
             return Reading(math.inf, reason=CANNOT_FAIL)
         if self.outlives(lambda law: law.defect > 0):
             return Reading(
@@ -253,6 +279,14 @@ def span(quantity: Quantity) -> float:
     if quantity.kind == "transform":
         return 1.0 / quantity.argument if quantity.argument else math.inf
     return quantity.argument if quantity.kind == "integral" else 1.0
+
+
+def _favours_good_units(node: Expr) -> bool:
+    """Whether this node of an expression cannot fall when a unit comes back up."""
+    if isinstance(node, Op):
+        threshold = node.name in (">=", ">") and isinstance(node.args[1], Const)
+        return threshold or node.name in ("+", "*", "and", "or", "min", "max")
+    return node.states == GOOD if isinstance(node, InState) else isinstance(node, Const) and node.value >= 0
 
 
 def _names(subject: Expr | Counted) -> set[str]:

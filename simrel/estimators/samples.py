@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from simrel.estimators.formulas import HAS_FAILED
-from simrel.estimators.outlook import span
+from simrel.estimators.outlook import HAS_FAILED, span
 from simrel.estimators.ranges import YES_OR_NO
 from simrel.estimators.readings import Doubt, Floats, Reading, ratios
 from simrel.estimators.shortfalls import Episodes, Shortfall
@@ -28,6 +27,7 @@ from simrel.model.terms import (
     Quantity,
 )
 
+NO_FAILURE = "no failure of the system was seen"
 UNSEEN = 3.69  # events that can be expected where none was seen, at 95%
 
 
@@ -90,6 +90,8 @@ def read(
         reason = None
         if not errors[n].any() and any(math.isclose(value, limit, rel_tol=1e-9) for limit in limits):
             reason = _not_seen(subject, value)
+            if long_run and subject == DOWN and value:  # another run may not have been stuck at all
+                grain = 1 / sample.runs
             doubts.insert(0, Doubt(f"{reason}, so there is only a bound", UNSEEN * grain))
         value = min(max(value, limits[0]), limits[1])  # rounding may carry a share past 1
         found[quantity] = Reading(
@@ -108,10 +110,8 @@ def _is_whole(expr: Expr) -> bool:
 def _not_seen(subject: Expr | Counted, value: float) -> str:
     if subject in (DOWN, HAS_FAILED) and value:
         return "the system was never seen up" if subject == DOWN else "the system failed in every run"
-    if subject in (HAS_FAILED, Failures(), Level("unfailed")):
-        return "no system failure was seen"
-    if subject in (DOWN, Outages()):
-        return "no failure was seen to take the system down"
+    if subject in (DOWN, HAS_FAILED, Failures(), Outages()):
+        return NO_FAILURE
     if isinstance(subject, Counted):
         return f"{describe(subject, 80)}: none was seen"
     return f"{describe(subject, 80)} was never seen to vary"

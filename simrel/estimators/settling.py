@@ -24,8 +24,8 @@ USE_A_MISSION = "measure over a mission, as in mean_availability(t)"
 DRIFTS = f"the estimate still drifts, so there may be no long run (if so, {USE_A_MISSION})"
 KEEPS_APART = "each history keeps to a level of its own, so the long run may depend on the history"
 AT_REST = (
-    "every history came to rest in a state that it cannot leave, and the long run depends on which; "
-    "for the chance of each, measure at a late time, as in availability(t)"
+    "every history came to rest in a state that it cannot leave, so the long run may depend on the history; "
+    "this is its mean, and for more precision measure at a late time, as in availability(t)"
 )
 
 
@@ -64,7 +64,7 @@ def read_windows(
     episodes: Episodes,
     histories: int,
     kept: Window,
-    compared: tuple[Window, Window] | None,
+    compared: tuple[Window, Window],
     false_alarm: float,
     at_rest: bool,
 ) -> dict[Quantity, Reading]:
@@ -73,10 +73,16 @@ def read_windows(
     sample = Sample(source, kept.sums[:, :count], kept.times, histories, time, kept.events, kept.draws)
     unsettled = episodes.unsettled(kept.draws, histories, kept.start, time, kept.events)
     readings = read(sample, quantities, episodes, unsettled)
+    common = [*no_long_run(episodes), *_on_the_way(episodes, kept, count)]
     if at_rest:
-        return {quantity: _at_rest(quantity, reading, histories) for quantity, reading in readings.items()}
-    common = [*no_long_run(episodes), *_too_early(episodes, kept, count)]
-    own = _changes(*compared, count, false_alarm) if compared else [[] for _ in quantities]
+        readings = {
+            quantity: _at_rest(quantity, reading, histories) for quantity, reading in readings.items()
+        }
+    else:
+        common += _too_early(episodes, kept)
+    own = _changes(*compared, count, false_alarm)
+    if at_rest or any(len(reach.closed) > 1 for reach in episodes.reaches):
+        own = [[doubt for doubt in doubts if doubt.text != KEEPS_APART] for doubts in own]
     return {
         quantity: replace(reading, doubts=(*common, *reading.doubts, *doubts))
         for (quantity, reading), doubts in zip(readings.items(), own, strict=True)
@@ -118,7 +124,7 @@ def _ages_for_ever(reach: Reach) -> bool:
     return ages and (repair.kijima == 1 or repair.q >= 1)
 
 
-def _too_early(episodes: Episodes, kept: Window, count: int) -> Iterator[Doubt]:
+def _on_the_way(episodes: Episodes, kept: Window, count: int) -> Iterator[Doubt]:
     if kept.sums[:, count:].any():
         name = next(reach.part.name for reach in episodes.reaches if reach.transient)
         yield Doubt(
@@ -126,6 +132,9 @@ def _too_early(episodes: Episodes, kept: Window, count: int) -> Iterator[Doubt]:
             f"which not all histories have reached (for the time before, {USE_A_MISSION})",
             cure="longer",
         )
+
+
+def _too_early(episodes: Episodes, kept: Window) -> Iterator[Doubt]:
     for reach in episodes.reaches:
         kind = reach.part.kind
         if isinstance(kind, Plain):

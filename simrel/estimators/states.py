@@ -62,6 +62,8 @@ class Reach:
     def lasting(self) -> States:
         """Those in which it may spend time."""
         kind = self.part.kind
+        if self.may_loop:
+            return self.ever
         if isinstance(kind, Graph):
             passing = {e.source for e in kind.edges if _instant(e.work) and not e.wear}
             return (self.ever - passing) or self.ever
@@ -72,6 +74,19 @@ class Reach:
         if not kind.tests and kind.preventive and _instant(kind.preventive.work):
             passing.add("maintenance")
         return self.ever - passing
+
+    @cached_property
+    def may_loop(self) -> bool:
+        """Whether times of 0, or times that shrink without end, may keep time from passing."""
+        kind = self.part.kind
+        if isinstance(kind, Plain):
+            shrinks = bool(kind.after_repair and kind.after_repair.life_factor < 1 and not kind.replace_at)
+            return kind.repair is not None and (shrinks or kind.life.constant == 0)
+        arrows: dict[str, set[str]] = {}
+        for edge in kind.edges:
+            if edge.source in self.ever and any(law.constant == 0 for law in edge.work.times):
+                arrows.setdefault(edge.source, set()).update(edge.targets)
+        return any(state in reach(onward, arrows) for state, onward in arrows.items())
 
     def lucky(self, lasts: Lasts) -> States:
         """States to which all units may keep for good, if the times that ``lasts`` picks are never to end."""

@@ -13,8 +13,9 @@ from simrel.estimators.differences import Influence, influence
 from simrel.estimators.formulas import from_the_down_side
 from simrel.estimators.intervals import Interval, interval
 from simrel.estimators.readings import Doubt, Reading
+from simrel.estimators.samples import NO_FAILURE
 from simrel.estimators.stopping import Judgement, Want, judge, wants
-from simrel.experiments.settings import Settings
+from simrel.experiments.settings import BUDGETS, Settings
 from simrel.experiments.sources.base import Context, Order, Source
 from simrel.experiments.sources.choice import choose
 from simrel.experiments.workers import Workers
@@ -82,7 +83,11 @@ class Simulation:
             key: [leaf for leaf in leaves(formula) if isinstance(leaf, Quantity)]
             for key, formula in self.formulas.items()
         }
-        self.readings, self.sources = choose(Context(system, settings), self._horizons())
+        context = Context(system, settings)
+        self.readings, self.sources = choose(context, self._horizons())
+        self.budget = float(settings.budget)
+        if context.deterministic:  # it repeats itself, so what is not seen soon is seldom seen later
+            self.budget = min(self.budget, max(BUDGETS["simpy"], HOPELESS_SHARE * self.budget))
         self.intervals: dict[str, Interval] = {}
         self.judgements: dict[str, Judgement] = {}
         self.records: dict[str, list[tuple[int, float | None, float | None]]] = {
@@ -93,14 +98,14 @@ class Simulation:
         settings = self.settings
         asked: dict[str, Want] = {}
         while needy := [n for n, source in enumerate(self.sources) if self._needs_more(source, asked)]:
-            left = settings.budget - sum(source.cost for source in self.sources)
+            left = self.budget - sum(source.cost for source in self.sources)
             if left <= 0 and not settings.replications:
                 break
             self._show(workers, bar, asked)
             for n in needy:
                 source = self.sources[n]
                 want = asked.get(source.name, Want())
-                most = settings.budget if settings.replications else left / len(needy)
+                most = self.budget if settings.replications else left / len(needy)
                 allowance = max(FIRST_ALLOWANCE, MOST_GROWTH * source.cost)
                 if not settings.replications:
                     allowance = min(allowance, most)
@@ -146,7 +151,7 @@ class Simulation:
     def _show(self, workers: Workers, bar: Progress, asked: dict[str, Want]) -> None:
         done = sum(source.cost for source in self.sources)
         total = sum(s.foreseen(min(1e30, asked.get(s.name, Want()).factor)) for s in self.sources)
-        total = total if self.settings.replications else min(total, self.settings.budget)
+        total = total if self.settings.replications else min(total, self.budget)
 
         def tick(events: float) -> None:
             nonlocal done
@@ -231,7 +236,7 @@ def _note(found: Interval, judgement: Judgement, settings: Settings, stopped: st
     needs_length = any(doubt.cure == "longer" for _, doubt in judgement.doubts) or math.isnan(found.value)
     flag = "--replications" if stopped == "replications" and not needs_length else "--budget"
     rare = settings.method == "plain" or settings.engine == "simpy"
-    hint = ", or use --method auto on the compiled engine" if rare and "failure was seen" in texts[0] else ""
+    hint = ", or use --method auto on the compiled engine" if rare and NO_FAILURE in texts[0] else ""
     return f"{'; '.join(texts)}; raise {flag}{hint}"
 
 

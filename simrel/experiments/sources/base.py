@@ -114,6 +114,12 @@ class Context:
         return Episodes(self.outlook, uses, relevant, horizon)
 
 
+def hand_over(old: Source, new: Source) -> Source:
+    """What the old source has spent stays spent."""
+    new.events, new.cost = old.events, old.cost
+    return new
+
+
 def is_random(timing: Timing) -> bool:
     return timing.law.constant is None and not timing.law.never
 

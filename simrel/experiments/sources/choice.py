@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from simrel.engines.plan import Plan
 from simrel.errors import InputError
-from simrel.estimators.formulas import HAS_FAILED
+from simrel.estimators.outlook import HAS_FAILED
 from simrel.estimators.readings import Reading
 from simrel.experiments.sources.base import Context, Source, unknown
 from simrel.experiments.sources.calm import calm
@@ -19,6 +19,7 @@ from simrel.model.terms import MTTFF, UNFAILED, Quantity
 
 # Missions this many times shorter than others get histories of their own: they need more, and cost less.
 SHORTER = 16
+MANY = 20_000
 
 
 def choose(
@@ -63,9 +64,16 @@ def plain(context: Context, horizons: Mapping[Quantity, float]) -> list[Source]:
 
 
 def long_run(context: Context, quantities: Sequence[Quantity]) -> Source:
+    def many() -> Source:
+        """Where histories end in different places, it is their number that gives precision."""
+        return Windows(context, quantities, max(32, min(MANY, context.settings.budget // 50_000)))
+
     def histories() -> Source:
         wanted = context.settings.replications
-        return Windows(context, quantities, wanted) if wanted else Histories(context, quantities)
+        if wanted:
+            return Windows(context, quantities, wanted)
+        few = Histories(context, quantities, at_rest=many)
+        return many() if any(len(reach.closed) > 1 for reach in few.episodes.reaches) else few
 
     # A unit that can leave for good may do so too seldom for a trial to notice.
     recurrent = not any(reach.transient for reach in context.outlook.reaches.values())

@@ -10,7 +10,7 @@ from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Probe
 from simrel.estimators.readings import Doubt, Reading
 from simrel.estimators.samples import Sample, read
-from simrel.experiments.sources.base import Context, Order, Source, certain, running_total
+from simrel.experiments.sources.base import Context, Order, Source, certain, hand_over, running_total
 from simrel.experiments.sources.missions import GIVEN_UP, NO_CHANCE
 from simrel.experiments.sources.replicated import Replicated
 from simrel.experiments.workers import Workers
@@ -45,10 +45,10 @@ class Cycles(Replicated):
         if not self.tried:
             self.tried = True
             if not self._returns_often():
-                return self._give_way()
+                return hand_over(self, self.otherwise())
         super().grow(order, workers)
         endless = self.ending == Ending.IDLE or (self.ending == Ending.CUT and self.cap > LONGEST)
-        return self._give_way() if endless else self
+        return hand_over(self, self.otherwise()) if endless else self
 
     def _returns_often(self) -> bool:
         """A trial with random numbers of its own, so that the choice does not favour short cycles."""
@@ -61,11 +61,6 @@ class Cycles(Replicated):
             if rows.endings.any() or events > TRIAL_CYCLES * TRIAL_MEAN / (1 if first else 4):
                 return False
         return 0 < time < math.inf
-
-    def _give_way(self) -> Source:
-        other = self.otherwise()
-        other.events, other.cost = self.events, self.cost
-        return other
 
     def _read(self) -> dict[Quantity, Reading]:
         sums, _ = self._sums()

@@ -14,9 +14,18 @@ from simrel.engines import streams
 from simrel.engines.interface import Ending, Engine, History
 from simrel.engines.plan import periods
 from simrel.estimators.readings import Floats, Reading
-from simrel.estimators.settling import Window, read_windows, transient
+from simrel.estimators.settling import Window, no_long_run, read_windows, transient
 from simrel.estimators.shortfalls import Episodes
-from simrel.experiments.sources.base import LOOPS, Context, Order, Source, certain, running_total, unknown
+from simrel.experiments.sources.base import (
+    LOOPS,
+    Context,
+    Order,
+    Source,
+    certain,
+    hand_over,
+    running_total,
+    unknown,
+)
 from simrel.experiments.sources.missions import NO_CHANCE
 from simrel.experiments.workers import Workers
 from simrel.model.terms import Quantity
@@ -78,7 +87,10 @@ def long_run_engine(context: Context, quantities: Sequence[Quantity], episodes: 
 
 
 class Histories:
-    """While their start may show, the histories double and lose their first half. Then they only grow."""
+    """While their start may show, the histories double and lose their first half. Then they only grow.
+
+    If they all come to rest, more length is of no use, and ``at_rest`` gives the source that carries on.
+    """
 
     def __init__(
         self,
@@ -86,7 +98,9 @@ class Histories:
         quantities: Sequence[Quantity],
         name: str = "histories",
         fewest: float = FEWEST_EVENTS,
+        at_rest: Callable[[], Source] | None = None,
     ) -> None:
+        self.at_rest = at_rest
         self.context, self.quantities, self.name, self.fewest = context, quantities, name, fewest
         self.episodes = context.episodes(quantities)
         self.engine = long_run_engine(context, quantities, self.episodes)
@@ -96,6 +110,7 @@ class Histories:
         self.runs, self.events, self.cost = HISTORIES, 0, 0.0
         self.finished = self.loops = self.idle = False
         self.progress: Progress | None = None
+        self.latest = _first_time(context) * 2.0**32 if any(no_long_run(self.episodes)) else LATEST
 
     @property
     def ready(self) -> bool:
@@ -125,6 +140,8 @@ class Histories:
                 self.finished = True
             else:
                 self._lengthen(jump * self.progress.time, order, workers)
+        if self.at_rest and self.progress and self.progress.at_rest and not self.context.deterministic:
+            return hand_over(self, self.at_rest())
         return self
 
     def read(self) -> dict[Quantity, Reading]:
@@ -159,7 +176,7 @@ class Histories:
         if windows := self._advance([t for t in (end / 4, end / 2, end) if t > time], order, workers):
             earlier = windows[-2] if len(windows) > 1 or not self.progress else self.progress.kept
             self.progress = Progress(end, windows[-1], (earlier, windows[-1]), ALARM_WHILE_SETTLING, idle)
-            self.finished = idle or end > LATEST
+            self.finished = idle or end > self.latest
 
     def _advance(self, ends: list[float], order: Order, workers: Workers) -> list[Window] | None:
         """The windows up to each end; None if the histories did not get there, which finishes the source."""

@@ -11,9 +11,9 @@ import numpy as np
 from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Probe
 from simrel.estimators.episodes import shape
-from simrel.estimators.formulas import HAS_FAILED
+from simrel.estimators.outlook import HAS_FAILED
 from simrel.estimators.readings import Doubt, Reading, ratios
-from simrel.estimators.samples import Sample, read
+from simrel.estimators.samples import NO_FAILURE, Sample, read
 from simrel.experiments.sources.base import Context, certain, running_total
 from simrel.experiments.sources.replicated import Replicated
 from simrel.model.terms import MTTFF, UNFAILED, Counted, Quantity
@@ -112,7 +112,7 @@ class FirstFailures(Replicated):
             return {MTTFF: Reading(math.inf, reason=reason)}
         if self.broken is not None and self.ending == Ending.CUT and not self.runs:
             time = float(self.broken[0])
-            reason = f"no system failure was seen in one history of length {time:.4g}"
+            reason = f"{NO_FAILURE} in one history of length {time:.4g}"
             doubt = Doubt(f"{reason}, so there is only a bound")
             return {MTTFF: Reading(math.nan, self.name, doubts=(doubt,), reason=reason, survived=time)}
         return super().read()

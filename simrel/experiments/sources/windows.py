@@ -15,7 +15,7 @@ from simrel.engines.interface import Batch, Ending
 from simrel.estimators.readings import Floats, Reading
 from simrel.estimators.settling import Window, read_windows
 from simrel.estimators.stopping import NEGLIGIBLE
-from simrel.experiments.sources.base import LOOPS, Context, Order, Source, unknown
+from simrel.experiments.sources.base import LOOPS, Context, Order, Source, hand_over, unknown
 from simrel.experiments.sources.histories import HISTORIES, Histories, stretches
 from simrel.experiments.sources.replicated import TASK_NUMBERS, run_chunk
 from simrel.experiments.workers import Workers
@@ -105,16 +105,15 @@ class Windows:
             trial.grow(longer, workers)
         self.events, self.cost = self.events + trial.events, self.cost + trial.cost
         if trial.loops or not trial.progress or (trial.progress.at_rest and self.context.deterministic):
-            trial.events, trial.cost = self.events, self.cost
-            return trial
+            return hand_over(self, trial)
         self.time, self.each = trial.progress.time, max(1.0, trial.events / HISTORIES)
         self.first_draws = trial.engine.replicate(Batch(0, 0, 1, (0.0,))).draws
         return self
 
-    @staticmethod
-    def _too_short(readings: dict[Quantity, Reading], shrinks: float) -> bool:
+    def _too_short(self, readings: dict[Quantity, Reading], shrinks: float) -> bool:
         """Whether a doubt that length would cure matters once the errors have shrunk by this factor."""
-        if any(doubt.cure == "none" for reading in readings.values() for doubt in reading.doubts):
+        hopeless = any(doubt.cure == "none" for reading in readings.values() for doubt in reading.doubts)
+        if hopeless and not any(reach.transient for reach in self.trial.episodes.reaches):
             return False
         return any(
             doubt.cure == "longer"

@@ -1,0 +1,282 @@
+"""Systems whose measures are known from formulas, on which intervals are tried over many seeds.
+
+To add one, write a function that returns a Case, and mark it with @case. No answer may come from simrel.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import integrate, stats
+
+from simrel import Model
+
+LOOSE, TIGHT = {"precision": 0.1}, {"precision": 0.02}
+
+
+@dataclass
+class Case:
+    """``truths`` maps each measure to its value. Each of ``runs`` is a set of arguments to ``simulate``.
+
+    ``binomial`` names the measures whose intervals are exact, and so may cover more than they say.
+    """
+
+    title: str
+    model: Model
+    truths: dict[str, float]
+    runs: tuple[dict, ...] = (LOOSE, TIGHT)
+    binomial: tuple[str, ...] = ()
+    settings: dict = field(default_factory=lambda: {"method": "plain"})
+
+
+CASES = {}
+
+
+def case(build):
+    CASES[build.__name__] = build
+    return build
+
+
+def system(up=None, **components):
+    return Model(components=components, **({"system": {"up": up}} if up else {}))
+
+
+def unit(life, repair, **more):
+    return {"life": life, "repair": repair, **more}
+
+
+def in_series(*blocks):
+    """Independent blocks, each as (unavailability, failure frequency)."""
+    up = math.prod(1 - down for down, _ in blocks)
+    return 1 - up, sum(frequency * up / (1 - down) for down, frequency in blocks)
+
+
+def redundant(needed, count, life, repair):
+    """Independent units with these mean times. Their shapes do not matter in the long run."""
+    up = life / (life + repair)
+    down = stats.binom.cdf(needed - 1, count, up)
+    return down, stats.binom.pmf(needed, count, up) * needed / life
+
+
+def long_run(down, frequency):
+    return {"unavailability": down, "failure_frequency": frequency, "mean_down_time": down / frequency}
+
+
+@case
+def one_repairman():
+    rate, mend = 0.5, 2.0
+    weights = np.cumprod([1, 3 * rate / mend, 2 * rate / mend, rate / mend])
+    p = weights / weights.sum()
+    up, frequency, mttff = p[0] + p[1], p[1] * 2 * rate, (5 * rate + mend) / (6 * rate**2)
+    model = Model(
+        components={"a": unit(f"exponential(rate={rate})", f"exponential(rate={mend})", count=3, crew="c")},
+        crews={"c": {}},
+        system={"up": "a >= 2"},
+    )
+    truths = {
+        "availability": up,
+        "failure_frequency": frequency,
+        "mttff": mttff,
+        "mean_up_time": up / frequency,
+        "average(down(a))": p @ np.arange(4),
+        "90*availability - 40*average(busy(c))": 90 * up - 40 * (1 - p[0]),
+        "mttff - mean_up_time": mttff - up / frequency,
+    }
+    return Case("2-out-of-3, one repairman; ratios and differences", model, truths)
+
+
+@case
+def missions():
+    rate, mend = 0.2, 1.0
+    both, down = rate + mend, rate / (rate + mend)
+
+    def at(t):
+        return 1 - down * (1 - math.exp(-both * t))
+
+    def uptime(t):
+        return (1 - down) * t + down * (1 - math.exp(-both * t)) / both
+
+    transform = (0.5 + mend) / (0.5 * (0.5 + both))
+    truths = {
+        "availability(2)": at(2),
+        "reliability(4)": math.exp(-4 * rate),
+        "mean_availability(10)": uptime(10) / 10,
+        "failures(10)": rate * uptime(10),
+        "reliability(2) - reliability(6)": math.exp(-2 * rate) - math.exp(-6 * rate),
+        "transform(availability, 0.5)": transform,
+        "transform(reliability, 0.5)": 1 / (0.5 + rate),
+        "transform(failures, 0.5)": rate * transform / 0.5,
+    }
+    model = system(a=unit(f"exponential(rate={rate})", f"exponential(rate={mend})"))
+    return Case(
+        "one unit; missions and transforms", model, truths, binomial=("availability(2)", "reliability(4)")
+    )
+
+
+@case
+def wearing():
+    model = system("a >= 2", a=unit("weibull(shape=2, mean=10)", "lognormal(mean=1, sd=0.5)", count=3))
+    return Case("2-out-of-3, Weibull lives", model, long_run(*redundant(2, 3, 10, 1)))
+
+
+@case
+def nearly_fixed():
+    model = system("a >= 1", a=unit("weibull(shape=20, mean=10)", "fixed(0.5)", count=2))
+    runs = (LOOSE, TIGHT, {"replications": 200})
+    return Case("parallel pair, Weibull shape 20", model, long_run(*redundant(1, 2, 10, 0.5)), runs)
+
+
+@case
+def nearly_fixed_beside_fast():
+    model = system(
+        "a >= 1 and b",
+        a=unit("weibull(shape=20, mean=100)", "fixed(10)", count=2),
+        b=unit("exponential(mean=1)", "exponential(mean=0.005)"),
+    )
+    truths = long_run(*in_series(redundant(1, 2, 100, 10), redundant(1, 1, 1, 0.005)))
+    return Case("Weibull shape 20 beside a fast unit", model, truths, (LOOSE,))
+
+
+def heavy_repair(sigma, runs):
+    repair = math.exp(sigma**2 / 2)
+    model = system(a=unit("exponential(mean=100)", f"lognormal(mu=0, sigma={sigma})"))
+    return Case(f"lognormal repair, sigma {sigma}", model, long_run(*redundant(1, 1, 100, repair)), runs)
+
+
+@case
+def heavy():
+    return heavy_repair(1.5, (LOOSE, TIGHT))
+
+
+@case
+def heavier():
+    return heavy_repair(2, (LOOSE,))
+
+
+@case
+def heavy_and_wearing():
+    model = system("a >= 1", a=unit("weibull(shape=2, mean=20)", "lognormal(mu=0, sigma=1.5)", count=2))
+    truths = long_run(*redundant(1, 2, 20, math.exp(1.5**2 / 2)))
+    return Case("parallel pair, Weibull lives, lognormal repair, sigma 1.5", model, truths, (LOOSE,))
+
+
+@case
+def two_time_scales():
+    model = system(
+        "fast and slow",
+        fast=unit("exponential(mean=1)", "exponential(mean=0.01)"),
+        slow=unit("exponential(mean=1e4)", "fixed(100)"),
+    )
+    down, frequency = in_series(redundant(1, 1, 1, 0.01), redundant(1, 1, 1e4, 100))
+    truths = {"unavailability": down, "mean_down_time": down / frequency}
+    return Case(
+        "a unit that fails 10,000 times less often causes half the down time", model, truths, (LOOSE,)
+    )
+
+
+@case
+def few_failures():
+    model = system("a >= 1", a=unit("exponential(mean=100)", "exponential(mean=1)", count=2))
+    truths = long_run(*redundant(1, 2, 100, 1)) | {"mttff": (3 * 0.01 + 1) / (2 * 0.01**2)}
+    runs = (LOOSE, {"precision": 0.5}, {"replications": 2000})
+    return Case("few failures", model, truths, runs)
+
+
+@case
+def near_0_and_1():
+    truths = {f"reliability({t})": math.exp(-t) for t in (0.0005, 0.005, 5, 7)}
+    model = system(a={"life": "exponential(rate=1)"})
+    return Case("probabilities near 0 and 1", model, truths, ({"replications": 1000},), tuple(truths))
+
+
+@case
+def small_probability():
+    truths = {"reliability(0.01)": math.exp(-0.01), "reliability(4)": math.exp(-4)}
+    model = system(a={"life": "exponential(rate=1)"})
+    return Case("probabilities of 1% and 98%", model, truths, (LOOSE,), tuple(truths))
+
+
+@case
+def periodic():
+    rate, every = 0.002, 100
+    up = -math.expm1(-rate * every) / (rate * every)
+    model = system(a=unit(f"exponential(rate={rate})", "fixed(0)", inspection={"every": every}))
+    return Case(
+        "hidden failures, periodic tests", model, {"availability": up, "failure_frequency": rate * up}
+    )
+
+
+@case
+def shifts():
+    day = {"from": "day", "to": "night", "after": "fixed(8)", "wear": False}
+    night = {"from": "night", "to": "day", "after": "fixed(16)"}
+    model = system(
+        "shift and a",
+        shift={"start": "day", "up": ["day"], "transitions": [day, night]},
+        a=unit("exponential(mean=500)", "exponential(mean=5)"),
+    )
+    truths = {"availability": 500 / 505 / 3, "probability(shift.day)": 1 / 3}
+    return Case("a fixed daily shift", model, truths, (TIGHT, {"replications": 1000}))
+
+
+@case
+def vacation():
+    """Tang and Liu's formula: a cycle is a repair, then the longer of a life and a vacation."""
+    life, away = stats.weibull_min(2, scale=10), stats.gamma(3, scale=2)
+    cycle = 1.5 + integrate.quad(lambda t: 1 - life.cdf(t) * away.cdf(t), 0, math.inf)[0]
+    model = Model(
+        components={"a": unit("weibull(shape=2, scale=10)", "lognormal(mean=1.5, sd=1)", crew="c")},
+        crews={"c": {"vacation": "gamma(shape=3, mean=6)"}},
+    )
+    truths = {"availability": life.mean() / cycle, "mean_cycle_time": cycle, "mttff": life.mean()}
+    return Case("one unit, a repairman's single vacation", model, truths)
+
+
+@case
+def age_replacement():
+    life = stats.weibull_min(2.5, scale=1000)
+    cycle, failed = integrate.quad(life.sf, 0, 500)[0], life.cdf(500)
+    renewal = {"age": 500, "duration": "fixed(0)"}
+    model = system(a=unit("weibull(shape=2.5, scale=1000)", "fixed(0)", preventive=renewal))
+    cost = "5*frequency(a.failed) + frequency(a.maintenance)"
+    return Case("age replacement; a cost rate", model, {cost: (5 * failed + 1 - failed) / cycle})
+
+
+@case
+def shares():
+    model = Model(
+        components={
+            "a": unit("weibull(shape=3, mean=10)", "exponential(mean=1)"),
+            "b": unit("weibull(shape=1.5, mean=40)", "lognormal(mean=3, sd=3)"),
+        },
+        system={"up": "a and b", "when_down": "pause"},
+    )
+    truths = {
+        "failure_share(b)": (1 / 40) / (1 / 10 + 1 / 40),
+        "downtime_share(b)": (3 / 40) / (1 / 10 + 3 / 40),
+    }
+    return Case("two units in series; shares", model, truths, (LOOSE,))
+
+
+@case
+def heavy_life():
+    model = system(a={"life": "lognormal(mu=0, sigma=1.5)"})
+    return Case("lognormal life, sigma 1.5", model, {"mttff": math.exp(1.5**2 / 2)})
+
+
+@case
+def slow_unit_in_a_mission():
+    model = system(
+        "fast and slow",
+        fast=unit("exponential(mean=10)", "exponential(mean=0.1)"),
+        slow={"life": "exponential(mean=5000)"},
+    )
+    up = integrate.quad(
+        lambda t: (10 + 0.1 * math.exp(-10.1 * t)) / 10.1 * math.exp(-t / 5000), 0, 100, points=[1]
+    )
+    return Case(
+        "a mission in which a rare, lasting failure causes half the down time",
+        model,
+        {"mean_availability(100)": up[0] / 100},
+        (LOOSE,),
+    )
