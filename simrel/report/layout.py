@@ -135,7 +135,8 @@ def _result(page: Page, result: Result, curve_points: int | None) -> None:
     if result.solution:
         _solution(page, result.solution, result.run)
     _warn_of_doubt(page, result.measures.items())
-    page.methods += _grouped("Estimated", result.measures, lambda estimate: estimate.method)
+    uncertain = {key: found for key, found in result.items() if found.low is None or found.low != found.high}
+    page.methods += _grouped("Estimated", uncertain, lambda estimate: estimate.method)
     page.methods += _grouped("Exact", result.measures, lambda estimate: estimate.exact_method)
     errors = [e.exact_error / abs(e.exact) for e in result.values() if e.exact_error and e.exact]
     if errors and max(errors) > 0:
@@ -310,7 +311,7 @@ def _grouped(
     """A line for each method, with the measures that it gave, unless it gave them all."""
     users: dict[str, dict[str, None]] = {}
     for key, estimate in measures.items():
-        if (name := method(estimate)) and name != "certain":  # the table says that
+        if name := method(estimate):
             users.setdefault(name, {})[estimate.curve or key] = None
     if len(users) == 1:
         return [_sentence(f"{verb}: {name}") for name in users]

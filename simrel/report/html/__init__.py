@@ -12,7 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from simrel.report import digits, repeat
-from simrel.report.layout import interval_heading, lay_out
+from simrel.report.layout import interval_heading, lay_out, time_unit
 from simrel.report.result import Estimate, Outcome, Result, Study, Trace
 from simrel.report.text import printable
 
@@ -50,6 +50,7 @@ def report(outcome: Outcome) -> str:
             varied=outcome.varied if isinstance(outcome, Study) else [],
             description=getattr(outcome.model, "description", None),
             system=_system(outcome),
+            unit=time_unit(outcome),
             figures=_figures(outcome),
             causes=_causes(outcome.causes or _measured_shares(outcome))
             if isinstance(outcome, Result)
@@ -125,5 +126,7 @@ def _causes(causes: dict[str, Estimate]) -> dict[str, Any]:
                 "interval": digits.interval(low, high, place) if found.exact is None else "exact",
             }
         )
-    notes = dict.fromkeys(found.note for found in causes.values() if found.note)
+    # A doubt about the run shows on the leading cause. That tiny shares are imprecise needs no saying.
+    telling = [known[0][1]] if known else causes.values()
+    notes = dict.fromkeys(found.note for found in telling if found.note)
     return {"bars": bars, "others": len(known) - len(bars), "notes": list(notes)[:3]}

@@ -42,10 +42,10 @@ def _some(count: int, one: str, many: str = "") -> str:
 
 
 def _condition(system: System, expr: Expr, level: int = 0) -> str:
-    if isinstance(expr, Op) and expr.name in ("and", "or") and level < 2:
+    if isinstance(expr, Op) and expr.name in ("and", "or") and level < 3:
         words = [_condition(system, arg, level + 1) for arg in expr.args[:10]]
         words += [f"{len(expr.args) - 10:,} more such conditions"] * (len(expr.args) > 10)
-        text = f" {expr.name} ".join(words)
+        text = (f", {expr.name} " if len(words) > 2 else f" {expr.name} ").join(words)
         return f"({text})" if level else text
     subject, least = expr, 1
     if isinstance(expr, Op) and expr.name == ">=" and isinstance(bound := expr.args[1], Const):
