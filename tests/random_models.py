@@ -72,9 +72,13 @@ class _Author:
     def __init__(self, random):
         self.random = random
         self.pick = random.choice
+        self.instants = ["fixed(0)", "fixed(0)", "exponential(rate=0)"]
         self.laws = self.pick(
             [FIXED + STEPS, FIXED + STEPS, FIXED + STEPS + EXPONENTIAL + SMOOTH, EXPONENTIAL * 3 + SMOOTH]
         )
+        if self.random.randrange(5) == 4:  # a time so short that the engines must keep moving their origin
+            self.instants = ["fixed(1e-6)"] * 3 + self.instants
+        self.counts = self.pick([[1, 1, 2, 3]] * 4 + [[1, 5, 9]])
         self.richness = self.pick([0.4, 1, 1, 1.6])
         self.crews = ["fitters", "experts", "riggers"][: self.pick([0, 1, 1, 2, 2, 3])]
         self.used_crews = set()
@@ -87,7 +91,7 @@ class _Author:
 
     def law(self, may_be_zero=True):
         if self.random.randrange(100) >= 92:
-            return self.pick(["fixed(0)", "fixed(0)", "exponential(rate=0)"] if may_be_zero else ["fixed(7)"])
+            return self.pick(self.instants if may_be_zero else ["fixed(7)"])
         return self.pick(self.laws)
 
     def some(self, names):
@@ -113,7 +117,7 @@ class _Author:
         return data
 
     def component(self, name):
-        count = self.pick([1, 1, 2, 3])
+        count = self.pick(self.counts)
         part = {"count": count} | (self.graph(name) if self.random.randrange(4) == 3 else self.plain())
         self.conditions.append(f"{name} >= {self.random.randint(1, count)}")
         if self.maybe(0.15):
@@ -267,6 +271,8 @@ class _Author:
                     team["stop_below"] = self.random.randint(1, team["start_at"])
                 if self.maybe(0.3):
                     team["start_on_duty"] = True
+            if "relieves" in team:
+                team["start_at"] = max(team.get("start_at", 1), teams[team["relieves"]].get("start_at", 1))
             if self.maybe(0.4):
                 team["preempt"] = self.pick(["resume", "restart"])
             if self.maybe(0.35):

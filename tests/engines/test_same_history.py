@@ -1,6 +1,7 @@
 """One seed gives one history on both engines. They share the plan and the streams, and no rule."""
 
 import pickle
+import sys
 from dataclasses import replace
 from itertools import islice
 
@@ -108,3 +109,23 @@ def test_pausing_and_pickling_a_history_change_no_bit(name):
         assert (paused.time, paused.events) == (straight.time, straight.events)
         for one, other in zip(paused.take(), straight.take(), strict=True):
             np.testing.assert_array_equal(one, other)
+
+
+def hunt(models):
+    """Compare many more models than the suite has time for, and return those on which the engines differ."""
+    differences = []
+    for seed in range(models):
+        for plan in valid_plans([seed]):
+            try:
+                compare(plan, family=1)
+            except AssertionError as error:
+                differences.append((seed, scenario(seed), error))
+    return differences
+
+
+if __name__ == "__main__":
+    found = hunt(int(sys.argv[1]))
+    print("The engines differ at the seeds:", [seed for seed, _, _ in found] or "none")
+    if found:
+        print(*min(found, key=lambda difference: len(str(difference[1]))), sep="\n")
+    sys.exit(bool(found))
