@@ -1,0 +1,1 @@
+"""One module for each paper: its ``fill`` computes and writes a page."""
