@@ -116,7 +116,7 @@ def summary(rows):
     usual = [row.coverage for row in rows if not row.binomial] or [row.coverage for row in rows]
     return (
         f"{len({row.title for row in rows})} systems, {len(rows)} rows, {rows[0].seeds:,} seeds each. "
-        f"The mean coverage is {np.mean([row.coverage for row in rows]):.1%}. Without the binomial rows it is "
+        f"The mean coverage is {np.mean([row.coverage for row in rows]):.1%}. Without binomial rows it is "
         f"{np.mean(usual):.1%}, from {min(usual):.1%} to {max(usual):.1%}."
     )
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from simrel.estimators.outlook import HAS_FAILED, span
 from simrel.estimators.ranges import YES_OR_NO
-from simrel.estimators.readings import Doubt, Floats, Reading, ratios
+from simrel.estimators.readings import ROUNDING, Doubt, Floats, Reading, ratios
 from simrel.estimators.shortfalls import Episodes, Shortfall
 from simrel.model.arithmetic import describe
 from simrel.model.terms import (
@@ -88,7 +88,9 @@ def read(
                     )
                 )
         reason = None
-        if not errors[n].any() and any(math.isclose(value, limit, rel_tol=1e-9) for limit in limits):
+        reached = [limit for limit in limits if math.isclose(value, limit, rel_tol=ROUNDING)]
+        if reached and not errors[n].any():
+            value = reached[0]
             reason = _not_seen(subject, value)
             if long_run and subject == DOWN and value:  # another run may not have been stuck at all
                 grain = 1 / sample.runs

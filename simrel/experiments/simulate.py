@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from simrel.errors import Interrupted
+from simrel.errors import InputError, Interrupted
 from simrel.experiments.keep import keep
 from simrel.experiments.runs import Found, run
-from simrel.experiments.settings import check_jobs, settle
+from simrel.experiments.settings import Settings, check_jobs, settle
 from simrel.files.scenario import Scenario, as_model
-from simrel.model.resolve import resolve
+from simrel.model.resolve import Resolved, resolve
+from simrel.model.terms import Measure
 from simrel.report.result import PathLike, Result, plain
 from simrel.report.saving import check_paths
+
+if TYPE_CHECKING:
+    from simrel.experiments.exact import Exact
 
 
 def simulate(
@@ -56,41 +60,55 @@ def simulate(
         engine=engine,
     )
     jobs, paths = check_jobs(jobs), check_paths(save)
-    known: dict[str, Any] = {}
-
-    def result(found: Found) -> Result:
-        estimates = dict(found.estimates)
-        for key, baseline in known.items():
-            if baseline.value is not None:
-                estimates[key] = replace(
-                    estimates[key],
-                    exact=baseline.value,
-                    exact_method=baseline.method,
-                    exact_error=baseline.error,
-                )
-        overrides = {name: plain(value) for name, value in (set or {}).items()}
-        again = {"measures": texts, **settings.arguments(), "exact": exact, "set": overrides or None}
-        made: dict[str, Any] = {
-            "seed": settings.seed,
-            "engine": settings.engine,
-            "confidence": settings.confidence,
-        }
-        made |= {"events": found.events, "stopped": found.stopped, "settings": again}
-        return Result(
-            "run", resolved.model, resolved.parameters, made, estimates, warnings=list(resolved.warnings)
-        )
-
+    overrides = {name: plain(value) for name, value in (set or {}).items()}
+    again = {"measures": texts, **settings.arguments(), "exact": exact, "set": overrides or None}
+    known: dict[str, Exact] = {}
     try:
         if exact:
-            from simrel.experiments.exact import exact_values
+            from simrel.experiments.exact import exact_values  # the baselines take a while to load
 
             known = exact_values(resolved.system, asked, quick=True)
-        answer = result(run(resolved.system, asked, settings, jobs, cluster, progress))
+        found = run(resolved.system, asked, settings, jobs, cluster, progress)
     except KeyboardInterrupt as interrupt:
-        found = getattr(interrupt, "result", None)
-        partial = result(found) if isinstance(found, Found) else None
-        if partial is not None:
-            keep(partial, paths, jobs)
-        raise Interrupted(partial) from None
-    keep(answer, paths, jobs)
-    return answer
+        partial = getattr(interrupt, "result", None)
+        if not isinstance(partial, Found):
+            raise Interrupted() from None
+        found = partial
+    result = _result(resolved, asked, settings, found, known)
+    result.run["settings"] = again
+    keep(result, paths, jobs)
+    if found.stopped == "interrupted":
+        raise Interrupted(result)
+    return result
+
+
+def _result(
+    resolved: Resolved, measures: list[Measure], settings: Settings, found: Found, known: dict[str, Exact]
+) -> Result:
+    estimates = dict(found.estimates)
+    for key, baseline in known.items():
+        if baseline.value is not None:
+            estimates[key] = replace(
+                estimates[key], exact=baseline.value, exact_method=baseline.method, exact_error=baseline.error
+            )
+    made = {"seed": settings.seed, "engine": settings.engine, "confidence": settings.confidence}
+    record = {**made, "events": found.events, "stopped": found.stopped}
+    result = Result(
+        "run", resolved.model, resolved.parameters, record, estimates, warnings=[*resolved.warnings]
+    )
+    try:
+        claims = resolved.claims()
+    except InputError as error:  # the estimates stand without them
+        claims = []
+        result.warnings += error.problems
+    # Only claims on what was measured anyway are judged.
+    keys = {measure.formula: measure.key for measure in measures}
+    for claim, key in [(c, keys[c.measure.formula]) for c in claims if c.measure.formula in keys]:
+        from simrel.experiments.check import against_estimate, against_exact
+
+        if key in known and known[key].method:
+            result.claims[claim.key] = against_exact(claim, known[key])
+        else:
+            doubted = key in found.doubted
+            result.claims[claim.key] = against_estimate(claim, estimates[key], settings.confidence, doubted)
+    return result
