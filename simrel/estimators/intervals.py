@@ -66,7 +66,7 @@ def interval(
     if not free:
         reasons = dict.fromkeys(reading.reason for reading in own.values() if reading.reason)
         note = f"certain: {'; '.join(reasons)}" if reasons else None
-        return Interval(value, value, value, 0.0, abs(value), certain=True, note=note)
+        return Interval(value, value, value, 0.0, _scale(value, free, probability), certain=True, note=note)
 
     found = Interval(value, scale=_scale(value, free, probability))
     terms = 0.0

@@ -108,7 +108,8 @@ class Simulation:
                 most = self.budget if settings.replications else left / len(needy)
                 allowance = max(FIRST_ALLOWANCE, MOST_GROWTH * source.cost)
                 if not settings.replications:
-                    allowance = min(allowance, most)
+                    rough = want.hopeless and source.name in asked and source.ready
+                    allowance = min(allowance, most, HOPELESS_SHARE * settings.budget if rough else most)
                 factor = min(MOST_GROWTH, max(LEAST_GROWTH, want.factor))
                 self.sources[n] = source.grow(Order(factor, want.longer, allowance, most), workers)
             self._assess([self.sources[n] for n in needy])
