@@ -174,6 +174,14 @@ def test_a_clock_at_infinite_speed_runs_out_at_once():
     """)  # fmt: skip
 
 
+def test_a_paused_clock_ignores_even_an_infinite_speed():
+    tells(system("a and b", "pause", a=unit(3, 2), b=unit(4, speed="1 / a")), 6, """
+        3 a life: a failed, down, failure
+        5 a repair: a working, up
+        6 b life: b failed, down, failure
+    """)  # fmt: skip
+
+
 def test_the_first_transition_wins_and_the_others_start_afresh():
     machine = graph(
         "good worn", ("good", "worn", 3), ("good", "bad", 4), ("worn", "good", 2), ("bad", "good", 1)

@@ -92,7 +92,6 @@ class Switch(Actor):
         for place in self.standing_by[: self.group.active]:
             self._put_in_service(place)
         del self.standing_by[: self.group.active]
-        self.reconsider()
 
     def notice(self, unit: Unit) -> None:
         """A unit of the group has come up, or has stopped being up."""
