@@ -14,7 +14,7 @@ from numba import types
 from numba.extending import intrinsic
 
 Kernel = Callable[[int, int], int]
-MODULES = ("runs",)
+MODULES = ("runs", "splitting.runs")
 _LOCK = Lock()
 
 
@@ -24,7 +24,7 @@ def kernel(module: str = "runs") -> Kernel:
         return _load(module)
 
 
-def _digest() -> str:
+def _digest(module: str) -> str:
     """Of every source that the machine code depends on. Numba itself would watch only this file."""
     here = Path(__file__).parent
     sources = [
@@ -33,6 +33,8 @@ def _digest() -> str:
         here / "linking.py",
         *sorted((here / "kernel").glob("*.py")),
     ]
+    if "." in module:  # a kernel in a package of its own, on which no other depends
+        sources += sorted((here / "kernel" / module.partition(".")[0]).glob("*.py"))
     sources += [here.parent / name for name in ("streams.py", "plan.py", "interface.py")]
     sources.append(here.parents[1] / "model" / "terms.py")
     return blake2b(b"".join(path.read_bytes() for path in sources), digest_size=16).hexdigest()
@@ -59,12 +61,13 @@ def _run(context: Any, module: Any, task: Any, world: Any) -> Any:
 
 @cache
 def _load(module: str) -> Kernel:
-    digest, number = _digest(), MODULES.index(module)
+    digest, number = _digest(module), MODULES.index(module)
 
     def enter(task: int, world: int) -> int:
         # What a closure holds is part of Numba's key to its cache.
         return _run(number, task, world) if digest is not None else 0
 
+    enter.__qualname__ += str(number)  # each kernel has its own files in the cache
     signature = "int64(int64, int64)"
     try:
         compiled: Kernel = numba.njit(signature, nogil=True, cache=True)(enter)

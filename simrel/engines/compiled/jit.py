@@ -60,10 +60,10 @@ def hot(function: F) -> F:
     return _compile(function, inline=True)
 
 
-def _section(name: str, dtype: Any, inside: bool) -> Any:
-    """The function (world, i) -> row i of that array."""
+def section(name: str, dtype: Any, inside: bool, owner: Any = layout.WORLD) -> Any:
+    """The function (record, i) -> row i of the array that this field of the record leads to."""
     row = numba.from_dtype(dtype)
-    field = layout.WORLD.fields[name][1]  # type: ignore[index]
+    field = owner.fields[name][1]
 
     def address(builder: Any, world: Any, index: Any) -> Any:
         base = builder.bitcast(world, _BYTE.as_pointer())
@@ -92,6 +92,12 @@ def _pointer(target: Any) -> Any:
     return intrinsic(typer)
 
 
+def declare(name: str, dtype: Any) -> Any:
+    """Let annotations name another record. Returns the function address -> record."""
+    _TYPES[name] = numba.from_dtype(dtype)
+    return _pointer(_TYPES[name])
+
+
 def _same_bits(source: Any, target: Any) -> Any:
     def typer(context: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -115,8 +121,8 @@ def _copy(context: Any, target: Any, source: Any, size: Any) -> Any:
     return types.none(types.int64, types.int64, types.int64), generate
 
 
-_ROWS = {name: _section(name, dtype, True) for name, dtype in (layout.STATE | layout.SCRATCH).items()}
-_ROWS |= {name: _section(name, dtype, False) for name, dtype in layout.FIXED.items()}
+_ROWS = {name: section(name, dtype, True) for name, dtype in (layout.STATE | layout.SCRATCH).items()}
+_ROWS |= {name: section(name, dtype, False) for name, dtype in layout.FIXED.items()}
 
 clock_at, stream_at, unit_at, node_at = (_ROWS[n] for n in ("clocks", "streams", "units", "nodes"))
 man_at, crew_at, queue_at, pool_at = (_ROWS[n] for n in ("men", "crews", "queues", "pools"))

@@ -1,0 +1,34 @@
+"""Access to the records of splitting, and the dice that it throws."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+from simrel.engines.compiled.jit import declare, hot, section
+from simrel.engines.compiled.kernel.draws import GAMMA, mix, uniform
+from simrel.engines.compiled.kernel.splitting import records
+
+Split: TypeAlias = Any
+Frame: TypeAlias = Any
+Count: TypeAlias = Any
+
+as_split = declare("Split", records.SPLIT)
+declare("Frame", records.FRAME)
+declare("Count", records.COUNT)
+
+count_at, branch_at, move_at, use_at, track_at, member_at, gang_at, frame_at = (
+    section(name, dtype, False, records.SPLIT) for name, dtype in records.ARRAYS.items()
+)
+
+
+@hot
+def throw(g: Split) -> float:
+    """A uniform number that is no history's own."""
+    g.dice += GAMMA
+    return uniform(mix(g.dice))
+
+
+@hot
+def lane(g: Split, address: int, row: int) -> int:
+    """The address of a row of floats, one for each time of the grid."""
+    return int(address + 8 * g.lanes * row)

@@ -1,0 +1,70 @@
+"""The records of splitting. A *curve* is a row of the array ``curves``: a chance at each time of the grid."""
+
+from simrel.engines.compiled.layout import _record
+
+# A danger is kept as a byte: its binary logarithm, rounded down, plus this. 0 is no danger at all.
+LEVEL_OF_ONE = 200
+HIGHEST = 120  # level of a history
+DEEPEST = 2 * HIGHEST + 4  # of the stack: each copy is a level above its parent, with a trial between them
+
+# The number of a part's units that are in some set of states. Numbers from `cap` up are all alike.
+# Each state, and then each of the part's edges, has two curves from `curves` on: the chance that a unit
+# which has just entered it is in the set later, and the same if its crews do nothing.
+# `home` is the state that units start in, and `means_down` says that the set is that of the down states.
+COUNT = _record(i4="units units_end cap first_state home failed curves pool spread next", u1="means_down")
+# A node of the decision diagram has a child in `numbers` for each value of its count. Node 1 is "down".
+BRANCH = _record(i4="count children")
+
+# Something that may happen next: a failure, a transition or a shock. `curves` counts from a COUNT's own.
+# It may give the crews of `pool` a job, which lasts as the curve `job` says.
+FROM_HOME, FROM_ELSEWHERE, BY_SHOCK = range(3)
+MOVE = _record(f8="chance", i4="kind source units units_end counts curves pool job hits hits_end")
+
+# A use of a law. If it is the time of a job, `curves` has its chance to last for each of `bands` ages.
+# It is `smooth` if it has a hazard, `heavy` if an old job is worse than a new one, and `final` if the unit
+# is up when it ends.
+USE = _record(f8="typical rate", i4="curves bands", u1="smooth heavy final")
+
+# `move` is what the clock does, or NONE. If it is `chancy`, its event may draw a rare outcome. In a trial of
+# that event, each of the first `leaning` choices is a yes with the chance `lean`, and the others are even.
+TRACK = _record(f8="lean", i4="move leaning", u1="chancy")
+# `jobs` lists the clocks that keep a unit down, and `job` is the use and the curve of the one that runs.
+MEMBER = _record(i4="jobs jobs_end job", u1="final")
+# The curve `open` is the chance that a job begun at any time since now is still in hand.
+GANG = _record(i4="open")
+
+# One history on the stack. It lives while its level is at least `floor`, and scores 2^−level.
+ARRIVE, PLAN, SCAN, TRY, FIRE, LEAVE = range(6)
+FRAME = _record(
+    f8="clones "  # that are yet to be made, with floors above `below`
+    "first alarm end "  # when the next clock runs out, when a job grows old, and where the scan ends
+    "gap done",  # the hazard to the next copy, and that of the clock `cursor` which has been passed
+    i8="stage level floor below mark cursor clock",
+)
+
+ARRAYS = {
+    "counts": COUNT,
+    "branches": BRANCH,
+    "moves": MOVE,
+    "uses": USE,
+    "tracks": TRACK,
+    "members": MEMBER,
+    "gangs": GANG,
+    "frames": FRAME,
+}
+# Arrays of floats in which the danger is worked out.
+LANES = ("spreads", "fewer", "worth", "reach", "slopes", "blocked", "gains")
+
+STEADY_MARKS, EXPONENTIAL_MARKS, UNIFORM_MARKS = range(3)
+SPLIT = _record(
+    f8="background stretch steepness",
+    u8="family stretch_salt dice",
+    i8=" ".join([*ARRAYS, *LANES]) + " curves weights numbers alike "
+    "lanes n_counts n_branches n_moves n_gangs root first_track "
+    "keys entries entry_size key_mask "  # the dangers of the states that have been met
+    "outlooks "  # the entry of each history on the stack
+    "stride depth script script_length reference "
+    "start first count done marks n_marks stretches values endings "
+    "max_events most_in_all quota spent events own_events copies hits",
+    u1="running in_cycles brief",  # histories end at a regeneration; at a system failure
+)

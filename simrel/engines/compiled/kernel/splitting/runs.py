@@ -1,0 +1,341 @@
+"""Replications with splitting (RESTART): a main history, and depth first the copies that branch off it.
+
+The one invariant: where plain simulation has one history, there are on average 2^level, with their floors
+spread as ``_push`` spreads them. So each scores 2^−level, and a level may be any function of the past.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from simrel.engines.compiled.jit import (
+    World,
+    address_of,
+    as_bytes,
+    as_floats,
+    as_world,
+    bits_of,
+    clock_at,
+    copy_bytes,
+    edge_at,
+    float_of,
+    hot,
+    law_at,
+    node_at,
+    probe_at,
+    rule,
+)
+from simrel.engines.compiled.kernel.agenda import earliest, move_origin, next_clock, tolerance
+from simrel.engines.compiled.kernel.clocks import cancel, run_down
+from simrel.engines.compiled.kernel.draws import GAMMA, mix, uniform
+from simrel.engines.compiled.kernel.events import handle
+from simrel.engines.compiled.kernel.histories import (
+    CUT,
+    DONE,
+    IDLE,
+    LONGEST,
+    LOOP,
+    _regenerated,
+    replication_key,
+    reset,
+)
+from simrel.engines.compiled.kernel.splitting.access import (
+    Frame,
+    Split,
+    as_split,
+    frame_at,
+    throw,
+    track_at,
+    use_at,
+)
+from simrel.engines.compiled.kernel.splitting.ages import (
+    age_at,
+    factor_of,
+    first_age,
+    hazard_by,
+    law_of,
+    redraw,
+    runs,
+)
+from simrel.engines.compiled.kernel.splitting.danger import assess
+from simrel.engines.compiled.kernel.splitting.records import (
+    ARRIVE,
+    EXPONENTIAL_MARKS,
+    FIRE,
+    HIGHEST,
+    LEAVE,
+    PLAN,
+    SCAN,
+    TRY,
+    UNIFORM_MARKS,
+)
+from simrel.engines.compiled.layout import BAD_SPEED, COUNT, INTEGRAL, NONE, OFF, VALUE
+
+# Over a smaller share of itself than this, a cumulative hazard is a straighter line than its table's inverse.
+STRAIGHT = 1e-5
+
+
+@hot
+def _power(level: int) -> float:
+    return float(float_of((1023 + level) << 52))
+
+
+@hot
+def _level(g: Split, danger: int) -> int:
+    return int(min(max(g.steepness * (danger - g.reference), 0.0), HIGHEST))
+
+
+@hot
+def _outlook(g: Split) -> int:
+    return int(g.outlooks + g.depth * g.entry_size)
+
+
+@rule
+def _push(w: World, g: Split, below: int, level: int) -> World:
+    """Put a copy on the stack. It stands for one of those that a rise from ``below`` to ``level`` adds."""
+    parent, copy = frame_at(g, g.depth), as_world(address_of(w) + g.stride)
+    g.depth += 1
+    g.spent += 1
+    g.copies += 1
+    frame = frame_at(g, g.depth)
+    copy_bytes(address_of(copy), address_of(w), w.size)
+    height = _power(below) + throw(g) * (_power(level) - _power(below))
+    copy.key = mix(~g.dice)
+    frame.floor = min((bits_of(height) >> 52) - 1022, level)
+    frame.level, frame.mark, frame.clones = level, parent.mark, 0.0
+    return copy
+
+
+@rule
+def _settle(w: World, g: Split, frame: Frame, share: float) -> None:
+    """Take the level of the state that has been reached, and make this share of the clones for a rise."""
+    entry = assess(w, g, frame)
+    level = _level(g, as_bytes(entry)[0])
+    if level < frame.floor:
+        frame.stage = LEAVE
+        return
+    copy_bytes(_outlook(g), entry, g.entry_size)
+    if level > frame.level and share > 0.0:
+        frame.below = frame.level
+        frame.clones = np.floor(share * (_power(level - frame.level) - 1.0) + throw(g))
+    frame.level, frame.stage = level, ARRIVE
+
+
+@hot
+def _foreseen(w: World, g: Split, c: int) -> int:
+    """The level that a clock's firing is taken to lead to, if copies are spawned from its hazard; else 0."""
+    move, clock = track_at(g, c).move, clock_at(w, c)
+    if move == NONE or not runs(w, clock) or not use_at(g, law_of(w, clock)).smooth:
+        return 0
+    return _level(g, as_bytes(_outlook(g))[1 + move]) if 0.0 < factor_of(w, clock) < math.inf else 0
+
+
+@rule
+def _score(w: World, g: Split, frame: Frame, how: int, mark: int, factor: float) -> None:
+    values = as_floats(g.values + 8 * w.n_probes * (g.done * g.n_marks + mark))
+    for p in range(w.n_probes):
+        probe = probe_at(w, p)
+        if probe.how == how:
+            node = node_at(w, probe.node)
+            values[p] += (node.count if how == COUNT else node.seen) * factor * _power(-frame.level)
+
+
+@rule
+def _arrive(w: World, g: Split, frame: Frame) -> None:
+    """Score what the last event counted, and see whether the history is at its end."""
+    _score(w, g, frame, COUNT, frame.mark, 1.0)
+    g.hits += int(not w.up and frame.floor > 0)
+    for p in range(w.n_probes):
+        node_at(w, probe_at(w, p).node).count = 0.0
+    frame.stage = PLAN
+    renewed = g.in_cycles and not w.displaced and w.moved and w.may_regenerate
+    if (renewed and _regenerated(w)) or (g.brief and w.failed):
+        for mark in range(frame.mark, g.n_marks):
+            _score(w, g, frame, VALUE, mark, 1.0)
+        frame.stage = LEAVE
+
+
+@rule
+def _begin_event(w: World, g: Split, frame: Frame, c: int) -> None:
+    if w.now > w.span / 16.0:
+        move_origin(w)
+    frame.clock = c
+    frame.stage = TRY if track_at(g, c).chancy else FIRE
+
+
+@rule
+def _spawn(w: World, g: Split, frame: Frame) -> bool:
+    """Push the next copy in which a clock fires before the frame's end, if there is one.
+
+    Each clock spawns as a Poisson process, at its hazard times the clones that its firing would call for.
+    """
+    length = frame.end - w.now
+    while frame.cursor < w.n_clocks:
+        c = frame.cursor
+        level = _foreseen(w, g, c)
+        if level > frame.level:
+            clock, clones = clock_at(w, c), _power(level - frame.level) - 1.0
+            n, factor = law_of(w, clock), factor_of(w, clock)
+            ageing = length * clock.speed / factor
+            age = first = 0.0
+            if law_at(w, n).memoryless:
+                hazard = ageing * use_at(g, n).rate
+            else:
+                age = first_age(w, clock) + run_down(w, clock) / factor
+                first = hazard_by(w, n, age)
+                hazard = hazard_by(w, n, age + ageing) - first
+                hazard = hazard if 0.0 < hazard < math.inf else 0.0  # past the end of the law, by rounding
+            if frame.gap < (hazard - frame.done) * clones:
+                frame.done += frame.gap / clones
+                frame.gap = -math.log(throw(g))
+                share = frame.done / hazard
+                if not law_at(w, n).memoryless and hazard > STRAIGHT * first:
+                    share = min(max((age_at(w, n, first + frame.done) - age) / ageing, 0.0), 1.0)
+                copy = _push(w, g, frame.level, level)
+                copy.now, copy.burst = w.now + share * length, 0
+                used = run_down(copy, clock_at(copy, c))
+                cancel(copy, c)
+                clock_at(copy, c).drawn = used
+                _begin_event(copy, g, frame_at(g, g.depth), c)
+                redraw(copy, g)
+                return True
+            frame.gap -= (hazard - frame.done) * clones
+        frame.cursor, frame.done = c + 1, 0.0
+    return False
+
+
+@rule
+def _try_outcome(w: World, g: Split, frame: Frame) -> int:
+    """Make the clones of an event with chances from one outcome, drawn to favour the rare ones.
+
+    They are weighted by the outcome's true chance, so that a rare one is met long before a history draws it.
+    """
+    script, clock, track = as_bytes(g.script), clock_at(w, frame.clock), track_at(g, frame.clock)
+    for n in range(g.script_length + track.leaning):
+        script[2 * n] = int(throw(g) >= (track.lean if n < track.leaning else 0.5))
+    if clock.target_stream != NONE:
+        edge = edge_at(w, clock.edge)
+        script[0] = int((edge.outcomes_end - edge.outcomes) * throw(g))
+    frame.stage = FIRE
+    g.copies -= 1
+    copy = _push(w, g, frame.level, frame.level)
+    trial = frame_at(g, g.depth)
+    copy.script, copy.script_length = g.script, g.script_length + track.leaning
+    copy.choices, copy.chance = 0, 1.0
+    handle(copy, frame.clock)
+    copy.script = 0
+    share = copy.chance
+    for n in range(copy.choices):
+        if n < track.leaning:
+            share /= 1.0 - track.lean if script[2 * n] else track.lean
+        else:
+            share *= script[2 * n + 1]
+    _settle(copy, g, trial, share)
+    trial.stage = LEAVE
+    return DONE if copy.bad_clock == NONE else BAD_SPEED
+
+
+@rule
+def _go_on(w: World, g: Split, frame: Frame, mark: float) -> None:
+    """Go to the frame's end: to an event, to a job's growing old, or to a mark."""
+    before, limit = w.now, min(mark + tolerance(w, mark), LONGEST) - w.origin
+    first = frame.first
+    if first <= min(limit, frame.alarm + tolerance(w, w.origin + first)):
+        # Copies have been spawned in place of the clones for the rise that was foreseen, so that has none.
+        c = next_clock(w, limit)
+        _score(w, g, frame, INTEGRAL, frame.mark, w.now - before)
+        if frame.end > before:
+            clock = clock_at(w, c)
+            clock.place = clock.tree
+            frame.level = max(frame.level, _foreseen(w, g, c))
+            clock.place = OFF
+        _begin_event(w, g, frame, c)
+        return
+    w.now = frame.end
+    _score(w, g, frame, INTEGRAL, frame.mark, w.now - before)
+    if frame.end == frame.alarm:
+        _settle(w, g, frame, 1.0)
+    else:
+        _score(w, g, frame, VALUE, frame.mark, 1.0)
+        frame.mark += 1
+        frame.stage = PLAN if frame.mark < g.n_marks else LEAVE
+
+
+@rule
+def _step(w: World, g: Split, frame: Frame) -> int:
+    """Take the history on top of the stack a stage further."""
+    if frame.clones > 0.0:
+        frame.clones -= 1.0
+        outlook = _outlook(g)
+        redraw(_push(w, g, frame.below, frame.level), g)
+        copy_bytes(_outlook(g), outlook, g.entry_size)
+        frame_at(g, g.depth).stage, frame_at(g, g.depth).alarm = ARRIVE, frame.alarm
+        return DONE
+    if frame.stage == LEAVE:
+        g.depth -= 1
+    elif frame.stage == TRY:
+        return _try_outcome(w, g, frame)
+    elif frame.stage == FIRE:
+        handle(w, frame.clock)
+        g.spent += 1
+        g.own_events += int(g.depth == 0)
+        if w.bad_clock != NONE or w.burst > w.loop_limit:
+            return BAD_SPEED if w.bad_clock != NONE else LOOP
+        _settle(w, g, frame, 0.0 if track_at(g, frame.clock).chancy else 1.0)
+    elif frame.stage == ARRIVE:
+        _arrive(w, g, frame)
+    else:
+        mark = as_floats(g.marks)[frame.mark] * g.stretch
+        if frame.stage == PLAN:
+            frame.first = earliest(w)
+            frame.end = max(min(frame.first, frame.alarm, mark - w.origin), w.now)
+            if frame.end == math.inf:
+                return IDLE
+            frame.stage, frame.done, frame.gap = SCAN, 0.0, -math.log(throw(g))
+            frame.cursor = g.first_track if frame.end > w.now else w.n_clocks
+        if not _spawn(w, g, frame):
+            _go_on(w, g, frame, mark)
+    return DONE
+
+
+@rule
+def _begin(w: World, g: Split) -> None:
+    reset(w, g.start, replication_key(g.family, g.first + g.done))
+    g.dice = mix(mix(w.key ^ g.stretch_salt))
+    u = uniform(mix(mix(w.key ^ g.stretch_salt) + GAMMA))
+    g.stretch = -math.log(u) if g.stretches == EXPONENTIAL_MARKS else 1.0
+    if g.stretches == UNIFORM_MARKS:
+        g.stretch = 0.75 + 0.5 * u
+    g.depth, g.spent, g.running = 0, 1, True
+    g.own_events += 1
+    frame = frame_at(g, 0)
+    frame.level = frame.floor = frame.mark = 0
+    frame.clones = 0.0
+    _settle(w, g, frame, 1.0)
+
+
+@rule
+def run(task_address: int, world_address: int) -> int:
+    """Carry a batch on until it is done, or ``quota`` steps are taken, which returns CUT."""
+    g, main = as_split(task_address), as_world(world_address)
+    for _ in range(g.quota):
+        if not g.running:
+            if g.done == g.count:
+                return DONE
+            _begin(main, g)
+        ending = _step(as_world(world_address + g.depth * g.stride), g, frame_at(g, g.depth))
+        if ending == BAD_SPEED:
+            copy_bytes(address_of(main), world_address + g.depth * g.stride, main.size if g.depth else 0)
+            return ending
+        if g.depth >= 0 and g.spent > min(g.max_events, g.most_in_all - g.events) and ending == DONE:
+            ending = CUT
+        if g.depth < 0 or ending != DONE:
+            as_bytes(g.endings)[g.done] = ending
+            g.running = False
+            g.events += g.spent
+            g.done += 1
+            if ending != DONE:
+                return DONE
+    return CUT

@@ -1,0 +1,1 @@
+"""The compiled engine with splitting, for failures that are too rare to wait for."""

@@ -1,0 +1,258 @@
+"""Rough chances that a unit is in each state at a grid of later times, from which the kernel finds dangers."""
+
+from __future__ import annotations
+
+import math
+from functools import cache, lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import expm
+from scipy.special import gammainc
+
+from simrel.engines.plan import Timing, timings, works
+from simrel.model.arithmetic import evaluate, leaves
+from simrel.model.system import Graph, Part, Plain, Shelf, System, Work
+from simrel.model.terms import Expr, InState, Level
+
+if TYPE_CHECKING:
+    from simrel.model.distributions import Distribution
+
+Floats = NDArray[np.float64]
+
+MOST_TIMES, BANDS = 24, 40
+RAREST_JOB = 1e-10  # the grid ends where all jobs have ended but for this chance
+LONGEST_WAIT = 12  # times its mean
+
+
+@lru_cache(maxsize=2**15)
+def mean(law: Distribution) -> float:
+    """The mean, or where that is infinite a long time that is still likely."""
+    found = math.inf if law.defect else law.mean()
+    return found if found < math.inf else 10 * law.typical
+
+
+def _mean_work(work: Work | None) -> float:
+    return max(map(mean, work.times)) if work else math.inf
+
+
+class Rates:
+    """How often things happen within the ``horizon``, and how long they take, to within a small factor."""
+
+    def __init__(self, system: System, horizon: float) -> None:
+        self.system, self.horizon = system, horizon
+        self.parts = {part.name: part for part in system.parts}
+        self.crews = {crew.name: crew for crew in system.crews}
+        self.shelves = {shelf.name: shelf for shelf in system.shelves}
+        self.groups = {name: group for group in system.groups for name in group.parts}
+        self.wait_chance = cache(self._wait_chance)
+
+    def rate(self, law: Distribution, renewed: float = math.inf) -> float:
+        if law.rate is not None:
+            return law.rate
+        span = min(self.horizon, renewed)
+        if 0 < span < mean(law):
+            return float(law.cdf(span)) / span
+        return 1 / mean(law) if mean(law) else math.inf
+
+    def wear(self, part: Part) -> float:
+        """The speed of a unit's wear, over the failures that it takes to bring its group down."""
+        speed = float(evaluate(part.speed, self._at_start))
+        speed = speed if 0 < speed < math.inf else 1.0
+        if part.name not in self.groups:
+            return speed
+        group = self.groups[part.name]
+        units = sum(self.parts[name].count for name in group.parts)
+        serving = min(1.0, 2 * group.active / (group.active + units))
+        return serving * speed + (1 - serving) * part.dormancy
+
+    def shocks(self, part: Part) -> float:
+        return sum(self.rate(s.after) * s.probability for s in self.system.shocks if part.name in s.hits)
+
+    def failures(self, part: Part) -> float:
+        """Of one unit. A multi-state one fails when it leaves its first state."""
+        kind = part.kind
+        if isinstance(kind, Graph):
+            edges = [edge for edge in kind.edges if edge.source == kind.start]
+            return sum(self.rate(edge.work.times[0]) for edge in edges) + self.shocks(part)
+        renewed = (kind.preventive.age or kind.preventive.every) if kind.preventive else None
+        rate = self.rate(kind.life, renewed or math.inf) * self.wear(part) + self.shocks(part)
+        if kind.standby_life is not None and part.name in self.groups:
+            rate += self.rate(kind.standby_life, renewed or math.inf) / 2
+        return rate
+
+    def outage(self, part: Part) -> float:
+        """How long a unit stays away from its first state, with a spare at hand."""
+        kind = part.kind
+        if isinstance(kind, Plain):
+            return min(self.horizon, self.waiting(part) + _mean_work(kind.repair))
+        stays = {state: math.inf for state in kind.states if state != kind.start}
+        for edge in kind.edges:
+            if edge.source in stays:
+                stays[edge.source] = min(stays[edge.source], _mean_work(edge.work))
+        return min(self.horizon, max(stays.values(), default=0.0))
+
+    def waiting(self, part: Part) -> float:
+        """From a failure to its repair: for a test, a delay, and whatever holds up the crews."""
+        kind = part.kind
+        assert isinstance(kind, Plain)
+        total = (kind.tests.every / 2 if kind.tests else 0.0) + (mean(kind.delay) if kind.delay else 0.0)
+        return total + self.stall(part)
+
+    def stall(self, part: Part) -> float:
+        speeds = [self.crews[name].speed for _, work in works(part) for name in work.crews]
+        means = [
+            _mean_work(work)
+            for speed in speeds
+            for other in self.named(speed)
+            for _, work in works(other)
+            if isinstance(other.kind, Plain) or all(e.work != work or e.source != other.kind.start for e in other.kind.edges)
+        ]
+        return max((time for time in means if time < math.inf), default=0.0)
+
+    def named(self, expr: Expr) -> list[Part]:
+        return [self.parts[leaf.part] for leaf in leaves(expr) if isinstance(leaf, InState)]
+
+    def demand(self, shelf: Shelf) -> float:
+        users = [p for p in self.system.parts if isinstance(p.kind, Plain) and p.kind.spare == shelf.name]
+        return sum(part.count * self.failures(part) for part in users)
+
+    def lead_time(self, shelf: Shelf) -> float:
+        return min(self.horizon, mean(shelf.lead_time) if shelf.lead_time else math.inf)
+
+    def _wait_chance(self, shelf: Shelf) -> float:
+        """That a demand finds the shelf empty."""
+        orders = self.demand(shelf) * self.lead_time(shelf)
+        return float(gammainc(shelf.stock, orders)) if shelf.stock and orders < math.inf else 1.0
+
+    def _at_start(self, leaf: InState | Level) -> float:
+        if isinstance(leaf, Level):
+            return 1.0
+        part = self.parts[leaf.part]
+        first = part.kind.start if isinstance(part.kind, Graph) else "working"
+        return float(part.count * (first in leaf.states))
+
+
+class Curves(Rates):
+    """``times`` are the middles of the grid's cells, and ``widths`` their lengths."""
+
+    def __init__(self, system: System, horizon: float) -> None:
+        super().__init__(system, horizon)
+        self.jobs = [timing for timing in timings(system) if self._is_job(timing)]
+        laws = [law for law in {timing.law for timing in self.jobs} if 0 < law.typical < math.inf]
+        waits = [*map(self.outage, system.parts), *map(self.lead_time, system.shelves)]
+        waits = [time for time in waits if 0 < time < math.inf]
+        low = min([horizon, *waits, *(law.typical for law in laws)]) / 4
+        low = low if 0 < low < math.inf else 1.0
+        tails = [float(law.isf(RAREST_JOB)) for law in laws]
+        high = max([0.0, *(LONGEST_WAIT * time for time in waits), *tails])
+        high = max(4 * low, min(high, horizon, 1e15 * low))
+        cells = min(MOST_TIMES, 4 * math.ceil((math.log2(high / low) + 1) / 4))
+        edges = np.append(0.0, np.geomspace(low, high, cells))
+        self.widths, self.times = np.diff(edges), (edges[:-1] + edges[1:]) / 2
+        self.step = math.log(edges[2] / edges[1])
+        self._points = edges[:-1, None] + self.widths[:, None] * np.array([1, 3, 5]) / 6
+        self.lasting = cache(self._lasting)
+        self._chain = cache(self._transitions)
+
+    def _is_job(self, timing: Timing) -> bool:
+        if timing.purpose.startswith("transition"):
+            graph = self.parts[timing.owner].kind
+            assert isinstance(graph, Graph)
+            edge = graph.edges[int(timing.purpose.split()[1]) - 1]
+            return bool(edge.work.crews) or edge.source not in graph.up
+        return timing.purpose not in ("life", "standby_life", "after", "switch_time", "lead_time")
+
+    @np.errstate(all="ignore")
+    def _lasting(self, law: Distribution) -> Floats:
+        """[band, time]: the chance that a job goes on, given that it has reached the band's first age."""
+        ageless = law.rate is not None or not 0 < law.typical < math.inf
+        ages = law.typical * (np.sqrt(2) ** np.arange(BANDS) - 1) / 2 if not ageless else np.zeros(1)
+        spent = np.append(0.0, law.cumulative_hazard(ages[1:]))
+        ages, spent = ages[spent < 100], spent[spent < 100]
+        later = law.cumulative_hazard(ages[:, None, None] + self._points)
+        chances: Floats = np.nan_to_num(np.exp(spent[:, None, None] - later)).mean(axis=2)
+        chances[:, 0] = 1.0  # however soon it ends, it has not ended yet
+        return chances
+
+    def job(self, work: Work | None) -> Floats:
+        if work is None:
+            return np.ones_like(self.times)
+        return np.max([self.lasting(law)[0] for law in work.times], axis=0)
+
+    def open_share(self, lasts: Floats) -> Floats:
+        """The chance that something which began at any time since now still lasts."""
+        return (np.cumsum(lasts * self.widths) - lasts * self.widths / 2) / self.times
+
+    def of_part(self, part: Part, states: frozenset[str]) -> Floats:
+        """[state and then move, crews at work or not, time]: the chance to be in one of these states."""
+        if isinstance(part.kind, Graph):
+            return self._of_graph(part, part.kind, states)
+        return self._of_plain(part, part.kind, states)
+
+    def _of_plain(self, part: Part, kind: Plain, states: frozenset[str]) -> Floats:
+        def after(wait: float) -> Floats:
+            whole = wait + _mean_work(kind.repair)
+            return np.maximum(self.job(kind.repair), np.exp(-self.times / whole) if wait else 0.0)
+
+        fresh = failed = after(self.waiting(part))
+        if kind.spare:
+            shelf = self.shelves[kind.spare]
+            failed = after(self.waiting(part) + self.lead_time(shelf))
+            fresh = fresh + self.wait_chance(shelf) * (failed - fresh)
+        stops = []
+        if kind.tests and kind.tests.duration is not None:
+            stops.append((kind.tests.every, self.lasting(kind.tests.duration)[0]))
+        if kind.preventive:
+            stops.append((kind.preventive.age or kind.preventive.every or math.inf, self.job(kind.preventive.work)))
+        is_failed, is_stopped = float("failed" in states), float("maintenance" in states)
+        rate = is_failed * np.minimum(self._failures_by(part, kind), 1e6 / self.times[0])
+        odds = rate * self.open_share(fresh) + is_stopped * sum(self.open_share(s) / every for every, s in stops)
+        good = odds * self.times / (1 + odds * self.times)
+        stopped = np.max([good, *(is_stopped * lasts for _, lasts in stops)], axis=0)
+        free = np.array([good, good, is_failed * failed, stopped, is_failed * fresh])
+        frozen = free.copy()
+        if kind.repair and kind.repair.crews:
+            frozen[:2] = np.maximum(good, -np.expm1(-rate * self.times))
+            frozen[[2, 4]] = is_failed
+        return np.stack([free, frozen], axis=1)
+
+    def _failures_by(self, part: Part, kind: Plain) -> Floats | float:
+        """The mean rate of failure up to each time. A unit that takes over from cold standby is new."""
+        group = self.groups.get(part.name)
+        if not group or group.active > 1 or group.switch_back or part.dormancy or kind.standby_life:
+            return self.failures(part)
+        if kind.after_repair or kind.life.rate is not None or not 0 < mean(kind.life) < math.inf:
+            return self.failures(part)
+        ages = np.minimum(self.times * self.wear(part), mean(kind.life))
+        return np.asarray(kind.life.cdf(ages) / ages * self.wear(part) + self.shocks(part))
+
+    def _of_graph(self, part: Part, graph: Graph, states: frozenset[str]) -> Floats:
+        inside = np.array([state in states for state in graph.states], float)
+        chains = self._chain(graph, self.wear(part), self.shocks(part), self.stall(part))
+        rows = np.clip((chains * inside).sum(axis=-1), 0.0, 1.0).transpose(2, 0, 1)
+        for edge in graph.edges:  # a job's own law has the tail that the chain lacks
+            if edge.source in states and sum(other.source == edge.source for other in graph.edges) == 1:
+                row = rows[graph.states.index(edge.source)]
+                row[:] = np.maximum(row, self.job(edge.work))
+        moves = [
+            sum(chance * rows[graph.states.index(to)] for to, chance in zip(e.targets, e.chances, strict=True))
+            for e in graph.edges
+        ]
+        return np.array([*rows, *moves])
+
+    def _transitions(self, graph: Graph, wear: float, shocks: float, stall: float) -> Floats:
+        """[crews at work or not, time, from, to], as if every time were exponential."""
+        place = graph.states.index
+        rates = np.zeros((2, len(graph.states), len(graph.states)))
+        for edge in graph.edges:
+            rate = min(self.rate(edge.work.times[0]) * (wear if edge.wear else 1.0), 10 / self.times[0])
+            rate = rate / (1 + rate * stall) if edge.work.crews else rate
+            for target, chance in zip(edge.targets, edge.chances, strict=True):
+                rates[: 1 if edge.work.crews else 2, place(edge.source), place(target)] += rate * chance
+        for state in graph.up if graph.failed else ():
+            rates[:, place(state), place(graph.failed or "")] += min(shocks, 10 / self.times[0])
+        rates -= rates.sum(axis=2)[:, :, None] * np.eye(len(graph.states))
+        # Rounded, so that the last bits of the linear algebra, which may differ with its threads, steer nothing.
+        return np.nan_to_num(expm(rates[:, None] * self.times[:, None, None])).astype(np.float32).astype(float)

@@ -1,0 +1,244 @@
+"""The system's condition as a decision diagram over counts of units."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import reduce
+from typing import Any, NamedTuple
+
+from simrel.model.arithmetic import apply, describe
+from simrel.model.system import Graph, Part, System
+from simrel.model.terms import COMPARISON_TOLERANCE, Const, Expr, InState, Level, Op
+
+MOST_STEPS = 1_000_000
+TOO_LARGE = "the system's structure is too intricate to steer by"
+
+
+class Unfit(Exception):
+    """Why splitting cannot serve a model."""
+
+
+class Count(NamedTuple):
+    """How many of a part's units are in these states, of which its first state is none."""
+
+    part: Part
+    states: frozenset[str]
+
+
+class Node(NamedTuple):
+    """A child for each value of a count; or, with an infinite ``count``, a ``value``."""
+
+    count: float
+    children: tuple[int, ...] = ()
+    value: float = 0.0
+
+
+class Diagram:
+    """``branches`` lists (count, children), each after its children. 0 is "up", 1 is "down".
+
+    The last child of a branch serves all higher values of its count too.
+    """
+
+    def __init__(self, system: System) -> None:
+        builder = _Builder(system)
+        try:
+            root = builder.condition(system.up, builder.constant(0.0), builder.constant(1.0))
+        except RecursionError:
+            raise Unfit(TOO_LARGE) from None
+        kept = sorted(builder.below(root) - {0, 1})
+        caps: dict[int, int] = {}
+        for count, children, _ in (builder.nodes[n] for n in kept):
+            last = max(j for j, child in enumerate(children) if child != children[-1])
+            caps[int(count)] = max(caps.get(int(count), 0), last + 1)
+        listed = list(builder.counts)
+        self.counts, self.caps = [listed[count] for count in caps], list(caps.values())
+        place = {count: n for n, count in enumerate(caps)}
+        number = {n: b for b, n in enumerate([0, 1, *kept])}
+        self.root = number[root]
+        self.branches = [
+            (place[int(count)], [number[child] for child in children[: caps[int(count)] + 1]])
+            for count, children, _ in (builder.nodes[n] for n in kept)
+        ]
+
+    def chance_down(self, spreads: list[Any]) -> Any:
+        """``spreads`` has, for each count, the chances of its values up to its cap."""
+        worth: list[Any] = [0.0, 1.0]
+        for count, children in self.branches:
+            worth.append(sum(chance * worth[b] for chance, b in zip(spreads[count], children, strict=True)))
+        return worth[self.root]
+
+
+class _Builder:
+    def __init__(self, system: System) -> None:
+        self.parts = {part.name: part for part in system.parts}
+        self.groups = {group.name: group for group in system.groups}
+        self.grouped = {name for group in system.groups for name in group.parts}
+        self.nodes: list[Node] = []
+        self.numbers: dict[Node, int] = {}
+        self.counts: dict[Count, int] = {}
+        self.known: dict[Any, int] = {}
+        self.steps = 0
+        self.constant(0.0), self.constant(1.0)
+        self._order(system.up, set())
+
+    def constant(self, value: float) -> int:
+        return self._add(Node(math.inf, value=0.0 if math.isnan(value) else float(value)))
+
+    def below(self, root: int) -> set[int]:
+        seen, stack = {root}, [root]
+        while stack:
+            fresh = set(self.nodes[stack.pop()].children) - seen
+            seen |= fresh
+            stack += fresh
+        return seen
+
+    def condition(self, expr: Expr, yes: int, no: int) -> int:
+        key = (expr, yes, no)
+        if key not in self.known:
+            self.known[key] = self._condition(expr, yes, no)
+        return self.known[key]
+
+    def _order(self, expr: Expr, seen: set[Expr]) -> None:
+        """Counts are tested in the order in which they appear, which keeps neighbours together."""
+        if expr not in seen:
+            seen.add(expr)
+            if isinstance(expr, Op):
+                for argument in expr.args:
+                    self._order(argument, seen)
+            else:
+                self._value(expr)
+
+    def _add(self, node: Node) -> int:
+        self.steps += 1 + len(node.children) // 8
+        if self.steps > MOST_STEPS:
+            raise Unfit(TOO_LARGE)
+        if len(set(node.children)) == 1:
+            return node.children[0]
+        if node not in self.numbers:
+            self.numbers[node] = len(self.nodes)
+            self.nodes.append(node)
+        return self.numbers[node]
+
+    def _condition(self, expr: Expr, yes: int, no: int) -> int:
+        match expr:
+            case Op("not", (inner,)):
+                return self.condition(inner, no, yes)
+            case Op("and", arguments):
+                return reduce(lambda rest, each: self.condition(each, rest, no), arguments[::-1], yes)
+            case Op("or", arguments):
+                return reduce(lambda rest, each: self.condition(each, yes, rest), arguments[::-1], no)
+            case Op(">=" | ">" | "<=" | "<" as name, (left, right)):
+                sign = 1.0 if ">" in name else -1.0
+                terms = [*self._terms(left, sign), *self._terms(right, -sign)]
+                if "=" in name:
+                    return self._threshold(terms, yes, no)
+                return self._threshold([(-weight, node) for weight, node in terms], no, yes)
+        return self._select(self._value(expr), lambda value: yes if value else no)
+
+    def _terms(self, expr: Expr, weight: float) -> Iterator[tuple[float, int]]:
+        match expr:
+            case Op("+", arguments):
+                for argument in arguments:
+                    yield from self._terms(argument, weight)
+            case Op("-", (left, right)):
+                yield from self._terms(left, weight)
+                yield from self._terms(right, -weight)
+            case Op("*", (Const(factor), inner) | (inner, Const(factor))):
+                yield from self._terms(inner, weight * factor)
+            case _:
+                yield weight, self._value(expr)
+
+    def _threshold(self, terms: list[tuple[float, int]], yes: int, no: int) -> int:
+        """Whether a weighted sum is 0 or more. Partial sums that settle it are not followed."""
+        values = [[weight * value for value in self._values(node)] for weight, node in terms]
+        slack = 100 * COMPARISON_TOLERANCE * sum(max(map(abs, own)) for own in values)
+        if not math.isfinite(slack):
+            raise Unfit(TOO_LARGE)
+        least, most = sum(map(min, values)), sum(map(max, values))
+        layers: list[dict[float, int | None]] = [{0.0: None}]
+        for own in [*values, None]:
+            layer = layers[-1]
+            for total in layer:
+                layer[total] = yes if total + least >= -slack else no if total + most < -slack else None
+            if own is not None:
+                least, most = least - min(own), most - max(own)
+                layers.append({total + v: None for total, end in layer.items() if end is None for v in own})
+                self.steps += len(layers[-1])
+                self.constant(0.0)  # which checks the steps
+        for (weight, node), layer, later in list(zip(terms, layers, layers[1:], strict=False))[::-1]:
+            for total in [total for total, end in layer.items() if end is None]:
+                ends = {value: later[total + weight * value] for value in self._values(node)}
+                layer[total] = self._select(node, ends.__getitem__)
+        return layers[0][0.0] or 0
+
+    def _values(self, root: int) -> list[float]:
+        return [self.nodes[n].value for n in sorted(self.below(root)) if not self.nodes[n].children]
+
+    def _select(self, test: int, then: Callable[[float], Any]) -> int:
+        """The diagram that is ``then(v)`` wherever the diagram ``test`` is v."""
+        nodes = self.nodes
+        chosen = {value: then(value) for value in self._values(test)}
+        place = {node: n for n, node in enumerate(dict.fromkeys(chosen.values()))}
+        known: dict[tuple[int, ...], int] = {}
+
+        def merge(*together: int) -> int:
+            if not nodes[together[0]].children:
+                return together[1 + place[chosen[nodes[together[0]].value]]]
+            if together not in known:
+                top = min(nodes[n].count for n in together)
+                size = next(len(nodes[n].children) for n in together if nodes[n].count == top)
+                rows = [nodes[n].children if nodes[n].count == top else (n,) * size for n in together]
+                self.steps += len(together) * size // 8
+                known[together] = self._add(Node(top, tuple(merge(*row) for row in zip(*rows, strict=True))))
+            return known[together]
+
+        return merge(test, *place)
+
+    def _value(self, expr: Expr) -> int:
+        if expr not in self.known:
+            self.known[expr] = self._number(expr)
+        return self.known[expr]
+
+    def _number(self, expr: Expr) -> int:
+        match expr:
+            case Const(value):
+                return self.constant(value)
+            case InState(name, states):
+                return self._in_state(self.parts[name], states)
+            case Level("serving", name):
+                return self._serving(name)
+            case Op("and" | "or" | "not" | ">=" | ">" | "<=" | "<"):
+                return self.condition(expr, self.constant(1.0), self.constant(0.0))
+            case Op(name, (only,)):
+                return self._select(self._value(only), lambda x: self.constant(apply(name, x)))
+            case Op(name, arguments):
+                return reduce(lambda a, b: self._combine(name, a, b), map(self._value, arguments))
+        raise Unfit(f"it cannot tell what brings about {describe(expr, 60)}, on which the system depends")
+
+    def _combine(self, name: str, a: int, b: int) -> int:
+        return self._select(a, lambda x: self._select(b, lambda y: self.constant(apply(name, x, y))))
+
+    def _in_state(self, part: Part, states: frozenset[str]) -> int:
+        if isinstance(part.kind, Graph):
+            at_home = part.kind.start in states
+        else:
+            at_home = "working" in states
+            if part.name in self.grouped and at_home != ("standby" in states):
+                raise Unfit(f"the system depends on which units of {part.name} are in service")
+            states = states | {"standby"} if at_home else states - {"standby"}
+        count = Count(part, frozenset(part.states) - states if at_home else states)
+        numbers = range(part.count + 1) if count.states else (0,)
+        children = tuple(self.constant(part.count - n if at_home else n) for n in numbers)
+        return self._add(Node(self.counts.setdefault(count, len(self.counts)), children))
+
+    def _serving(self, name: str) -> int:
+        """Every unit that is up can serve; but while the switch is down, none that fails is replaced."""
+        group = self.groups[name]
+        parts = [self.parts[member] for member in group.parts]
+        spare = max(0, sum(part.count for part in parts) - group.active)
+        up: Expr = Op("+", tuple(InState(part.name, part.up_states) for part in parts))
+        if group.switch is not None:
+            stuck = Op("not", (InState(group.switch, self.parts[group.switch].up_states),))
+            up = Op("max", (Op("-", (up, Op("*", (Const(spare), stuck)))), Const(0.0)))
+        return self._value(Op("min", (up, Const(group.active))))
