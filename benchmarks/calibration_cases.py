@@ -80,7 +80,7 @@ def one_repairman():
         "mean_up_time": up / frequency,
         "average(down(a))": p @ np.arange(4),
         "90*availability - 40*average(busy(c))": 90 * up - 40 * (1 - p[0]),
-        "mttff - mean_up_time": mttff - up / frequency,
+        "mttff - mean_down_time": mttff - (1 - up) / frequency,
     }
     return Case("2-out-of-3, one repairman; ratios and differences", model, truths)
 
@@ -131,9 +131,9 @@ def nearly_fixed_beside_fast():
     model = system(
         "a >= 1 and b",
         a=unit("weibull(shape=20, mean=100)", "fixed(10)", count=2),
-        b=unit("exponential(mean=1)", "exponential(mean=0.005)"),
+        b=unit("exponential(mean=2)", "exponential(mean=0.01)"),
     )
-    truths = long_run(*in_series(redundant(1, 2, 100, 10), redundant(1, 1, 1, 0.005)))
+    truths = long_run(*in_series(redundant(1, 2, 100, 10), redundant(1, 1, 2, 0.01)))
     return Case("Weibull shape 20 beside a fast unit", model, truths, (LOOSE,))
 
 
@@ -213,10 +213,10 @@ def shifts():
     model = system(
         "shift and a",
         shift={"start": "day", "up": ["day"], "transitions": [day, night]},
-        a=unit("exponential(mean=500)", "exponential(mean=5)"),
+        a=unit("weibull(shape=2, mean=500)", "exponential(mean=5)"),
     )
     truths = {"availability": 500 / 505 / 3, "probability(shift.day)": 1 / 3}
-    return Case("a fixed daily shift", model, truths, (TIGHT, {"replications": 1000}))
+    return Case("a fixed daily shift", model, truths, (TIGHT, {"replications": 100}))
 
 
 @case

@@ -24,6 +24,7 @@ MOST_BEND = 0.25
 
 THIN = "a few runs or events carry most of the estimate, so the interval may be too short"
 BENT = "the formula is far from linear within the interval, which has been widened"
+NO_VALUE = "the formula has no finite value at the estimates"
 ALONE = "one run gives no interval"
 UNVARIED = "every run gave this value; the interval allows for outcomes too rare to have been seen"
 
@@ -244,7 +245,7 @@ def _undefined(formula: Expr, own: Mapping[Quantity, Reading], confidence: float
         (reading.source, Doubt(d.text, cure=d.cure)) for reading in unsure for d in reading.doubts
     ]
     if not found.doubts:
-        found.doubts = [(None, Doubt(reasons or "the formula has no finite value at the estimates"))]
+        found.doubts = [(None, Doubt(reasons or NO_VALUE, cure="more" if causes else "none"))]
     low, high = range_of(formula, lambda quantity: _own_interval(own[quantity], confidence))
     if 0 < low < math.inf or -math.inf < high < 0 or (low == 0 and high < math.inf):
         found.low, found.high = low, high

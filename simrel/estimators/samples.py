@@ -57,6 +57,11 @@ def read(
     found = {}
     for n, quantity in enumerate(quantities):
         subject, value, long_run = quantity.subject, float(values[n]), quantity.kind == "long_run"
+        if not math.isfinite(value):
+            found[quantity] = Reading(
+                math.nan, reason=f"{describe(subject, 80)} is at times not a finite number"
+            )
+            continue
         trials = None
         if isinstance(subject, Counted):
             limits = (0.0, math.inf)

@@ -80,7 +80,10 @@ class Episodes:
         with np.errstate(all="ignore"):
             rate = np.where(self._places < 0, self._rate, np.minimum(self._rate, (seen + 3) / time))
             filling = np.where(self._life | self._heavy, 0.0, rate * np.exp(-start / self._length))
-        rates = np.where(seen < self._lives * histories, self._rate, filling)
+            # A start that outlasts what was discarded fills only its own share of a long window.
+            needed = self._lives * histories
+            young = seen * min(1.0, 1.3 * start * histories / time) < needed
+            rates = np.where(young, self._rate * np.minimum(1.0, needed / seen), filling)
         if not (rates > 0).any():
             return None
         label = self.all[self._worst(rates)].label

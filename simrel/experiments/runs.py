@@ -14,10 +14,10 @@ from simrel.estimators.formulas import from_the_down_side
 from simrel.estimators.intervals import Interval, interval
 from simrel.estimators.readings import Doubt, Reading
 from simrel.estimators.samples import NO_FAILURE
-from simrel.estimators.stopping import Judgement, Want, judge, wants
+from simrel.estimators.stopping import LOOSEST, Judgement, Want, judge, wants
 from simrel.experiments.settings import BUDGETS, Settings
 from simrel.experiments.sources.base import Context, Order, Source
-from simrel.experiments.sources.choice import choose
+from simrel.experiments.sources.choice import choose, reconsider
 from simrel.experiments.workers import Workers
 from simrel.model.arithmetic import leaves
 from simrel.model.system import System
@@ -83,7 +83,7 @@ class Simulation:
             key: [leaf for leaf in leaves(formula) if isinstance(leaf, Quantity)]
             for key, formula in self.formulas.items()
         }
-        context = Context(system, settings)
+        context = self.context = Context(system, settings)
         self.readings, self.sources = choose(context, self._horizons())
         self.budget = float(settings.budget)
         if context.deterministic:  # it repeats itself, so what is not seen soon is seldom seen later
@@ -114,6 +114,8 @@ class Simulation:
                 self.sources[n] = source.grow(Order(factor, want.longer, allowance, most), workers)
             self._assess([self.sources[n] for n in needy])
             asked = wants((self.intervals[key], self.judgements[key]) for key in self.formulas)
+            if self.budget > 2 * sum(source.cost for source in self.sources):
+                self.sources = reconsider(self.context, self.sources, self.readings)
         if not self.intervals:
             self._assess(self.sources)
         return self._found(self._why(asked))
@@ -199,14 +201,17 @@ class Simulation:
             used = [
                 methods[name] for name in dict.fromkeys(homes[q] for q in self.quantities[key] if q in homes)
             ]
+            asides = dict.fromkeys(filter(None, map(self.context.asides.get, self.quantities[key])))
+            note = _note(found, judgement, self.settings, stopped)
+            stepped = [aside for aside in asides if aside.startswith("splitting stepped")]
             estimates[key] = Estimate(
                 _known(found.value),
                 _known(found.low),
                 _known(found.high),
                 _known(found.std_error),
                 converged=judgement.converged and math.isfinite(found.value),
-                note=_note(found, judgement, self.settings, stopped),
-                method="; ".join(method for method, _ in used) or "from the model's structure",
+                note="; ".join(filter(None, [note, *stepped])) or None,
+                method="; ".join([*(method for method, _ in used), *asides]) or "from the model's structure",
                 replications=min((runs for _, runs in used), default=None),
                 curve=measure.curve,
                 at=measure.at,
@@ -229,7 +234,7 @@ def _note(found: Interval, judgement: Judgement, settings: Settings, stopped: st
         return lasting[0]
     texts = list(dict.fromkeys(doubt.text for _, doubt in judgement.doubts))[:2]
     if not texts:
-        texts = [f"the precision of {100 * settings.precision:.3g}% was not reached"]
+        texts = [f"the precision of {100 * min(settings.precision, LOOSEST):.3g}% was not reached"]
         if found.low < 0 < found.high:
             texts[0] += ", and may never be, as the value may be 0"
     if stopped == "interrupted":

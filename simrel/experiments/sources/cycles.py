@@ -18,7 +18,8 @@ from simrel.model.terms import ONE, Quantity
 
 # Returns are often enough if the first cycles all end within the longest, and within the mean on average.
 TRIAL_CYCLES, TRIAL_LONGEST, TRIAL_MEAN = 64, 5_000, 500
-LONGEST = 10**8  # events of any later cycle
+UNITS_PER_EVENT = 6
+LONGEST = 10**7  # events of any later cycle
 
 
 class Cycles(Replicated):
@@ -60,7 +61,10 @@ class Cycles(Replicated):
             self.events, self.cost = events, float(events)
             if rows.endings.any() or events > TRIAL_CYCLES * TRIAL_MEAN / (1 if first else 4):
                 return False
-        return 0 < time < math.inf
+        # Each cycle draws every unit's time afresh, which among many units costs more than cycles save.
+        units = sum(part.count for part in self.context.system.parts)
+        wasteful = units > UNITS_PER_EVENT * events / TRIAL_CYCLES and not self.wanted
+        return 0 < time < math.inf and not wasteful
 
     def _read(self) -> dict[Quantity, Reading]:
         sums, _ = self._sums()

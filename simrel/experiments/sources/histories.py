@@ -44,7 +44,6 @@ class Leg(NamedTuple):
     values: Floats
     draws: NDArray[np.int64]
     events: int
-    idle: bool
 
 
 class Progress(NamedTuple):
@@ -70,7 +69,7 @@ def carry_on(
                 return history, legs, ending
         if ending == Ending.LOOP:
             return history, legs, ending
-        legs.append(Leg(*history.take(), history.events - before, history.idle))
+        legs.append(Leg(*history.take(), history.events - before))
     return history, legs, Ending.DONE
 
 
@@ -133,7 +132,8 @@ class Histories:
         while self.progress and not self.ready and not self.finished:
             # Jump by the power of two that gives the next window the events that are lacking.
             events = max(1.0, self.progress.kept.events)
-            jump = 2.0 ** min(4, math.ceil(math.log2(max(2.0, self.fewest / 2 / events))))
+            steady = events >= 100 and self.latest == LATEST
+            jump = 2.0 ** min(7 if steady else 4, math.ceil(math.log2(max(2.0, self.fewest / 2 / events))))
             while jump >= 2 and 2 * (jump - 1) * events > spent - self.cost:
                 jump /= 2
             if jump < 2:
@@ -202,7 +202,7 @@ class Histories:
                 if ending != Ending.DONE:
                     self.finished, self.loops = True, ending == Ending.LOOP
                     return None
-        self.histories, self.idle = histories, all(own[-1].idle for own in legs)
+        self.histories, self.idle = histories, all(history.idle for history in histories)
         return [
             Window(
                 start,

@@ -135,7 +135,8 @@ class Replicated:
         return self.tally.sums[:used], whole + (np.arange(used) < rest).astype(float)
 
     def _add(self, count: int, cap: int, workers: Workers) -> None:
-        size = max(1, min(TASK_NUMBERS // self.width, int(workers.task_events / (self.each + 4))))
+        fits = max(TASK_NUMBERS // self.width, self.groups)
+        size = max(1, min(fits, int(workers.task_events / (self.each + 4))))
         size -= size % self.groups if size > self.groups else 0
         start, end = self.runs, self.runs + count
         batches = (
@@ -143,15 +144,17 @@ class Replicated:
             for first in range(start, end, size)
         )
         tasks = ((self.engine, batch, self.groups) for batch in batches)
-        with workers.map(run_chunk, tasks, count * (self.each + 4) if count > size else 0) as chunks:
+        with workers.map(
+            run_chunk, tasks, count * (self.each + 4 + self.width / 4) if count > size else 0
+        ) as chunks:
             for chunk in chunks:
                 tally = self.tally
                 # An interrupt must not leave sums without their runs, so the tally is replaced whole.
                 sums = tally.sums.copy()
                 at, rows = tally.runs % self.groups, len(chunk.sums)
-                fits = min(rows, self.groups - at)
-                sums[at : at + fits] += chunk.sums[:fits]
-                sums[: rows - fits] += chunk.sums[fits:]
+                before = min(rows, self.groups - at)  # the groups wrap round
+                sums[at : at + before] += chunk.sums[:before]
+                sums[: rows - before] += chunk.sums[before:]
                 whole = chunk.ending == Ending.DONE
                 events = chunk.events if whole else round(chunk.runs * self.each)
                 draws = tally.draws + chunk.draws if whole else tally.draws
