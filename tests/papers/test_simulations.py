@@ -4,6 +4,9 @@ Each estimate must lie within 4.5 standard errors, so each of the 75 or so compa
 alarm with chance 7e-6, and the whole file with about 5e-4.
 """
 
+import math
+
+import numpy as np
 import pytest
 
 import simrel
@@ -101,19 +104,32 @@ def test_the_early_warning_paper_s_claim_is_refuted():
 
 
 @pytest.mark.parametrize(
-    "name", ["bilevel_2_of_3_weibull", "single_vacation_fixed", "two_repair_modes_hazard"]
+    ("name", "parameters"),
+    [
+        ("bilevel_2_of_3_weibull", {"shape": 1}),
+        ("warm_standby_weibull", {"shape": 1}),
+        ("single_vacation_fixed", {}),
+        ("two_repair_modes_hazard", {}),
+    ],
 )
-def test_a_variant_s_simulation_meets_its_exact_values(name):
-    parameters = {"shape": 1} if name.startswith("bilevel") else {}
+def test_a_variant_s_simulation_meets_its_exact_values(name, parameters):
     result = simrel.simulate(name, measures=["availability", "mttff"], set=parameters, seed=1, jobs=1)
     for estimate in result.values():
         assert_near(estimate, estimate.exact)
 
 
-@pytest.mark.parametrize("name", ["bilevel_2_of_3", "warm_standby"])
-def test_wearing_units_with_steady_repairs_fail_together_less_often(name):
-    plain, worn = (
-        simrel.simulate(variant, measures=["mttff"], seed=1, exact=False, jobs=1)["mttff"]
-        for variant in (name, f"{name}_weibull")
-    )
-    assert worn.converged and worn.low > plain.high
+def test_wearing_units_against_a_simulation_written_for_them_alone():
+    """No formula covers them. Until the first outage, only the ordinary repairman works."""
+    rng, runs = np.random.default_rng(1), 200_000
+    scale, sigma = 2 / math.gamma(1.5), math.sqrt(math.log(1.25))
+    failures, outages = scale * rng.weibull(2, (runs, 3)), []
+    while len(failures):
+        failures.sort(axis=1)
+        repaired = failures[:, 0] + rng.lognormal(math.log(0.5) - sigma**2 / 2, sigma, len(failures))
+        in_time = repaired < failures[:, 1]
+        outages.extend(failures[~in_time, 1])
+        failures = failures[in_time]
+        failures[:, 0] = repaired[in_time] + scale * rng.weibull(2, len(failures))
+    found = simrel.simulate("bilevel_2_of_3_weibull", ["mttff"], runs, seed=1, exact=False, jobs=1)["mttff"]
+    error = math.hypot(found.std_error, np.std(outages) / math.sqrt(runs))
+    assert abs(found.estimate - np.mean(outages)) <= 4.5 * error
