@@ -17,6 +17,7 @@ from simrel.engines.plan import Plan, Timing
 from simrel.errors import InputError
 
 Memory = NDArray[np.uint8]
+CACHE = 500_000  # bytes of state past which it pays to fetch ahead
 
 
 def address(array: NDArray[Any]) -> int:
@@ -46,7 +47,8 @@ class Image:
         self.fixed = {name: records(dtype, sheets[name]) for name, dtype in layout.FIXED.items()}
         self.fixed["lists"] = np.array(sheets.lists, np.int32).view(layout.INT)
         state = {name: records(dtype, sheets[name]) for name, dtype in layout.STATE.items()}
-        leaves = 1 << max(len(self.labels) - 1, 1).bit_length()
+        leaves = 1 << max(lowering.leaves - 1, 1).bit_length()
+        state["clocks"]["leaf"] += leaves
         state["trees"] = np.full(3 * 2 * leaves, layout.EMPTY).view(layout.KEY)
         self.lengths = {name: len(array) for name, array in state.items()}
         scratch = ("draws", "stack", "changed", "stale", "restless", "busy_pools", "leavers")
@@ -62,10 +64,17 @@ class Image:
 
         counted = ("clocks", "units", "nodes", "men", "crews", "groups", "shelves", "probes")
         header = sheets.world | self.offsets | {f"n_{name}": len(sheets[name]) for name in counted}
-        header.update(size=self.size, leaves=leaves, mask=leaves - 1, span=plan.span, up=True)
+        header.update(
+            size=self.size,
+            leaves=leaves,
+            mask=(1 << len(self.labels).bit_length()) - 1,
+            span=plan.span,
+            up=True,
+        )
         header.update(
             loop_limit=plan.loop_limit, may_regenerate=plan.may_regenerate, stop_cause=layout.NO_STOP
         )
+        header["foresight"] = max(leaves.bit_length() - 6, 0) if self.size > CACHE else 0
         header["pauses"] = bool((state["clocks"]["tree"] == layout.UPTIME).any())
         self.start = np.zeros(self.total, np.uint8)
         self.header(self.start)[:] = records(layout.WORLD, [header])

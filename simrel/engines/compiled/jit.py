@@ -115,6 +115,17 @@ def _address_of(context: Any, record: Any) -> Any:
 def _copy(context: Any, target: Any, source: Any, size: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         to, start = (builder.inttoptr(address, _BYTE.as_pointer()) for address in args[:2])
+def _prefetch(context: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        int32 = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer(), int32, int32, int32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [builder.inttoptr(args[0], _BYTE.as_pointer()), int32(0), int32(3), int32(1)])
+        return context.get_dummy_value()
+
+    return types.none(types.int64), generate
+
+
         cgutils.raw_memcpy(builder, to, start, args[2], 1)
         return context.get_dummy_value()
 
@@ -138,4 +149,5 @@ as_floats, as_bytes = _pointer(types.CPointer(types.float64)), _pointer(types.CP
 as_keys, as_ints = _pointer(types.CPointer(types.int64)), _pointer(types.CPointer(types.int32))
 bits_of, float_of = _same_bits(types.float64, types.int64), _same_bits(types.int64, types.float64)
 address_of: Any = intrinsic(_address_of)
+prefetch: Any = intrinsic(_prefetch)
 copy_bytes: Any = intrinsic(_copy)

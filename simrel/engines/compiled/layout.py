@@ -43,16 +43,18 @@ EMPTY = 0x7FF0000000000000  # the bits of infinity: a leaf with no clock
 # What sets a clock's speed, if it is not always 1.
 STEADY, WEAR, STANDBY_WEAR, CREW_SPEED = range(4)
 
-# Clocks are numbered in the order that breaks ties. One that needs a repairman is also his job.
+# Clocks are numbered in the order that breaks ties; those that never run together share a `leaf`.
+# One that needs a repairman is also his job.
 CLOCK = _record(
     f8="deadline drawn used since speed",  # `used` of `drawn` had run down at the time `since`
     i8="started request",  # the event that drew it; the job's place in line
-    i4="owner stream source "  # it draws from `stream` (+ n for its n-th crew), and last drew from `source`
+    i4="leaf owner "
+    "stream source "  # it draws from `stream` (+ n for its n-th crew), and last drew from `source`
     "queue man before after held_by "  # as a job; `held_by` is the crew that may resume it
     "edge target_stream",
     u1="place tree action pace stale requested",
 )
-STREAM = _record(u8="salt count", i4="law")
+STREAM = _record(f8="ahead", u8="salt count ahead_of", i4="law")  # `ahead` is its next time, drawn early
 
 # The states of a plain component, counted from its first row in `states`.
 WORKING, STANDBY, FAILED, MAINTENANCE = range(4)
@@ -167,6 +169,7 @@ WORLD = _record(
     "n_due n_changed n_stale n_restless n_busy_pools n_leavers "
     "up_node unfailed_node tally_failures tally_outages "
     "displaced stopped "  # units away from home; units in maintenance or in a changeover
+    "foresight coming_clock coming_1 coming_2 coming_3 "  # see kernel/foresight.py
     "stop_cause last_failed outage_cause fired bad_clock",
     u1="up failed planned moved pauses doubt may_regenerate",
 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import accumulate
 from typing import Any
 
@@ -39,6 +39,7 @@ class Lowering:
         # Clocks by class, each with its label and the place that is to hold its number.
         self._clocks: list[list[tuple[Row, tuple[str, int, str], Any, Any]]] = [[], [], []]
         self._transitions: dict[int, list[int]] = {}
+        self.leaves = 0
         self.labels: list[tuple[str, int, str]] = []
 
         self.sheets.world["up_node"] = self.network.node(system.up)
@@ -67,7 +68,14 @@ class Lowering:
         return self.sheets.add("streams", salt=streams.salt(owner, purpose, index), law=law)
 
     def _clock(self, rank: int, label: tuple[str, int, str], holder: Any, key: Any, **row: Any) -> None:
+        if "leaf" not in row:
+            row["leaf"] = self._new_leaves(1)
         self._clocks[rank].append(({"place": layout.OFF, **row}, label, holder, key))
+
+    def _new_leaves(self, count: int) -> int:
+        """Clocks that never run together share a leaf, and a unit's leaves lie side by side."""
+        self.leaves += count
+        return self.leaves - count
 
     def _outcomes(self, chances: tuple[float, ...], states: list[int]) -> Row:
         rows = zip(chances, accumulate(chances), states, strict=True)
@@ -155,9 +163,11 @@ class Lowering:
         return {"pace": pace if varies else layout.STEADY, "tree": tree}
 
     def _plain_clocks(self, part: Part, kind: Plain, u: int, index: int) -> None:
-        unit = self.sheets["units"][u]
+        unit, leaf = self.sheets["units"][u], self._new_leaves(1)
 
         def add(rank: int, purpose: str, **row: Any) -> None:
+            if purpose in ("life", "delay", "repair", "replacement"):
+                row["leaf"] = leaf
             key = purpose.replace(" ", "_")
             if (part.name, purpose) in self.law_of and "stream" not in row:
                 row["stream"] = self._stream(part.name, purpose, index)
@@ -199,13 +209,16 @@ class Lowering:
 
     def _graph_clocks(self, part: Part, graph: Graph, u: int, index: int, edge_rows: dict[int, int]) -> None:
         numbers = self._transitions[u] = [NONE] * len(graph.edges)
+        leaf = self._new_leaves(max(Counter(edge.source for edge in graph.edges).values(), default=0))
+        taken: Counter[str] = Counter()
         for n, edge in enumerate(graph.edges):
             purpose = f"transition {n + 1}"
             row = self._job(part, index, purpose, edge.work) | (self._wear(part) if edge.wear else {})
             if len(edge.targets) > 1:
                 row["target_stream"] = self._stream(part.name, f"target of {purpose}", index)
             fails = edge.wear or (edge.source in graph.up and not graph.up.issuperset(edge.targets))
-            row.update(owner=u, action=layout.TRANSITION, edge=edge_rows[n])
+            row.update(owner=u, action=layout.TRANSITION, edge=edge_rows[n], leaf=leaf + taken[edge.source])
+            taken[edge.source] += 1
             self._clock(FAILING if fails else RESTORING, (part.name, index, purpose), numbers, n, **row)
 
     def _changeover_clock(self, part: Part, u: int, index: int) -> None:

@@ -15,7 +15,8 @@ _REFERENCES = frozenset(
     """stream source queue man before after held_by target_stream life repair standby_life delay replacement
     preventive preventive_due test test_due switch_time speed_node group shelf entries_node job vacation
     relieves busy_node away_node head tail switch serving_node stock_node failures_node down_node
-    unfailed_node tally_failures tally_outages last_failed outage_cause fired bad_clock""".split()  # noqa: SIM905
+    unfailed_node tally_failures tally_outages last_failed outage_cause fired bad_clock
+    coming_1 coming_2 coming_3""".split()  # noqa: SIM905
 )
 
 

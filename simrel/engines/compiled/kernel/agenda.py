@@ -29,15 +29,15 @@ def _floor(w: World, key: int) -> float:
 
 @rule
 def _next_within(w: World, tree: int, after: int, time: float) -> int:
-    """The first clock past the number ``after`` that may run out by this time of its tree, or NONE."""
+    """The first clock past the leaf of ``after`` that may run out by this time of its tree, or NONE."""
     keys = as_keys(tree_address(w, tree))
     bound = min(bits_of(max(time, 0.0)) | w.mask, EMPTY - 1)
-    at = 1 if after == NONE else w.leaves + after
+    at = 1 if after == NONE else clock_at(w, after).leaf
     enter = after == NONE
     while True:
         if enter and keys[at] <= bound:
             if at >= w.leaves:
-                return int(at - w.leaves)
+                return int(keys[at] & w.mask)
             at *= 2
             continue
         while at & 1:

@@ -33,7 +33,7 @@ def tree_address(w: World, tree: int) -> int:
 def set_leaf(w: World, tree: int, c: int, key: int) -> int:
     """Put a key in a clock's leaf, and return the tree's least key."""
     keys = as_keys(tree_address(w, tree))
-    at = w.leaves + c
+    at = clock_at(w, c).leaf
     keys[at] = key
     while at > 1:
         key = min(key, keys[at ^ 1])

@@ -71,12 +71,11 @@ def lookup(w: World, t: int, x: float) -> float:
 
 
 @hot
-def draw(w: World, s: int) -> float:
-    """The next time of a stream."""
-    n = stream_at(w, s).law
-    law = law_at(w, n)
-    draws_at(w, n).value += 1
-    bits = next_bits(w, s)
+def _time(w: World, s: int, count: Bits) -> float:
+    """The time with this number in a stream."""
+    stream = stream_at(w, s)
+    law = law_at(w, stream.law)
+    bits = mix(mix(w.key ^ stream.salt) + count * GAMMA)
     if law.kind == QUANTILES:
         signed = np.int64(bits)
         rows = law.upper if signed < 0 else law.lower
@@ -85,6 +84,28 @@ def draw(w: World, s: int) -> float:
     if law.kind == CONSTANT:
         return float(law.shift)
     return float(as_floats(law.values)[int(uniform(bits) * law.size)])
+
+
+@rule
+def _time_now(w: World, s: int, count: Bits) -> float:
+    return _time(w, s, count)
+
+
+@hot
+def draw(w: World, s: int) -> float:
+    """The next time of a stream.
+
+    A stream in steady use works out each time one draw early, so that the next event need not wait for it.
+    """
+    stream = stream_at(w, s)
+    draws_at(w, stream.law).value += 1
+    count = stream.count + np.uint64(1)
+    stream.count = count
+    time = stream.ahead if stream.ahead_of == w.key + count else _time_now(w, s, count)
+    if count >= np.uint64(4):
+        stream.ahead = _time(w, s, count + np.uint64(1))
+        stream.ahead_of = w.key + count + np.uint64(1)
+    return float(time)
 
 
 @rule
