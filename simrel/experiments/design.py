@@ -143,7 +143,7 @@ def _against(given: Against | None, model: Model, varied: list[str]) -> grid.Poi
 
 
 def bare(model: Model) -> Model:
-    """The model as a folder holds it, so that messages name no path or line. A sweep has no use for claims."""
+    """The model as a folder holds it, so that messages name no path or line, and without its claims."""
     try:
         return from_data({key: item for key, item in to_data(model).items() if key != "claims"})
     except InputError:

@@ -19,6 +19,7 @@ from simrel.model.terms import COMPARISONS, Const, InState, Level, Measure, Op
 _MORE_IS_BETTER = ("availability", "mean_availability", "reliability", "mttff", "mean_up_time")
 _LESS_IS_BETTER = ("unavailability", "failure_frequency", "outage_frequency", "failures", "mean_down_time")
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_ONE_LETTER = str.maketrans(dict.fromkeys("≥≧⩾", ">=") | dict.fromkeys("≤≦⩽", "<="))
 _SIGN = re.compile(r"[()\[\]]|[<>=!]=|[<>=]")
 
 
@@ -65,7 +66,7 @@ def read_goal(target: Any, minimize: Any, maximize: Any) -> Goal:
         raise InputError(f'--{flag}: give it as text, such as "{example}"')
     if flag != "target":
         return Goal(text.strip(), flag)
-    text, depth, signs = plain_signs(text), 0, []
+    text, depth, signs = plain_signs(text).translate(_ONE_LETTER), 0, []
     for match in _SIGN.finditer(text):
         depth += (match[0] in "([") - (match[0] in ")]")
         if depth == 0 and match[0] not in ")]":
@@ -94,8 +95,9 @@ def is_whole(meaning: Callable[[float], Any], low: float, high: float) -> bool:
     # These fractions are irrational, so that no simple multiple of them is whole.
     shares = [n * _GOLDEN % 1 for n in range(1, 8)] + [_GOLDEN**n for n in (6, 9, 14)]
     probes = [low + (high - low) * share for share in shares] + [high - (high - low) * _GOLDEN**9]
-    for x in probes + [n + _GOLDEN**3 for n in wholes if n + _GOLDEN**3 < high]:
-        if (found := meaning(x)) is not None:
+    probes += [n + side * _GOLDEN**14 for n in {*wholes, 0, 1} for side in (-1, 1)]
+    for x in probes:
+        if low <= x <= high and (found := meaning(x)) is not None:
             beside = meaning(math.floor(x) + math.sqrt(0.5))
             if _rounded(found, {}) != _rounded(beside, {}):
                 return False

@@ -203,8 +203,8 @@ def _rows(source: Any, parameters: Mapping[str, Any] | None, notices: list[str])
         from simrel.files.tables import read_table
 
         table = read_table(source, expect=parameters or ())
-        notices += table.notices
         source = table.records(parameters)
+        notices += table.notices
     elif hasattr(source, "to_dict"):
         source = source.astype(object).where(source.notna(), None).to_dict("records")
     given = list(source) if isinstance(source, Iterable) else []

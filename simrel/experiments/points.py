@@ -44,7 +44,7 @@ def one_thread() -> contextlib.AbstractContextManager[Any]:
 
 @dataclass
 class Runner:
-    """All that a worker needs. ``files`` maps values that name a file to the same with its data written out."""
+    """All that a worker needs. ``files`` maps values that name a file to the same with its data in."""
 
     model: Model
     measures: list[str] | None
@@ -119,7 +119,7 @@ def compare(row: dict[str, Any], record: Record, reference: Record | None, confi
         (mine["estimate"], mine.get("influence")), (theirs["estimate"], theirs.get("influence")), confidence
     ):
         row.update(zip(("difference", *DIFFERENCE_COLUMNS), found, strict=True))
-        if not theirs["converged"] and theirs.get("note") != mine.get("note"):
+        if mine["converged"] and not theirs["converged"]:
             remark = f"at the point that it is held against, {theirs.get('note')}"
     else:
         remark = "no difference: one of the two points has no interval"

@@ -30,6 +30,11 @@ class _Simulated(NamedTuple):
     doubt: str | None
 
 
+def _lifted(measure: Measure, lift: float) -> Measure:
+    """Precision is relative, so it is never reached at 0. This holds it to the measure's usual size."""
+    return Measure(measure.key, Op("+", (measure.formula, Const(lift))))
+
+
 @dataclass
 class Response:
     """The search's Curve: the measure less its target. ``offsets`` holds the target at each value."""
@@ -87,17 +92,24 @@ class Response:
     def report(self, x: float, more: list[str]) -> dict[str, Estimate]:
         """The goal's measures and ``more`` at x. Only those without an exact value are simulated."""
         resolved = self._resolve(x)
-        sides = [side for side in self.goal.sides(resolved) if not isinstance(side.formula, Const)]
+        both = self.goal.sides(resolved)
+        sides = [side for side in both if not isinstance(side.formula, Const)]
         asked = list({measure.key: measure for measure in (*sides, *resolved.measures(more))}.values())
         estimates = {}
         known = self._exact_values(resolved, asked) if self.exact else {}
         for measure in asked:
             if (found := known.get(measure.key)) and found.value is not None:
-                where: dict[str, Any] = {"curve": measure.curve, "at": measure.at}
-                how: dict[str, Any] = {"exact_method": found.method, "exact_error": found.error}
-                estimates[measure.key] = Estimate(exact=found.value, converged=True, **where, **how)
+                estimates[measure.key] = found.estimate(measure)
         if rest := [measure for measure in asked if measure.key not in estimates]:
+            # At a target of 0, the measure is lifted here as it was in the search.
+            lift = self.scale if [side.formula for side in both[1:]] == [Const(0)] else 0
+            key = sides[0].key if lift and sides and sides[0] in rest else None
+            rest = [_lifted(measure, lift) if measure.key == key else measure for measure in rest]
             estimates |= self._run(resolved, rest, self.settings).estimates
+            if key is not None:
+                ends = {name: getattr(estimates[key], name) for name in ("estimate", "low", "high")}
+                ends = {name: None if end is None else end - lift for name, end in ends.items()}
+                estimates[key] = replace(estimates[key], **ends, convergence=())
         return {measure.key: estimates[measure.key] for measure in asked}
 
     def _resolve(self, x: float) -> Resolved:
@@ -126,15 +138,16 @@ class Response:
         self.offsets[x] = offset
         if new and self.exact and self._refusals < MOST_REFUSALS:
             known = self._exact_values(resolved, [measure])[measure.key]
-            self._refusals += 1 if known.value is None else -1
+            self._refusals += 1 if known.method is None else -1
+            if known.method is not None and known.value is None:
+                raise InputError(known.note or "the measure is undefined")
             if known.value is not None and not math.isnan(known.value):
                 value = known.value - offset
                 error = max(known.error or 0.0, 4 * math.ulp(known.value)) if math.isfinite(value) else 0.0
                 self._samples[x, None] = Sample(value, value - error, value + error, exact=True)
                 return
         if target and offset == 0 and self.scale:
-            # Precision is relative, and could never be reached at a root. So it is held to the usual size.
-            measure, offset = Measure("gap", Op("+", (measure.formula, Const(self.scale)))), self.scale
+            measure, offset = _lifted(measure, self.scale), self.scale
         sample = self._simulate(x, resolved, measure, offset, grade)
         if sample is None and grade == "rough":  # the scan's small budget may be to blame
             sample = self._simulate(x, resolved, measure, offset, "pilot")

@@ -327,7 +327,7 @@ class Search:
         return self._least([x for start in worth if (x := self._descend(start, sign)) is not None], sign)
 
     def _descend(self, start: float, sign: int) -> float | None:
-        """Halve the steps beside the best place, until the two nearest on each side cannot be told from it."""
+        """Halve the steps beside the best place, until the two nearest on each side are as good."""
         best, seen = start, {start}
         while True:
             seen |= {x for side in (-1, 1) for x in self._beyond(best, side)[:1]}

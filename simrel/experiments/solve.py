@@ -125,8 +125,8 @@ def _axis(model: Model, name: str, goal: Goal, bounds: tuple[float, float]) -> t
         except InputError as error:
             errors[x] = error
             return None
-        if not valid and bounds[0] <= x <= bounds[1]:
-            valid.append(resolved)
+        if bounds[0] <= x <= bounds[1] and (not valid or x == int(x)):
+            valid[:] = [resolved]
         return resolved.system, sides
 
     whole = is_whole(meaning, *bounds)
@@ -141,6 +141,8 @@ def _axis(model: Model, name: str, goal: Goal, bounds: tuple[float, float]) -> t
 def _find(search: Search, response: Response, first: Resolved) -> Found:
     goal = response.goal
     search.scan()
+    if not search.valid() and isinstance(x := first.parameters[response.name], int | float):
+        search.at(float(x))  # the valid stretch is narrower than the scan's steps
     if not search.valid():
         raise InputError(f"`{goal.measure}` has no value anywhere in the range: {response.first_reason()}")
     if goal.target is None:
@@ -196,7 +198,7 @@ def _remarks(found: Found, search: Search, response: Response, first: Resolved) 
             where = f"at {name} = {a}" if a == b else f"between {name} = {a} and {b}, where it has no value"
             yield f"{goal.measure} jumps past the target {where}; write >= or <= to choose a side"
         elif found.deciding[0].holds_zero:
-            yield f"in doubt: at {name} = {found.closest:.6g} the interval holds the target; run more precisely"
+            yield f"in doubt: at {name} = {found.closest:.6g} the interval holds the target; run longer"
         else:
             yield f"it comes closest at {name} = {found.closest:.6g}"
     elif found.x in (axis.low, axis.high):

@@ -119,9 +119,7 @@ def run_sweep(
     first = design.first_valid(texts)
     settings, jobs = settle(first.run, **choices), check_jobs(jobs)
     path = None if out is None else Path(os.path.expanduser(out))
-    # A file may be saved into the folder that is yet to be made.
-    listed = [] if save is None else [save] if isinstance(save, str | os.PathLike) else list(save)
-    check_paths([each for each in listed if not path or path.exists() or Path(each).parent != path], "study")
+    paths = check_paths(save, "study", coming=path)
 
     with store.scratch() if path is None else store.Folder(path) as journal:
         manifest = None
@@ -129,7 +127,6 @@ def run_sweep(
             if journal.manifest and choices.get("seed") is None and first.run.seed is None:
                 settings = settle(first.run, **choices | {"seed": journal.manifest["settings"].get("seed")})
             manifest = _take(journal, design, design.manifest(texts, settings, bool(exact)))
-        paths = check_paths(listed, "study")
         runner = Runner(bare(design.model), texts, settings, first.run, exact, design.files)
         again = {"measures": texts, **settings.arguments(), "exact": exact}
         again |= {"vary": _typed(vary, design), "points": _named(points)}
