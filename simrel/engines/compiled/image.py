@@ -21,7 +21,7 @@ CACHE = 500_000  # bytes of state past which it pays to fetch ahead
 
 
 def address(array: NDArray[Any]) -> int:
-    return int(array.__array_interface__["data"][0])
+    return array.ctypes.data
 
 
 def new_task(**fields: Any) -> NDArray[Any]:
