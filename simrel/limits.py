@@ -2,6 +2,7 @@
 
 FILE_BYTES = 20_000_000  # a scenario or a table, on disk
 WORKBOOK_BYTES = 50_000_000  # a workbook, unpacked
+WORKBOOK_ELEMENTS = 3_000_000  # of its XML; a cell with a value takes two
 TABLE_ROWS = 200_000
 TABLE_COLUMNS = 1_000
 TABLE_CELLS = 2_000_000

@@ -99,11 +99,11 @@ def _column(table: Table, column: str | int | None) -> int:
         filled = [at for at in filled if any(map(is_number, table.cells(at)))] or filled
         if len(filled) > 1:
             raise InputError(
-                f"{table.name}: say which column with `column=`: {listed(headings) or 'a number from 1'}"
+                f"{table.name}: say which column with `column=`: {listed(headings) or 'a number from 1; if the commas are decimal, add a heading'}"
             )
         return filled.pop()
     if isinstance(column, int) and 1 <= column <= len(table.headings):
         return column - 1
-    if (at := table.column(str(column))) is None:
+    if (at := table.column(str(column), prefer_exact=True)) is None:
         raise InputError(f"{table.name}: there is no column `{clip(column)}`{suggest(str(column), headings)}")
     return at

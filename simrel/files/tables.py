@@ -34,7 +34,7 @@ _UNIT = re.compile(r"([^(\[]+)[(\[](.*)[)\]]")
 
 def split_heading(heading: str) -> tuple[str, str]:
     """A heading as a key, in lower case and with underscores, and the unit in its brackets."""
-    text = plain_signs(heading).strip().rstrip(":")
+    text = plain_signs(heading[:200]).strip().rstrip(":")
     match = _UNIT.fullmatch(text)
     name, unit = match.groups() if match else (text, "")
     return "_".join(re.split(r"[\s_.-]+", canonical(name).casefold().strip())), unit.strip()
@@ -57,9 +57,9 @@ class Table:
         """The cells of a column that are not empty."""
         return [row[column] for row in self.rows.values() if column < len(row) and row[column] is not None]
 
-    def column(self, name: str) -> int | None:
-        """The column with exactly this heading, or else with it in another spelling."""
-        exact = [n for n, heading in enumerate(self.headings) if heading == name]
+    def column(self, name: str, prefer_exact: bool = False) -> int | None:
+        """The one column with this heading, in any spelling. ``prefer_exact`` tells `x` from `X`."""
+        exact = [n for n, heading in enumerate(self.headings) if prefer_exact and heading == name]
         key = split_heading(name)[0]
         found = exact or [n for n, heading in enumerate(self.headings) if split_heading(heading)[0] == key]
         if len(found) > 1:
@@ -237,6 +237,8 @@ def _split(text: str, delimiter: str, name: str, most: int | None = None) -> tup
     number = total = 0
     try:
         for number, fields in enumerate(reader, 1):
+            if not any(fields):
+                continue
             row: list[Cell] = list(map(cells.tidy, fields[: 20 * limits.TABLE_COLUMNS]))
             while row and row[-1] is None:
                 row.pop()
@@ -262,9 +264,9 @@ def _delimiter(text: str, name: str, keys: set[str]) -> str:
         rows, widths = _split(text[:1_000_000], delimiter, name, 2 * _TOP)
         matched, header = _header(rows, keys)
         below = [width for number, width in widths.items() if number > header]
-        width = widths.get(header, 1)
+        width = widths.get(header, max(below, default=1))
         even = sum(each == width for each in below) / max(1, len(below))
-        return matched, width > 1 and even > 0.5, even, width
+        return matched, width > 1 and (even > 0.5 if header else even == 1), even, width
 
     return max(_DELIMITERS, key=fit)
 

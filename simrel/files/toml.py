@@ -11,13 +11,14 @@ from simrel.errors import InputError
 from simrel.model.fields import Written
 from simrel.model.problems import Path, clip
 
-_STRING = r'''"""(?:[^\\]|\\.)*?"{3,5}|\'\'\'.*?'{3,5}|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+\''''
+# A string that is not closed matches too: to fail and try again at each later quote takes quadratic time.
+_STRING = "|".join(
+    (r'"""(?:[^\\]|\\.?)*?(?:"{3,5}|\Z)', r"'{3}.*?(?:'{3,5}|\Z)", r'"(?:[^"\\\n]|\\.)*+"?', r"'[^'\n]*+'?")
+)
 _TOKEN = re.compile(rf"#[^\n]*|{_STRING}|[\w+:-]+|[^ \t]", re.DOTALL)
 _ODD_SPACE = re.compile(rf"(#[^\n]*|{_STRING})|[\xa0\u2009\u202f\u3000\u200b\ufeff]", re.DOTALL)
 # tomllib needs quadratic time and memory for one long dotted key.
-_LONG_KEY = re.compile(
-    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{limits.NESTING}}}"""
-)
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){10,}+""")
 _MENDS = (
     (r"=\s*[“”„‘’«]", 'use plain quotes ("), not typographic ones'),
     (r"^[^\"'#]*[＝，［］｛｝＂]", "outside quotes, write `=`, commas and brackets in their ASCII forms"),
@@ -39,7 +40,7 @@ _MENDS = (
 
 def loads(text: str, name: str) -> dict[str, Any]:
     """The data. Past a mistake within one line, the other lines are checked too."""
-    if _LONG_KEY.search(text):
+    if any(parts.count(".") >= limits.NESTING for parts in _LONG_KEY.findall(text)):
         raise InputError(f"{name}: a key has more than {limits.NESTING} parts")
     problems: list[str] = []
     spaced = False

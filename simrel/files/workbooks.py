@@ -30,6 +30,9 @@ def read_sheets(content: bytes, name: str, sheet: str | int | None) -> dict[str,
             warnings.simplefilter("ignore")  # openpyxl remarks on styles that it does not keep
             if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
                 raise InputError(f"unpacked, it is over the limit of {limits.WORKBOOK_BYTES // 10**6} MB")
+            parts = (archive.read(member) for member in archive.infolist())
+            if sum(xml.count(b"<") - xml.count(b"</") for xml in parts) > limits.WORKBOOK_ELEMENTS:
+                raise InputError("it has too many cells; copy the table to a workbook of its own")
             book = _open(content, values=True)
             return {chosen.title: _sheet(content, archive, chosen) for chosen in _choose(book, sheet)}
     except InputError as error:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from simrel import limits
 from simrel.errors import InputError
 from simrel.model.arithmetic import apply, describe
-from simrel.model.problems import clip
+from simrel.model.problems import Reported, clip
 from simrel.model.terms import COMPARISONS, ONE, SYSTEM, Const, Expr, Op
 
 _QUICK: dict[str, Callable[[float, float], float]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
@@ -80,6 +80,8 @@ class Algebra:
         return self.spent > limits.OPERATIONS
 
     def spend(self, operations: int) -> None:
+        if self.exhausted:
+            raise Reported
         self.spent += operations
         if self.exhausted:
             raise InputError(

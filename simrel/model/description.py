@@ -46,7 +46,7 @@ class _Overridden:
 
     def place(self, path: Path) -> str:
         if path[:1] == ("parameters",) and len(path) > 1 and path[1] in self.names:
-            return "as set"
+            return "the value that was set"
         return self.source.place(path) if self.source else ""
 
 

@@ -246,7 +246,7 @@ def _keys_at(section: type[Section], path: Path) -> list[str]:
 def explain(
     section: type[Section], error: ValidationError, problems: Problems
 ) -> list[tuple[Path, str | None]]:
-    """Note pydantic's findings in our words. Returns each one's path, and the key that was likely meant."""
+    """Note pydantic's findings in our words. Returns their paths, and the keys that were likely meant."""
     found: list[tuple[Path, str | None]] = []
     for item in error.errors(include_url=False):
         path: Path = tuple(step for step in item["loc"] if step != "[key]")

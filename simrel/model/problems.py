@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Callable, Iterable
 from itertools import islice
 from typing import Any, Protocol, TypeVar
@@ -59,6 +60,13 @@ def dotted(path: Path) -> str:
     return "".join(steps).removeprefix(".")
 
 
+def _position(line: str) -> tuple[int, int]:
+    """The order in which a user would mend things: down the scenario, then down its table."""
+    in_file = re.search(r", line ([0-9]+)[,:]", line)
+    in_table = re.search(r", (?:row |cells? [A-Z]+)([0-9]+)", line)
+    return (1, int(in_table[1])) if in_table else (0, int(in_file[1]) if in_file else 0)
+
+
 class Problems:
     """Messages, each at a path."""
 
@@ -95,7 +103,7 @@ class Problems:
         return f"{place}: {message}" if place else message
 
     def lines(self) -> list[str]:
-        return [self.line(path, message) for path, message in self.found]
+        return sorted((self.line(path, message) for path, message in self.found), key=_position)
 
     def stop(self) -> None:
         """Raise, if anything is wrong."""

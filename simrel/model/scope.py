@@ -180,7 +180,10 @@ class Scope:
                 raise InputError(
                     "a range stands only for the time of a measure, as in `availability(0:40:0.5)`"
                 )
-            return measures.grid(*(self.number(part) for part in (node.start, node.end, node.step)))
+            self.algebra.spend(1)  # which stops here if earlier ranges have used up the limit
+            curve = measures.grid(*(self.number(part) for part in (node.start, node.end, node.step)))
+            self.algebra.spend(len(curve.times))
+            return curve
         if isinstance(node, str):
             raise InputError(f"leave out the inner quotes around `{clip(node)}`")
         raise InputError("a list stands only as an argument of a distribution")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
@@ -25,23 +26,28 @@ def find(model: Model, system: System, used: set[str]) -> Iterator[Slip]:
     grouped = {name for group in system.groups for name in group.parts}
     for part in system.parts:
         yield from _component(part, part.name in grouped)
+    jobs: Counter[str] = Counter()
+    for part in system.parts:
+        for crew in {crew for work in works(part) for crew in work.crews}:
+            jobs[crew] += part.count * _jobs(part, crew)
     for team in system.crews:
-        if team.start_at > 1:
-            jobs = sum(part.count * _jobs(part, team.name) for part in system.parts)
-            if team.start_at > jobs and not team.start_on_duty:
-                yield ("crews", team.name, "start_at"), f"the crew never starts: it has at most {jobs} jobs"
+        if team.start_at > jobs[team.name] and not team.start_on_duty:
+            yield (
+                ("crews", team.name, "start_at"),
+                f"the crew never starts: its load is at most {jobs[team.name]}",
+            )
 
 
 def _jobs(part: Part, crew: str) -> int:
-    """The most jobs that one unit can have for this crew at once."""
+    """The most jobs that one unit can have at once for a crew that serves it."""
     if isinstance(part.kind, Plain):
-        return int(any(crew in work.crews for work in works(part)))
+        return 1
     sources = [edge.source for edge in part.kind.edges if crew in edge.work.crews]
-    return max(map(sources.count, set(sources)), default=0)
+    return max(Counter(sources).values())
 
 
 def _structure(system: System) -> Iterator[Slip]:
-    named = leaves(system.up)
+    named = set(leaves(system.up))
     parts = {leaf.part for leaf in named if isinstance(leaf, InState)}
     for group in system.groups:
         members = [name for name in group.parts if name in parts]

@@ -35,7 +35,8 @@ def read_system(model: Model, scope: Scope, slips: Problems) -> System:
     homes: dict[str, str] = {}
     groups = tuple(_group(keys, parts, homes) for keys in tables("standby").values())
     shelves = tuple(map(_shelf, tables("spares").values()))
-    shocks = tuple(_shock(keys, parts) for keys in tables("shocks").values())
+    order = {name: n for n, name in enumerate(parts)}
+    shocks = tuple(_shock(keys, parts, order) for keys in tables("shocks").values())
     teams = {name: _team(keys) for name, keys in crews.items()}
     _check_relief(crews, teams)
     if sum(team.size for team in teams.values()) > limits.REPAIRMEN:
@@ -128,12 +129,12 @@ def _shelf(keys: Keys) -> Shelf:
     return Shelf(name, stock, keys.time("lead_time"))
 
 
-def _shock(keys: Keys, parts: dict[str, Part]) -> Cause:
+def _shock(keys: Keys, parts: dict[str, Part], order: dict[str, int]) -> Cause:
     keys.require("after", '"exponential(mean=10000)"')
     keys.require("hits", '["pump", "valve"]')
     named = keys.names("hits", "components", "standby")
     hit = {part for name in named for part in keys.scope.groups.get(name, (name,))}
-    hits = tuple(name for name in parts if name in hit)
+    hits = tuple(sorted(filter(order.__contains__, hit), key=order.__getitem__))
     for name in hits:
         require_failed_state(keys, "hits", parts[name])
     after = keys.time("after", bare=False)

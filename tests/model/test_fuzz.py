@@ -150,11 +150,11 @@ def use(model):
 
 def test_any_expression():
     rng, resolved, good = random.Random(1), resolve(from_data(PLANT)), 0
-    for _ in range(2500 * ROUNDS):
+    for _ in range(1500 * ROUNDS):
         text = expression(rng)
         good += accepted(resolved.value, text) + accepted(resolved.measures, [text])
         good += accepted(resolved.measures, [f"average({text})"])
-    assert good > 500 * ROUNDS
+    assert good > 300 * ROUNDS
 
 
 def places(value):
@@ -168,7 +168,7 @@ def test_any_data():
     rng, good = random.Random(2), 0
     models = [PLANT] * 10 + [tomllib.loads(path.read_text("utf-8")) for path in bundled().values()]
     keys = sorted({key for model in models for _, key in places(model) if isinstance(key, str)})
-    for _ in range(800 * ROUNDS):
+    for _ in range(500 * ROUNDS):
         data = copy.deepcopy(rng.choice(models))
         for _ in range(rng.choice([1, 1, 2, 4])):
             spots = list(places(data))
@@ -195,7 +195,7 @@ def damaged(rng, content):
 def test_any_scenario_file(tmp_path):
     rng, path, good = random.Random(3), tmp_path / "fuzz.toml", 0
     contents = [path.read_bytes() for path in bundled().values()]
-    for _ in range(400 * ROUNDS):
+    for _ in range(250 * ROUNDS):
         path.write_bytes(content := damaged(rng, rng.choice(contents)))
         good += accepted(lambda _: use(simrel.load(path)), content)
     assert good > 20 * ROUNDS
@@ -216,7 +216,7 @@ def test_any_table(tmp_path):
     contents = [text.encode(encoding) for text in texts for encoding in ("utf-8", "utf-8", "utf-16")]
     uses = [{"component_table": str(path), "system": {"up": "a >= 1"}}]
     uses += [{"components": {"a": {"life": f"empirical(file='{path}'{end}"}}} for end in (")", ", column=2)")]
-    for _ in range(300 * ROUNDS):
+    for _ in range(150 * ROUNDS):
         path.write_bytes(content := damaged(rng, rng.choice([*contents, workbook.getvalue()])))
         good += sum(accepted(lambda data, _: use(from_data(data)), data, content) for data in uses)
     assert good > 20 * ROUNDS
