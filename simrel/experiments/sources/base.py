@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -76,8 +76,11 @@ class Source(Protocol):
 
 @dataclass
 class Context:
+    """``asides`` has the quantities that splitting was tried on: why it did not serve, or "" if it does."""
+
     system: System
     settings: Settings
+    asides: dict[Quantity, str] = field(default_factory=dict)
 
     @cached_property
     def outlook(self) -> Outlook:

@@ -6,7 +6,6 @@ import math
 from collections.abc import Mapping, Sequence
 
 from simrel.engines.plan import Plan
-from simrel.errors import InputError
 from simrel.estimators.outlook import HAS_FAILED
 from simrel.estimators.readings import Reading
 from simrel.experiments.sources.base import Context, Source, unknown
@@ -14,11 +13,13 @@ from simrel.experiments.sources.calm import calm
 from simrel.experiments.sources.cycles import Cycles
 from simrel.experiments.sources.histories import Histories
 from simrel.experiments.sources.missions import NO_CHANCE, FirstFailures, Missions
+from simrel.experiments.sources.rarity import is_rare, serves
 from simrel.experiments.sources.windows import Windows
 from simrel.model.terms import MTTFF, UNFAILED, Quantity
 
 # Missions this many times shorter than others get histories of their own: they need more, and cost less.
 SHORTER = 16
+WIDEST = 50_000  # numbers read from one history
 MANY = 20_000
 
 
@@ -36,18 +37,53 @@ def choose(
             known |= {q: _given(q, quiet.failure) for q in from_start if q.subject in (UNFAILED, HAS_FAILED)}
         sure = [q for q in from_start if q not in known and q.kind != "transform" and q != MTTFF]
         sure = [q for q in sure if quiet.covers(q.argument)]
-    left = {q: horizons[q] for q in dict.fromkeys(horizons.keys()) if q not in known}
-    for quantity in sure:
-        del left[quantity]
-    sources = by_method(context, left)
+    settled = {*known, *sure}
+    sources = by_method(context, {q: horizon for q, horizon in horizons.items() if q not in settled})
     return known, [Missions(context, "sure", sure, sure=True), *sources] if sure else sources
 
 
 def by_method(context: Context, horizons: Mapping[Quantity, float]) -> list[Source]:
     """The one place where the method is chosen."""
+    sources = plain(context, horizons)
     if context.settings.method == "rare":
-        raise InputError("--method rare: it is not available; use auto or plain")
-    return plain(context, horizons)
+        return [new for source in sources for new in _with_splitting(context, source)]
+    return sources
+
+
+def reconsider(context: Context, sources: list[Source], readings: Mapping[Quantity, Reading]) -> list[Source]:
+    """After a round: ``auto`` begins with plain sources, and splits where they find failures to be rare."""
+    if context.settings.method != "auto" or context.settings.engine != "compiled" or context.deterministic:
+        return sources
+    found = []
+    for source in sources:
+        is_open = source.name != "sure" and context.asides.keys().isdisjoint(source.quantities)
+        found += (
+            _with_splitting(context, source) if is_open and is_rare(context, source, readings) else [source]
+        )
+    return found
+
+
+def _with_splitting(context: Context, source: Source) -> list[Source]:
+    """A plain source's successors: one that splits, and a plain one for what that does not serve."""
+    served = [quantity for quantity in source.quantities if serves(quantity)]
+    rest = [quantity for quantity in source.quantities if not serves(quantity)]
+    if context.settings.method == "rare":
+        context.asides |= dict.fromkeys(rest, "splitting serves only the system's failures and down time")
+    if not served:
+        return [source]
+    from simrel.experiments.sources.splitting import Unfit, split
+
+    lasting = served[0].kind == "long_run"
+    try:
+        new = split(context, f"split {'long run' if lasting else source.name}", served)
+    except Unfit as reason:
+        context.asides |= dict.fromkeys(served, f"splitting stepped aside: {reason}")
+        return [source]
+    context.asides |= dict.fromkeys(served, "")
+    new.events, new.cost = new.events + source.events, new.cost + source.cost
+    if not rest:
+        return [new]
+    return [new, long_run(context, rest) if lasting else Missions(context, source.name, rest)]
 
 
 def plain(context: Context, horizons: Mapping[Quantity, float]) -> list[Source]:
@@ -91,7 +127,21 @@ def bands(horizons: Mapping[Quantity, float]) -> list[list[Quantity]]:
         if not found or horizons[quantity] * SHORTER < horizons[found[-1][0]]:
             found.append([])
         found[-1].append(quantity)
-    return found
+    return [part for band in found for part in _narrow(band)]
+
+
+def _narrow(band: list[Quantity]) -> list[list[Quantity]]:
+    """Every subject is read at every time. Where that is too much, part those whose times differ."""
+    times: dict[object, list[float]] = {}
+    for quantity in band:
+        times.setdefault(quantity.subject, []).append(quantity.argument)
+    if len(times) * len({quantity.argument for quantity in band}) <= WIDEST:
+        return [band]
+    grids = {subject: hash(tuple(own)) for subject, own in times.items()}
+    parts: dict[int, list[Quantity]] = {}
+    for quantity in band:
+        parts.setdefault(grids[quantity.subject], []).append(quantity)
+    return list(parts.values())
 
 
 def _given(quantity: Quantity, failure: float) -> Reading:

@@ -107,7 +107,8 @@ class Rates:
             for speed in speeds
             for other in self.named(speed)
             for _, work in works(other)
-            if isinstance(other.kind, Plain) or all(e.work != work or e.source != other.kind.start for e in other.kind.edges)
+            if isinstance(other.kind, Plain)
+            or all(e.work != work or e.source != other.kind.start for e in other.kind.edges)
         ]
         return max((time for time in means if time < math.inf), default=0.0)
 
@@ -205,10 +206,14 @@ class Curves(Rates):
         if kind.tests and kind.tests.duration is not None:
             stops.append((kind.tests.every, self.lasting(kind.tests.duration)[0]))
         if kind.preventive:
-            stops.append((kind.preventive.age or kind.preventive.every or math.inf, self.job(kind.preventive.work)))
+            stops.append(
+                (kind.preventive.age or kind.preventive.every or math.inf, self.job(kind.preventive.work))
+            )
         is_failed, is_stopped = float("failed" in states), float("maintenance" in states)
         rate = is_failed * np.minimum(self._failures_by(part, kind), 1e6 / self.times[0])
-        odds = rate * self.open_share(fresh) + is_stopped * sum(self.open_share(s) / every for every, s in stops)
+        odds = rate * self.open_share(fresh) + is_stopped * sum(
+            self.open_share(s) / every for every, s in stops
+        )
         good = odds * self.times / (1 + odds * self.times)
         stopped = np.max([good, *(is_stopped * lasts for _, lasts in stops)], axis=0)
         free = np.array([good, good, is_failed * failed, stopped, is_failed * fresh])
@@ -237,7 +242,9 @@ class Curves(Rates):
                 row = rows[graph.states.index(edge.source)]
                 row[:] = np.maximum(row, self.job(edge.work))
         moves = [
-            sum(chance * rows[graph.states.index(to)] for to, chance in zip(e.targets, e.chances, strict=True))
+            sum(
+                chance * rows[graph.states.index(to)] for to, chance in zip(e.targets, e.chances, strict=True)
+            )
             for e in graph.edges
         ]
         return np.array([*rows, *moves])
@@ -255,4 +262,6 @@ class Curves(Rates):
             rates[:, place(state), place(graph.failed or "")] += min(shocks, 10 / self.times[0])
         rates -= rates.sum(axis=2)[:, :, None] * np.eye(len(graph.states))
         # Rounded, so that the last bits of the linear algebra, which may differ with its threads, steer nothing.
-        return np.nan_to_num(expm(rates[:, None] * self.times[:, None, None])).astype(np.float32).astype(float)
+        return (
+            np.nan_to_num(expm(rates[:, None] * self.times[:, None, None])).astype(np.float32).astype(float)
+        )

@@ -39,6 +39,7 @@ class Workspace(threading.local):
         entries = min(MOST_ENTRIES, 1 << max(8, (CACHE_BYTES // entry).bit_length() - 1))
         rows = (guide.spread_rows,) * 2 + (fields["n_branches"],) * 2 + (fields["n_counts"], 5, entry)
         self.stack = np.empty((records.DEEPEST, -(-image.total // 64) * 64), np.uint8)
+        self.stack[0, : image.total] = image.start
         self.arrays: dict[str, Any] = {
             **{name: np.empty((size, lanes)) for name, size in zip(records.LANES, rows, strict=True)},
             "frames": np.zeros(records.DEEPEST, records.FRAME),
@@ -82,7 +83,9 @@ class SplittingEngine:
     def replicate(self, batch: Batch, stop: Callable[[], bool] | None = None) -> Rows:
         return self.split(batch, stop)[0]
 
-    def split(self, batch: Batch, stop: Callable[[], bool] | None = None, most: int = 2**62) -> tuple[Rows, Effort]:
+    def split(
+        self, batch: Batch, stop: Callable[[], bool] | None = None, most: int = 2**62
+    ) -> tuple[Rows, Effort]:
         """Run a batch, but cut it after ``most`` events in all. Making a copy counts as an event."""
         guide, space = prepared(self.plan, self.horizon)
         marks = np.array(batch.marks, np.float64)

@@ -41,7 +41,9 @@ class AgeingImage(Image):
     """Every smooth law has its tables of hazard."""
 
     def _law(self, timing: Timing) -> Row:
-        return super()._law(replace(timing, ages=timing.ages or (is_smooth(timing.law) and not timing.law.rate)))
+        return super()._law(
+            replace(timing, ages=timing.ages or (is_smooth(timing.law) and not timing.law.rate))
+        )
 
 
 class Sketch:
@@ -60,7 +62,9 @@ class Sketch:
         spreads = []
         for count, cap, rows, outage in zip(counts, self.diagram.caps, self.rows, outages, strict=True):
             good = rows[_home(count.part), 0]
-            spreads.append(_binomial(count.part.count, np.append(good, good[-1] * (1 + little / outage)), cap))
+            spreads.append(
+                _binomial(count.part.count, np.append(good, good[-1] * (1 + little / outage)), cap)
+            )
         down = self.diagram.chance_down(spreads) + np.zeros(len(curves.times) + 1)
         self.frequency = float(max(down[-1] - down[-2], 0.0) / little)
         down_time = down[-2] / self.frequency if self.frequency else 1e3 * little
@@ -93,7 +97,9 @@ class Guide:
         pools = self.image.view(self.image.start, "crews")["pool"].tolist()
         self.pool_of = {crew.name: pool for crew, pool in zip(self.system.crews, pools, strict=True)}
         names = [part.name for part in self.system.parts]
-        self.first_unit = dict(zip(names, accumulate((p.count for p in self.system.parts), initial=0), strict=False))
+        self.first_unit = dict(
+            zip(names, accumulate((p.count for p in self.system.parts), initial=0), strict=False)
+        )
         firsts = self.image.fixed["parts"]["first_state"].tolist()
         self.first_state = dict(zip(names, firsts, strict=True))
         self.rows: dict[str, list[Row]] = defaultdict(list)
@@ -106,7 +112,9 @@ class Guide:
         self._clocks(self._moves())
         self._gangs()
         self.arrays: dict[str, Any] = {
-            name: as_records(dtype, self.rows[name]) for name, dtype in records.ARRAYS.items() if name != "frames"
+            name: as_records(dtype, self.rows[name])
+            for name, dtype in records.ARRAYS.items()
+            if name != "frames"
         }
         alike = [NONE if _at_home(part, state) else 0 for part in self.system.parts for state in part.states]
         self.arrays.update(
@@ -116,7 +124,9 @@ class Guide:
             alike=np.array(alike, np.int32),
         )
         moving = [c for c, track in enumerate(self.rows["tracks"]) if track["move"] != NONE]
-        self.fields: Row = {f"n_{name}": len(self.rows[name]) for name in ("counts", "branches", "moves", "gangs")}
+        self.fields: Row = {
+            f"n_{name}": len(self.rows[name]) for name in ("counts", "branches", "moves", "gangs")
+        }
         self.fields.update(
             lanes=len(self.curves.times),
             root=self.sketch.diagram.root,
@@ -152,14 +162,18 @@ class Guide:
                 self._units(part)
                 | {"cap": cap, "spread": spread, "next": earlier[-1] if earlier else NONE}
                 | {"first_state": self.first_state[part.name], "home": _home(part), "failed": failed}
-                | {"curves": self._add_curves(self.sketch.rows[n]), "pool": self.pool_of[crews[0]] if crews else NONE}
+                | {
+                    "curves": self._add_curves(self.sketch.rows[n]),
+                    "pool": self.pool_of[crews[0]] if crews else NONE,
+                }
                 | {"means_down": states == set(part.states) - part.up_states}
             )
             earlier.append(n)
             spread += cap + 1
         self.spread_rows = spread
         self.rows["branches"] = [{}, {}] + [
-            {"count": count, "children": self._listing("all", children)["all"]} for count, children in diagram.branches
+            {"count": count, "children": self._listing("all", children)["all"]}
+            for count, children in diagram.branches
         ]
 
     def _uses(self) -> None:
@@ -203,7 +217,9 @@ class Guide:
             row = self._units(part) | {"counts": max(self.counts_of[part.name], default=NONE)}
             if isinstance(kind, Plain):
                 found[part.name, "life"] = found[part.name, "standby_life"] = len(moves)
-                moves.append(row | self._call(kind.repair) | {"kind": records.FROM_HOME, "curves": PLAIN_MOVE})
+                moves.append(
+                    row | self._call(kind.repair) | {"kind": records.FROM_HOME, "curves": PLAIN_MOVE}
+                )
                 continue
             for n, edge in enumerate(kind.edges):
                 if edge.targets != (kind.start,):
@@ -249,7 +265,11 @@ class Guide:
         if shock.probability in (0, 1):
             return {}
         units = sum(self.curves.parts[name].count for name in set(shock.hits))
-        return {"chancy": True, "leaning": units, "lean": max(shock.probability, min(0.5, TRIED_HITS / units))}
+        return {
+            "chancy": True,
+            "leaning": units,
+            "lean": max(shock.probability, min(0.5, TRIED_HITS / units)),
+        }
 
     def _gangs(self) -> None:
         longest = [np.zeros_like(self.curves.times) for _ in set(self.pool_of.values())]

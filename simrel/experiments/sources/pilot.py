@@ -1,0 +1,116 @@
+"""The trials before splitting: how long a history must be, and how hard to split it.
+
+They have random numbers of their own, and none of their tallies enters an estimate.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from simrel.engines.compiled.splitting.curves import Curves
+from simrel.engines.compiled.splitting.diagram import Unfit
+from simrel.engines.compiled.splitting.engine import NO_SPLITTING, Effort, SplittingEngine
+from simrel.engines.interface import Batch, Ending
+from simrel.engines.plan import Plan, periods
+from simrel.estimators.episodes import FEWEST_LIVES
+from simrel.estimators.shortfalls import Episodes
+from simrel.experiments.sources.base import Context
+from simrel.experiments.sources.cycles import TRIAL_CYCLES, TRIAL_LONGEST, TRIAL_MEAN
+from simrel.model.system import Plain
+
+PILOT_EVENTS = 10_000  # of the main histories
+# The cost of all histories, over that of the main ones. Where these are long, they are so for the sake of some
+# slow unit, whose few lives bring a variance that no copy removes.
+MOST_COST, MOST_COST_IF_LONG, LONG = 6, 1.6, 5_000
+# Where fewer than this share of the copies reach a failure, the dangers rise too slowly towards it.
+FEWEST_HITS, STEEPNESSES = 1 / 60, (1.0, 1.15, 1.3, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 6.0)
+TRIAL_HISTORIES = 4
+FEWEST_EVENTS, MOST_EVENTS = 16, 2_000_000  # of a history, before anything is kept
+FEWEST_PERIODS = 4
+
+
+class Pilot:
+    """``events`` is what its trials have cost."""
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.family, self.events = context, context.family("pilot"), 0
+
+    def regenerates(self) -> bool:
+        if not Plan(self.context.system).may_regenerate:
+            return False
+        batch = Batch(self.family, 0, TRIAL_CYCLES, until="regeneration", max_events=TRIAL_LONGEST)
+        rows = self.context.engine([]).replicate(batch)
+        self.events += rows.events
+        return not rows.endings.any() and rows.events <= TRIAL_CYCLES * TRIAL_MEAN
+
+    def settling_time(self, episodes: Episodes, curves: Curves) -> float:
+        """By when every job of the start has ended, and every unit that ages has had enough lives to forget it."""
+        needed = {
+            episode.use: episode.lives
+            for episode in episodes.all
+            if episode.use is not None and episode.lives
+        }
+        time = float(curves.times[-1])
+        gathers = any(crew.start_at > 1 for crew in self.context.system.crews)
+        for part in (reach.part for reach in episodes.reaches):
+            kind = part.kind
+            first = kind.tests.first if isinstance(kind, Plain) and kind.tests else 0.0
+            time = max([time, *(first + FEWEST_PERIODS * period for period in periods(part))])
+            # Here even exponential lives leave a trace that outlasts their repair.
+            counts = isinstance(kind, Plain) and (kind.after_repair or kind.replace_at)
+            if (gathers or counts) and 0 < curves.failures(part) < math.inf:
+                time = max(
+                    time, FEWEST_LIVES * (getattr(kind, "replace_at", None) or 1) / curves.failures(part)
+                )
+        engine = self.context.engine([])
+        while time < 1e300:
+            rows = engine.replicate(Batch(self.family, 0, TRIAL_HISTORIES, (time,), max_events=MOST_EVENTS))
+            self.events += rows.events
+            if rows.endings.any():
+                break
+            shares = [rows.draws[use] / TRIAL_HISTORIES / lives for use, lives in needed.items()]
+            if min([*shares, rows.events / TRIAL_HISTORIES / FEWEST_EVENTS]) >= 1:
+                return time
+            time *= 2
+        raise Unfit("its histories take too many events to forget their start")
+
+    def tune(self, engine: SplittingEngine, batch: Batch) -> SplittingEngine:
+        """The gentlest splitting that brings many copies to a failure, as far down as its cost allows."""
+        batch = replace(batch, family=self.family, count=PILOT_EVENTS)
+        rows, effort = engine.split(batch, most=PILOT_EVENTS)
+        if len(rows.endings) == 1:
+            rows, effort = engine.split(
+                replace(batch, count=1), most=max(self.context.settings.budget // 100, 10**6)
+            )
+        self.events += rows.events
+        runs = int((rows.endings == Ending.DONE).sum())
+        if not runs or rows.endings[-1] in (Ending.IDLE, Ending.LOOP):
+            raise Unfit("a trial history did not end within its share of the budget")
+        cost = (
+            MOST_COST_IF_LONG if batch.marks[-1] < math.inf and effort.own_events > LONG * runs else MOST_COST
+        )
+        batch, most = replace(batch, count=runs), math.ceil(cost * effort.own_events)
+        best, most_hits = engine, 0
+        for steepness in STEEPNESSES:
+            tuned, effort = self._lowest(replace(engine, steepness=steepness), batch, most)
+            if effort.hits > 2 * most_hits:
+                best, most_hits = tuned, effort.hits
+            if effort.hits > FEWEST_HITS * effort.copies:
+                return tuned
+        if not most_hits:
+            raise Unfit("in a trial it brought about no failure")
+        return best
+
+    def _lowest(self, engine: SplittingEngine, batch: Batch, most: int) -> tuple[SplittingEngine, Effort]:
+        """Bisect for the lowest reference at which the batch takes no more than ``most`` events."""
+        low, high, effort = 0, NO_SPLITTING, Effort(0, 0, 0)
+        while high - low > 1:
+            middle = (low + high) // 2
+            rows, tried = replace(engine, reference=middle).split(batch, most=most)
+            self.events += rows.events
+            if rows.endings.any():
+                low = middle
+            else:
+                high, effort = middle, tried
+        return replace(engine, reference=high), effort

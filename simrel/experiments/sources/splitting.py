@@ -1,0 +1,258 @@
+"""Sources whose runs are split, for rare failures. See docs/methods/rare-failures.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from simrel.engines.compiled.splitting.diagram import Unfit
+from simrel.engines.compiled.splitting.engine import SplittingEngine, prepared
+from simrel.engines.compiled.splitting.guide import is_smooth
+from simrel.engines.interface import Batch, Ending
+from simrel.engines.plan import Plan, Probe
+from simrel.estimators.episodes import FEWEST_DRAWS
+from simrel.estimators.outlook import HAS_FAILED, span
+from simrel.estimators.readings import Doubt, Floats, Reading, ratios, variance
+from simrel.estimators.samples import UNSEEN
+from simrel.estimators.settling import DRIFTS, no_long_run
+from simrel.experiments.sources.base import Context, Order, Source, running_total
+from simrel.experiments.sources.missions import GIVEN_UP
+from simrel.experiments.sources.pilot import Pilot
+from simrel.experiments.sources.replicated import Replicated
+from simrel.experiments.workers import Workers
+from simrel.model.terms import MTTFF, ONE, UNFAILED, Counted, Quantity
+
+LOOSEST = 0.05  # half-width, over the estimate, at which enough families of copies have been seen
+FEWEST_EVENTS = 300_000
+FALSE_ALARM = 0.002  # of drift
+MOST_FAILED = 0.3  # of the histories, before the window from which the MTTFF is found
+FIRST_FAILURE = (Probe("value", HAS_FAILED), Probe("integral", UNFAILED))
+
+FEW_FAMILIES = "too few of the split histories have failed for their interval to be trusted"
+NOT_SEEN = "it was not seen even with splitting, so there is only a bound"
+
+
+def split(context: Context, name: str, quantities: Sequence[Quantity]) -> Source:
+    """The source for quantities of one kind: a mission's, the long run's, or the MTTFF. Raises Unfit."""
+    pilot = Pilot(context)
+    relevant = context.outlook.relevant({quantity.subject for quantity in quantities})
+    ends = [t.law for t in context.timings if t.owner in relevant and t.purpose.startswith(_FAILING)]
+    if not any(map(is_smooth, ends)):
+        raise Unfit("no time to failure has a hazard rate")
+    if quantities[0].kind != "long_run" and quantities[0] != MTTFF:
+        return SplitMissions(pilot, name, quantities)
+    episodes = context.episodes(quantities)
+    if any(reach.transient for reach in episodes.reaches) or any(no_long_run(episodes)):
+        raise Unfit("the system changes for good as time goes on")
+    if heavy := [episode.label for episode in episodes.all if episode.draws == math.inf]:
+        raise Unfit(f"{heavy[0]} has an infinite variance")
+    if pilot.regenerates():
+        return SplitCycles(pilot, name, quantities)
+    curves = prepared(Plan(context.system, _lasting_probes(quantities)), math.inf)[0].curves
+    return SplitWindows(pilot, name, quantities, pilot.settling_time(episodes, curves))
+
+
+_FAILING = ("life", "standby_life", "transition", "after")
+
+
+def _lasting_probes(quantities: Sequence[Quantity]) -> tuple[Probe, ...]:
+    """What is counted, then the time that it is divided by."""
+    if quantities[0] == MTTFF:
+        return FIRST_FAILURE
+    return (*(running_total(quantity.subject) for quantity in quantities), Probe("integral", ONE))
+
+
+class Split(Replicated):
+    """Each run is a main history with all its copies, so runs are independent and alike."""
+
+    def __init__(
+        self,
+        pilot: Pilot,
+        name: str,
+        quantities: Sequence[Quantity],
+        engine: SplittingEngine,
+        batch: Batch,
+    ) -> None:
+        self.curves = prepared(engine.plan, engine.horizon)[0].curves
+        super().__init__(pilot.context, name, quantities, engine.plan.probes, batch)
+        self.engine = pilot.tune(engine, batch)  # type: ignore[assignment]  # it only replicates
+        self.events, self.cost = pilot.events, float(pilot.events)
+
+    @property
+    def ready(self) -> bool:
+        return super().ready and self.tally.events >= FEWEST_EVENTS
+
+    def grow(self, order: Order, workers: Workers) -> Source:
+        if self.runs and not self.ready:
+            order = replace(order, factor=max(order.factor, 1.1 * FEWEST_EVENTS / self.tally.events))
+        return super().grow(order, workers)
+
+    def _reading(self, quantity: Quantity, value: float, errors: Floats, time: float) -> Reading:
+        """``time`` is that of all the main histories."""
+        counts = isinstance(quantity.subject, Counted)
+        reach = span(quantity) if quantity.kind == "long_run" else time / self.runs
+        limits = (0.0, math.inf if counts else span(quantity))
+        half = 2 * math.sqrt(variance(errors))
+        doubts, grain, reason = [], float(np.abs(errors).max()), None
+        if not 0 < value < math.inf:
+            # The main histories are plain ones, and only they give a bound.
+            lasts = 1.0 if counts else float(self.curves.times[-1])
+            grain = lasts / time if quantity.kind == "long_run" else span(quantity) / self.runs
+            doubts, reason = [Doubt(NOT_SEEN, UNSEEN * grain)], NOT_SEEN
+            if quantity == MTTFF:
+                return Reading(math.nan, self.name, doubts=(Doubt(NOT_SEEN),), reason=reason, survived=time)
+        elif half > LOOSEST * value:
+            doubts.append(Doubt(FEW_FAMILIES, half))
+        for label, rate, length in self._unsteered():
+            if 0 < rate * time < FEWEST_DRAWS:
+                size = rate * (length if quantity.kind == "long_run" and not counts else 1.0)
+                size *= value * value if quantity == MTTFF else reach * span(quantity)
+                text = f"splitting does not hasten {label}, which has come about {rate * time:.2g} times"
+                doubts.append(Doubt(text, size))
+        if self.ending != Ending.DONE:
+            doubts.insert(0, Doubt(f"{GIVEN_UP}, and the estimate is from those before it"))
+        return Reading(min(value, limits[1]), self.name, errors, grain, limits, None, tuple(doubts), reason)
+
+    def _unsteered(self) -> Iterator[tuple[str, float, float]]:
+        """What may endanger the system without raising its danger, with its rate and length."""
+        curves, system = self.curves, self.context.system
+        for shelf in system.shelves:
+            rate = curves.demand(shelf) * curves.wait_chance(shelf)
+            yield f"a wait for {shelf.name}", rate, curves.lead_time(shelf)
+        speeds = {owner.speed for owner in (*system.parts, *system.crews)}
+        own = {part.name for part in curves.named(system.up)} | set(curves.groups)
+        for name in sorted({part.name for speed in speeds for part in curves.named(speed)} - own):
+            part = curves.parts[name]
+            yield f"a change in {name}", part.count * curves.failures(part), curves.outage(part)
+
+    def _lasting(self, sums: Floats) -> tuple[Floats, Floats]:
+        """Values and errors from sums [group, probe] of ``_lasting_probes``."""
+        if self.quantities[0] == MTTFF:
+            return ratios(sums[:, 1:], sums[:, 0])
+        return ratios(sums[:, :-1], sums[:, -1])
+
+
+class SplitMissions(Split):
+    """As ``Missions``."""
+
+    def __init__(self, pilot: Pilot, name: str, quantities: Sequence[Quantity]) -> None:
+        stretch = quantities[0].kind == "transform"
+        times = [1 / quantity.argument if stretch else quantity.argument for quantity in quantities]
+        own = [
+            Probe("value", q.subject)
+            if q.kind == "at" and not isinstance(q.subject, Counted)
+            else running_total(q.subject)
+            for q in quantities
+        ]
+        marks, probes = {t: n for n, t in enumerate(sorted(set(times)))}, tuple(dict.fromkeys(own))
+        self.columns = [marks[t] * len(probes) + probes.index(p) for t, p in zip(times, own, strict=True)]
+        self.factors = np.array(
+            [t if stretch and p.how == "count" else 1.0 for t, p in zip(times, own, strict=True)]
+        )
+        self.horizon = max(times)
+        plan, brief = Plan(pilot.context.system, probes), probes == FIRST_FAILURE[:1]
+        engine = SplittingEngine(plan, self.horizon * (3 if stretch else 1), brief=brief)
+        super().__init__(pilot, name, quantities, engine, Batch(0, 0, 0, tuple(marks), stretch))
+
+    @property
+    def method(self) -> str:
+        length = "exponential lengths with mean" if self.batch.stretch else "length"
+        return f"splitting (RESTART) of {self.runs:,} histories of {length} {self.horizon:.6g}"
+
+    def _read(self) -> dict[Quantity, Reading]:
+        sums, sizes = self._sums()
+        values, errors = ratios(sums[:, self.columns] * self.factors, sizes)
+        return {
+            quantity: self._reading(quantity, float(value), own, self.runs * self.horizon)
+            for quantity, value, own in zip(self.quantities, values, errors, strict=True)
+        }
+
+
+class SplitCycles(Split):
+    """The MTTFF is the mean of a cycle that a failure cuts short, over the chance that one does."""
+
+    def __init__(self, pilot: Pilot, name: str, quantities: Sequence[Quantity]) -> None:
+        plan = Plan(pilot.context.system, _lasting_probes(quantities))
+        engine = SplittingEngine(plan, math.inf, brief=quantities[0] == MTTFF)
+        super().__init__(pilot, name, quantities, engine, Batch(0, 0, 0, until="regeneration"))
+
+    @property
+    def method(self) -> str:
+        length = self.tally.sums[:, -1].sum() / max(1, self.runs)
+        return f"splitting (RESTART) of {self.runs:,} regeneration cycles of mean length {length:.4g}"
+
+    def _read(self) -> dict[Quantity, Reading]:
+        sums, _ = self._sums()
+        time = float(sums[:, -1].sum())
+        return {
+            quantity: self._reading(quantity, float(value), errors, time)
+            for quantity, value, errors in zip(self.quantities, *self._lasting(sums), strict=True)
+        }
+
+
+class SplitWindows(Split):
+    """Histories that are read at 1, 2 and 4 times ``start``, by when their beginning should not show.
+
+    What lies before the first mark is discarded, and the two windows after it are held against each other. For
+    the MTTFF it is not discarded: histories that outlast it are taken to fail at the windows' rate for ever.
+    """
+
+    def __init__(self, pilot: Pilot, name: str, quantities: Sequence[Quantity], start: float) -> None:
+        self.start, self.change = start, ""
+        plan = Plan(pilot.context.system, _lasting_probes(quantities))
+        engine = SplittingEngine(plan, math.inf, brief=quantities[0] == MTTFF, even=True)
+        if engine.brief:
+            rows = pilot.context.engine(FIRST_FAILURE).replicate(
+                Batch(pilot.family, 0, 16, (start,), until="failure")
+            )
+            pilot.events += rows.events
+            if rows.values[:, 0, 0].mean() > MOST_FAILED:
+                raise Unfit("the system often fails before its rate of failure has settled")
+        super().__init__(pilot, name, quantities, engine, Batch(0, 0, 0, (start, 2 * start, 4 * start)))
+
+    @property
+    def method(self) -> str:
+        runs = f"splitting (RESTART) of {self.runs:,} histories of length about {4 * self.start:.4g}"
+        if self.quantities[0] != MTTFF:
+            return f"{runs}, less the first {self.start:.4g}"
+        return f"{runs}, taking the rate of first failure as constant after {self.start:.4g}{self.change}"
+
+    def grow(self, order: Order, workers: Workers) -> Source:
+        if not order.longer:
+            return super().grow(order, workers)
+        pilot = Pilot(self.context)
+        pilot.events = math.ceil(self.cost)
+        try:
+            if order.most > 2 * self.cost:
+                return SplitWindows(pilot, self.name, self.quantities, 2 * self.start)
+        except Unfit:
+            pass
+        self.finished = True  # more of the same would only bury the doubt
+        return self
+
+    def _read(self) -> dict[Quantity, Reading]:
+        sums, sizes = self._sums()
+        first, second, last = sums.reshape(len(sums), 3, -1).transpose(1, 0, 2)
+        values, errors = self._lasting(last - first)
+        (before, early), (after, late) = self._lasting(second - first), self._lasting(last - second)
+        if self.quantities[0] == MTTFF:
+            (failed, lived), (of_failed, of_lived) = ratios(first, sizes)
+            errors = errors * (1 - failed) - values * of_failed + of_lived
+            values = lived + (1 - failed) * values
+        readings = {}
+        for n, quantity in enumerate(self.quantities):
+            reading = self._reading(quantity, float(values[n]), errors[n], float((last - first)[:, -1].sum()))
+            if 0 < before[n] < math.inf and 0 < after[n] < math.inf and len(sums) > 1:
+                drift, error = float(after[n] - before[n]), math.sqrt(variance(late[n] - early[n]))
+                self.change = (
+                    f" (it changes by {-drift / after[n]:.1%} ± {2 * error / after[n]:.1%} from there on)"
+                )
+                limit = stdtrit(len(sums) - 1, 1 - FALSE_ALARM / (2 * len(values))) * error
+                if abs(drift) > limit and not reading.doubts:
+                    reading = replace(reading, doubts=(Doubt(DRIFTS, abs(drift), "longer"),))
+            readings[quantity] = reading
+        return readings
