@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from simrel.errors import InputError, Interrupted
 from simrel.report.result import Estimate, Outcome, PathLike, Result
@@ -11,7 +12,7 @@ from simrel.report.saving import check_paths, save
 # A ranking of causes needs far less precision than a published number.
 PRECISION = 0.05
 BUDGET = {"compiled": 20_000_000, "simpy": 200_000}
-MOST_CAUSES = 500
+MOST_CAUSES = 2000
 
 
 def keep(outcome: Outcome, paths: PathLike | Iterable[PathLike] | None, jobs: int | None = None) -> None:
@@ -63,4 +64,6 @@ def _causes(result: Result, jobs: int | None) -> dict[str, Estimate]:
         )
     except InputError as error:  # such as a loop in zero time, which an exact solver may have got round
         return {name: Estimate(note=str(error)) for name in names}
-    return {name: shares[key] for name, key in keys.items()}
+    # No flag reaches this run, so its notes must not advise one.
+    notes = {key: found.note and found.note.replace("; raise --budget", "") for key, found in shares.items()}
+    return {name: replace(shares[key], note=notes[key]) for name, key in keys.items()}

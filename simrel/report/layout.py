@@ -71,6 +71,8 @@ def lay_out(outcome: Outcome, most_rows: int | None = None, curve_points: int | 
     """``most_rows`` shortens the table of a study or a trace, and ``curve_points`` each curve of a result."""
     assert isinstance(outcome, Result | Study | Trace)
     varied = outcome.varied if isinstance(outcome, Study) else []
+    if isinstance(outcome, Result) and outcome.solution:
+        varied = [outcome.solution.parameter]
     fixed = [f"{name} = {digits.given(v)}" for name, v in outcome.parameters.items() if name not in varied]
     page = Page(
         title=getattr(outcome.model, "name", None) or "",
@@ -85,7 +87,8 @@ def lay_out(outcome: Outcome, most_rows: int | None = None, curve_points: int | 
         _trace(page, outcome, most_rows)
     if unit := time_unit(outcome):
         page.methods.append(f"Unit of time: {unit}.")
-    if line := _how_run(outcome.run):
+    simulated = isinstance(outcome, Trace) or outcome.run.get("events") or outcome.run.get("stopped")
+    if simulated and (line := _how_run(outcome.run)):
         page.methods.append(line)
     return page
 
@@ -134,7 +137,7 @@ def _result(page: Page, result: Result, curve_points: int | None) -> None:
         _count_verdicts(page, [claim.verdict for claim in result.claims.values()], result.run)
     if result.solution:
         _solution(page, result.solution, result.run)
-    _warn_of_doubt(page, result.measures.items())
+    _warn_of_doubt(page, ((found.curve or key, found) for key, found in result.items()))
     uncertain = {key: found for key, found in result.items() if found.low is None or found.low != found.high}
     page.methods += _grouped("Estimated", uncertain, lambda estimate: estimate.method)
     page.methods += _grouped("Exact", result.measures, lambda estimate: estimate.exact_method)
@@ -190,6 +193,7 @@ def _verdicts(leading: list[str], entries: Sequence[tuple[list[str], Verdict, Es
             )
             shown, claimed = digits.exact(claim.found, place=place), digits.exact(claim.claimed, place=place)
         verdict = claim.verdict.upper() if claim.verdict == "disagrees" else claim.verdict
+        verdict = digits.MISSING if claim == Verdict(note=claim.note) else verdict  # an invalid point
         sizes = [digits.rough(claim.difference), digits.rough(claim.tolerance)]
         against = claim.against or digits.MISSING
         rows.append([*before, claimed, shown, against, *sizes, verdict, notes.mark(claim.note)])
@@ -219,12 +223,12 @@ def _count_verdicts(page: Page, verdicts: list[str], run: Mapping[str, Any]) -> 
 
 def _warn_of_doubt(page: Page, estimates: Iterable[tuple[str, Estimate]]) -> None:
     listed = list(estimates)
-    if keys := [key for key, estimate in listed if estimate.conflicts]:
+    if keys := list({key: 0 for key, estimate in listed if estimate.conflicts}):
         page.alerts.append(
             f"The estimate and the exact value DISAGREE beyond chance for {_listed(keys)}. "
             "One of them is wrong: use neither until a longer run has settled it."
         )
-    if keys := [key for key, estimate in listed if _in_doubt(estimate)]:
+    if keys := list({key: 0 for key, estimate in listed if _in_doubt(estimate)}):
         page.findings.append(f"Not converged (short of the precision, or in doubt): {_listed(keys)}.")
 
 
@@ -245,7 +249,7 @@ def _solution(page: Page, solution: Solution, run: Mapping[str, Any]) -> None:
             line += f", {interval_heading(run)} {digits.interval(solution.low, solution.high, place)}"
         page.findings.append(f"{line}{goal}.")
     if solution.note:
-        page.findings.append(_sentence(solution.note))
+        page.findings.append(_sentence(f"Note: {solution.note}"))
     if solution.method:
         page.methods.append(_sentence(f"Search: {solution.method}"))
 
@@ -322,7 +326,7 @@ def _how_run(run: Mapping[str, Any]) -> str:
     stopped = run.get("stopped")
     words = [_sentence(_STOPS.get(stopped, f"Stopped: {stopped}"))] if stopped else []
     facts = [
-        f"{run['events']:,} event{'s' * (run['events'] != 1)}" if run.get("events") else "",
+        f"{run['events']:,} event{'s' * (run['events'] != 1)}" if run.get("events") is not None else "",
         f"{run['engine']} engine" if run.get("engine") else "",
         f"seed {run['seed']}" if run.get("seed") is not None else "",
     ]

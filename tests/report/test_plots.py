@@ -1,3 +1,4 @@
+import itertools
 import math
 import xml.etree.ElementTree as ElementTree
 
@@ -104,3 +105,12 @@ def test_pictures_are_of_their_form_and_names_stay_text(tmp_path):
     drawing = ElementTree.parse(tmp_path / "a.svg").getroot()
     words = " ".join("".join(drawing.itertext()).split())
     assert "<img src=x onerror=alert(1)>" in words and "$a_{$" in words and "泵" in words
+
+
+def test_panels_whose_lines_mean_different_things_have_their_own_legends():
+    found = outcomes.study({"r": [1, 2, 3], "s": [4, 5]})
+    for row, t in itertools.product(list(found.rows), (0.0, 1.0)):
+        found.rows.append(row | {"measure": f"reliability({t})", "curve": "reliability(0:1:1)", "at": t})
+    figure = found.plot()
+    assert [axes.get_legend().get_texts()[0].get_text() for axes in figure.axes] == ["s = 4", "r = 1, s = 4"]
+    assert legend_of(figure) == ["95% interval", "exact"]

@@ -170,3 +170,19 @@ def test_a_failed_write_leaves_the_old_file_and_the_other_files_are_written(tmp_
     with pytest.raises(simrel.InputError, match=r"a\.csv: No space"):
         outcomes.result().save(tmp_path / "a.csv", tmp_path / "b.csv")
     assert sorted(os.listdir(tmp_path)) == ["a.csv", "b.csv"] and (tmp_path / "a.csv").read_text() == "old"
+
+
+@pytest.mark.parametrize("command", ["check", "solve", "sweep", "trace"])
+def test_files_of_the_first_release_still_open(command):
+    """These files are never written again. Their model is Table 5's, whose MTTFF is (5λ + μ1) / 6λ²."""
+    loaded = simrel.load_result(STORED / f"{command}.json")
+    assert loaded.command == command and loaded.model.name in str(loaded)
+    assert simrel.exact(loaded.model, "mttff", set={"mu1": 2})["mttff"].exact == pytest.approx(3)
+    if command == "check":
+        assert (loaded["mttff"].estimate, loaded.claims["mttff"].claimed) == (3.0103772956640915, 3)
+    elif command == "solve":
+        assert loaded.solution.value == pytest.approx(3.5)
+    elif command == "sweep":
+        assert loaded.to_frame()["exact"].tolist() == pytest.approx([3, 7 / 6])
+    else:
+        assert loaded.rows[0].up and max(span.end for span in loaded.spans) == loaded.until == 1

@@ -148,8 +148,8 @@ def draw_convergence(figure: Figure, result: Result) -> bool:
         events, values, halves = (style.numbers(column) for column in zip(*found.convergence, strict=True))
         rounds = [Estimate(v, v - h, v + h) for v, h in zip(values, halves, strict=True)]
         drawn |= style.series(axes, list(events), rounds)
-        if digits.is_number(found.exact):
-            drawn["exact"] = axes.axhline(found.exact or 0, color="black", ls=(0, (4, 3)), linewidth=0.8)
+        if not np.isnan(exact := style.numbers([found.exact])[0]):
+            drawn["exact"] = axes.axhline(exact, color="black", ls=(0, (4, 3)), linewidth=0.8)
         if events[0] > 0 and events[-1] > 20 * events[0]:
             axes.set_xscale("log")
         else:

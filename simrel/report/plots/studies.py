@@ -62,15 +62,20 @@ def draw(figure: Figure, study: Study, wanted: Sequence[str] | None) -> None:
         style.nothing_to_draw(style.panels(figure, 1)[0], "no point has a value")
         return
     shown = panels[:MOST_PANELS]
-    lines: dict[str, Any] = {}
+    families: dict[Axes, dict[str, Any]] = {}
     drawn: dict[str, Any] = {}
     for axes, panel in zip(style.panels(figure, len(shown)), shown, strict=True):
-        drawn |= _draw_panel(figure, axes, panel, lines)
-    if lines:
-        drawn = {kind: handle for kind, handle in drawn.items() if handle not in lines.values()}
-        drawn = {kind: handle for kind, handle in drawn.items() if kind != "estimate"}
+        drawn |= _draw_panel(figure, axes, panel, families.setdefault(axes, {}))
+    families = {axes: lines for axes, lines in families.items() if lines}
+    named = [line for lines in families.values() for line in lines.values()]
+    drawn = {kind: handle for kind, handle in drawn.items() if handle not in named}
+    shared = next(iter(families.values()), {})
+    if any(list(lines) != list(shared) for lines in families.values()):  # one look would mean two things
+        shared = {}
+        for axes, lines in families.items():
+            axes.legend(list(lines.values()), list(lines), fontsize=7)
     note = f"the first {len(shown)} of {len(panels)} panels" if len(shown) < len(panels) else ""
-    style.legend(figure, lines | entries(drawn, study.run), note)
+    style.legend(figure, shared | entries(drawn, study.run), note)
 
 
 def _panels(study: Study, wanted: Sequence[str] | None) -> list[_Panel]:

@@ -123,9 +123,9 @@ def chosen(available: Mapping[str, T], wanted: Sequence[str] | None) -> dict[str
 
 
 def numbers(values: Iterable[Any]) -> NDArray[np.float64]:
-    """What is missing or infinite becomes a gap."""
+    """What is missing, or so large that an axis would overflow, becomes a gap."""
     found = np.array([math.nan if value is None else value for value in values], dtype=float)
-    return np.where(np.isfinite(found), found, np.nan)
+    return np.where(np.abs(found) < 1e200, found, np.nan)
 
 
 def panels(figure: Figure, count: int, height: float = 2.6) -> list[Axes]:
