@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,11 +79,14 @@ class Budget:
     def share(self, part: float) -> Budget:
         return Budget(part * self.left, self.quick, self)
 
+    def refuse(self, what: str) -> NoReturn:
+        limit = "the limit of a quick look (`simrel exact` goes further)" if self.quick else "the size limit"
+        raise TooLarge(f"{what} is past {limit}")
+
     def spend(self, work: float, what: str) -> None:
         """Book work that is about to be done, or refuse it."""
         if work > self.left:
-            limit = "the limit for a quick look (`simrel exact` goes further)" if self.quick else "the limit"
-            raise TooLarge(f"{what} is past {limit}")
+            self.refuse(what)
         self._left -= work
         if self._whole:
             self._whole.spend(work, what)

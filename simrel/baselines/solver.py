@@ -17,10 +17,17 @@ from simrel.model.system import System
 from simrel.model.terms import Entries, Expr, Failures, Level, Quantity
 
 
-@np.errstate(under="ignore")
 def solve(system: System, quantities: Iterable[Quantity], quick: bool = False) -> Answers:
-    """Each quantity's exact value, or the reason why there is none. ``quick`` allows a few seconds at most."""
-    asked, budget = list(dict.fromkeys(quantities)), Budget.of(quick)
+    """Each quantity's exact value, or the reason why there is none. ``quick`` allows only a few seconds."""
+    asked = list(dict.fromkeys(quantities))
+    try:
+        with np.errstate(all="ignore"):  # what overflows fails the test of its error, and is declined
+            return _solve(system, asked, Budget.of(quick))
+    except (OverflowError, MemoryError):
+        return dict.fromkeys(asked, Declined("its numbers or its size are beyond this machine's range"))
+
+
+def _solve(system: System, asked: list[Quantity], budget: Budget) -> Answers:
     split = Split(system)
     answers: Answers = {}
     if sum(subsystem.copies for subsystem in split.subsystems.values()) > 1:

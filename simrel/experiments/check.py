@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -85,6 +86,11 @@ def check(
     warnings = [*first.warnings, *warnings]
     again = {"measures": texts, **settings.arguments(), "exact": exact}
     again["set"] = {name: plain(value) for name, value in (set or {}).items()} or None
+    if over_grid:
+        again["vary"] = {
+            name: list(map(plain, values)) for name, values in grid.axes(vary or None).items()
+        } or None
+        again["points"] = os.fspath(points) if isinstance(points, str | os.PathLike) else None
     outcome: Result | Study
     if over_grid:
         fixed = {name: value for name, value in first.parameters.items() if name not in places[0]}

@@ -125,9 +125,7 @@ def _combined(formula: Expr, answers: Mapping[Quantity, baselines.Solved | basel
         note = _why(solved, value)
         return Exact(None, None, method, note) if math.isnan(value) else Exact(value, 0.0, method, note)
     error = float(np.nan_to_num(abs(values[1:] - value), nan=0.0).reshape(-1, 2).max(axis=1).sum())
-    if not error <= 1e-3 * abs(value) + 1e-9 * max(
-        (abs(answer.value) for answer in solved.values()), default=0
-    ):
+    if not error <= 1e-3 * abs(value) + 1e3 * sum(answer.error for answer in solved.values()):
         return Exact(note="no exact value: the formula magnifies the errors of its parts too much")
     return Exact(value + 0.0, error + 4e-16 * abs(value), method)
 

@@ -105,7 +105,7 @@ class Diagram:
     def _afford(self, numbers: float, cost: float) -> None:
         if numbers > _MOST_NUMBERS:
             raise TooLarge(f"{_WHAT} is past the limit on memory")
-        self._budget.spend(100 + cost * numbers, _WHAT)
+        self._budget.spend(40 + cost * numbers, _WHAT)
 
     def _feed(self, leaf: Expr, column: Floats) -> None:
         """Pass a leaf's value up, through every operation for which it was the last that was missing."""

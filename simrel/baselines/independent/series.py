@@ -20,7 +20,7 @@ from simrel.model.arithmetic import evaluate, leaves
 from simrel.model.system import System
 from simrel.model.terms import MTTFF, Expr, Op, Quantity
 
-_LEAST_WORK = 9000  # for one subsystem
+_LEAST_WORK = 12_000  # for one subsystem
 
 
 def in_series(system: System) -> list[System]:
@@ -53,7 +53,7 @@ def _all_of(conditions: list[Expr]) -> Expr:
 def solve_series(systems: Sequence[System], quantities: Sequence[Quantity], budget: Budget) -> Answers:
     try:
         if _LEAST_WORK * len(systems) > budget.left:
-            budget.spend(math.inf, f"solving {len(systems):,} subsystems")
+            budget.refuse(f"solving {len(systems):,} subsystems")
         processes = [
             process_of(explore(system, [], [], budget, until_failure=True), budget) for system in systems
         ]

@@ -34,15 +34,14 @@ def curves(
             most = _MOST_CELLS if points is atoms else _MOST_CELLS // 8
             if spacing := common_spacing([*times[chosen], *points], end, most):
                 break
-        if end == 0:
-            first = min([time for time in atoms if time > 0], default=1.0)
-            values[chosen] = equation.solve(times[chosen], first / 8, 0)[0]
-            errors[chosen] = 1e-12 * abs(values[chosen])
-        elif not spacing:
-            raise NotCovered(f"time {end:g} and the model's fixed times do not fit on one grid")
-        else:
-            found = equation.converge(times[chosen], spacing)
+        try:
+            found = equation.at(times[chosen], spacing, atoms)
             values[chosen], errors[chosen] = found.values, found.errors
+        except NotCovered:
+            # A time that is too far off must not cost the others their values.
+            errors[chosen] = np.inf
+            if np.isinf(errors).all():
+                raise
         left &= ~chosen
     return Bounded(values[:, 0], errors[:, 0]), Bounded(values[:, 1], errors[:, 1])
 
@@ -70,7 +69,15 @@ class _Equation:
         spreads = [np.ptp(timer.law.ppf(np.array([0.05, 0.95]))) / timer.speed / 3 for timer in smooth]
         return min([*filter(None, spreads), *1 / graph.weights[graph.timer == MEMORYLESS]], default=math.inf)
 
-    def converge(self, times: Floats, spacing: float) -> Bounded:
+    def at(self, times: Floats, spacing: float | None, atoms: list[float]) -> Bounded:
+        if not times.any():
+            values = self.solve(times, min([time for time in atoms if time > 0], default=1.0) / 8, 0)[0]
+            return Bounded(values, 1e-12 * abs(values))
+        if not spacing:
+            raise NotCovered(f"time {times.max():g} and the model's fixed times do not fit on one grid")
+        return self._converge(times, spacing)
+
+    def _converge(self, times: Floats, spacing: float) -> Bounded:
         wanted = min(times.max() / 128, 8 * self._narrowest())
         spacing /= 2 ** max(0, math.ceil(math.log2(spacing / wanted)))
         self._afford(Grid.up_to(times.max(), spacing / 2**HALVINGS), 0.0)
@@ -101,7 +108,7 @@ class _Equation:
             3 * count + 0.3 * count * self._width + 0.003 * count**3
         )
         if grid.size * count * self._width > _MOST_NUMBERS or work > self._budget.left:
-            self._budget.spend(math.inf, what)
+            self._budget.refuse(what)
         self._budget.spend(share * work, what)
 
     def solve(self, times: Floats, spacing: float, level: int) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from simrel.baselines import chains
-from simrel.baselines.graph import MEMORYLESS, OVERLAP, Rewards, StateGraph
+from simrel.baselines.graph import MEMORYLESS, Rewards, StateGraph
 from simrel.baselines.outcome import Bounded, Budget, Floats, Ints, NotCovered, TooLarge
 from simrel.baselines.regenerative import curves
 from simrel.baselines.regenerative.episode import Episodes
@@ -96,6 +96,7 @@ class RegenerativeProcess:
         if (discount, level) in self._kernels:
             return self._kernels[discount, level]
         graph = self.graph
+        self._budget.spend(4000 + len(graph.sources), f"solving a process of {graph.size:,} states")
         plain, steps = np.flatnonzero(self._plain), np.flatnonzero(self._plain[graph.sources])
         outflow = np.bincount(graph.sources[steps], graph.weights[steps], graph.size) + discount
         waits = 1 / np.where(outflow > 0, outflow, 1.0)  # a final state is visited once in each unit of time
@@ -150,7 +151,7 @@ class RegenerativeProcess:
             graph.timer
         ].T
         deadline = np.full(graph.size, np.inf)
-        np.minimum.at(deadline, graph.sources, high)
+        np.minimum.at(deadline, graph.sources[~unused], high[~unused])
         return bool((low >= deadline[graph.sources])[unused & visited[graph.sources]].all())
 
     def _converged(self, rewards: Rewards, solve: Callable[[int], Found]) -> Bounded:

@@ -21,6 +21,7 @@ from simrel.baselines.regenerative.lattice import Grid
 
 _ENTRY, _EXIT = mesh.basis(np.array([0.0, 1.0]))
 _DERIVATIVE = mesh.WEIGHTS[:, None] * mesh.SLOPES + np.outer(_ENTRY, _ENTRY)
+_MOST_NUMBERS = 4e7
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Race(Episodes):
             timer = self.graph.timers[self.timer[0]]
             if not np.isfinite(mean := timer.law.mean()):
                 raise NotCovered(f"the time {timer.law} has no finite mean")
-            return Totals(np.array([[mean / timer.speed]]), self.weights[None], 1e-11)
+            return Totals(np.array([[mean / timer.speed]]), self.weights[None], 1e-12)
         course = self._follow(discount, level)
         stays = course.stays.sum(axis=(0, 1))
         flows = stays[:, self.sources] * self.weights * ~self.timed + course.jumps.sum(axis=0)
@@ -145,12 +146,17 @@ class Race(Episodes):
     def _follow(self, discount: float, level: int) -> _Course:
         size, starts = len(self.states), len(self.firsts)
         what = f"integrating over an episode of {size:,} states"
-        self.budget.spend(3000 + 0.5 * self.work(level), what)
+        self.budget.spend(2000 * (1 + len(self.runners)) + 0.5 * self.work(level), what)
         rates = self.generator(~self.timed) - discount * np.eye(size)
         edges, ends, atoms = self._layout(rates, level)
         widths = np.diff(edges)
-        extra = len(widths) * (self._panel_work + 0.1 * size * starts) - 0.5 * self.work(level)
-        self.budget.spend(max(extra, 0) + len(atoms) * (30 + 0.02 * starts * len(self.steps)), what)
+        kept = len(widths) * mesh.ORDER * (size * starts + len(self.runners)) + len(atoms) * starts * len(
+            self.steps
+        )
+        if kept > _MOST_NUMBERS:
+            self.budget.refuse(what)
+        extra = len(widths) * self._panel_work - 0.5 * self.work(level)
+        self.budget.spend(max(extra, 0) + 0.15 * kept + 30 * len(atoms), what)
         hazards = np.zeros((len(widths), mesh.ORDER, len(self.runners)))
         firings = np.zeros((len(self.runners), size, size))
         for n, (timer, steps) in enumerate(self.runners):

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simrel.baselines.outcome import Budget, Floats, Ints, NotCovered, TooLarge
+from simrel.baselines.outcome import Budget, Floats, Ints, NotCovered
 from simrel.baselines.statespace.clocks import NEW, PHASED, Clocks, Reading, Tags
 from simrel.baselines.statespace.identity import Identity, Keys, mix
 from simrel.baselines.stationary import Sparse
@@ -19,13 +19,30 @@ from simrel.engines.compiled.image import Memory
 from simrel.engines.compiled.symbolic import Stepper
 
 TIES = "several fixed times can end at one instant, in an order that matters"
-MOST_BYTES = 600_000_000  # of states in hand
+_MOST_BYTES = {True: 150_000_000, False: 800_000_000}  # of states in hand, for a quick look and otherwise
 _LONGEST_BURST = 300
 
 
+class Columns:
+    """A dataclass of arrays with a row for each item."""
+
+    def __getitem__(self, chosen: Any) -> Self:
+        return type(self)(*(column[chosen] for column in vars(self).values()))
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        parts = [part for part in parts if len(part)] or parts[:1]
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
+
 @dataclass(frozen=True)
-class Paths:
-    """Steps under way. ``origins`` says which step each is an outcome of, and ``weights`` how likely it is."""
+class Paths(Columns):
+    """Steps under way. ``origins`` says which clock each comes from, and ``weights`` how likely it is."""
 
     rows: Memory
     tags: Tags
@@ -34,21 +51,6 @@ class Paths:
     values: Floats
     counts: Floats
     instants: NDArray[np.object_]  # as in StateGraph
-
-    def __getitem__(self, chosen: Any) -> Paths:
-        return Paths(*(getattr(self, field.name)[chosen] for field in fields(self)))
-
-    def __len__(self) -> int:
-        return len(self.origins)
-
-    @staticmethod
-    def joined(parts: list[Paths]) -> Paths:
-        parts = [part for part in parts if len(part)] or parts[:1]
-        if len(parts) == 1:
-            return parts[0]
-        return Paths(
-            *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Paths))
-        )
 
 
 def entries_of(matrix: Sparse, rows: Ints) -> tuple[Ints, Ints, Floats]:
@@ -60,14 +62,16 @@ def entries_of(matrix: Sparse, rows: Ints) -> tuple[Ints, Ints, Floats]:
 
 
 class Firing:
-    """The plan's probes are values, then counts."""
+    """The plan's probes are values, then counts. The last of each is for the search alone."""
 
     def __init__(self, stepper: Stepper, expand_phases: bool, budget: Budget) -> None:
         self.stepper, self.image, self.budget = stepper, stepper.image, budget
         self.clocks = Clocks(self.image, expand_phases)
         self.identity = Identity(self.clocks)
-        self.what = "the state space"
+        self.what = "its state space"
         self._values = sum(probe.how == "value" for probe in stepper.plan.probes)
+        self.counted = len(stepper.plan.probes) - self._values
+        self._row_work = 3 + self.image.size / 1000
         system = stepper.plan.system
         self.names = tuple(cause.name for cause in (*system.parts, *system.shocks))
         places = {name: n for n, name in enumerate(self.names)}
@@ -77,10 +81,17 @@ class Firing:
             int(c): row for c, row in zip(shocks, self.image.fixed["shocks"], strict=True) if row["doubtful"]
         }
 
+    def hold(self, rows: int) -> None:
+        if rows * self.image.size > _MOST_BYTES[self.budget.quick]:
+            self.budget.refuse(self.what)
+
+    def foresee(self, rows: float) -> None:
+        if rows * self._row_work > self.budget.left:
+            self.budget.refuse(self.what)
+
     def book(self, rows: int) -> None:
-        if rows * self.image.size > MOST_BYTES:
-            raise TooLarge(f"{self.what} is past the limit on memory")
-        self.budget.spend(400 + rows * (2 + self.image.size / 900), self.what)
+        self.hold(4 * rows)  # they are copied on their way
+        self.budget.spend(600 + rows * self._row_work, self.what)
 
     def start(self) -> Paths:
         first = self.stepper.start()
@@ -107,7 +118,7 @@ class Firing:
             if ((tied | at_once) & (reading.speeds > 0)).any():
                 raise NotCovered(TIES)
             for n, (values, clock) in enumerate(zip(paths.values, due, strict=True)):
-                paths.instants[n] = (*(paths.instants[n] or ()), (values, int(self.owners[clock])))
+                paths.instants[n] = (*(paths.instants[n] or ()), (values[:-1], int(self.owners[clock])))
             self.budget.spend(5 * len(paths), self.what)
             paths = self._branch(paths, due)
         raise NotCovered("events follow each other without end at one instant")
@@ -174,7 +185,8 @@ class Firing:
             for place, key in enumerate(units[n, exposed[up[n, exposed]]].tolist()):
                 alike.setdefault(key, []).append(place)
             count = math.prod(len(places) + 1 for places in alike.values())
-            self.book(min(len(tries) + count, 10**9))
+            self.hold(4 * (len(tries) + count))
+            self.budget.spend(100 + 20 * count, self.what)
             for hits in itertools.product(*(range(len(places) + 1) for places in alike.values())):
                 script, ways = np.ones(sum(map(len, alike.values())), np.uint8), 1.0
                 for places, number in zip(alike.values(), hits, strict=True):
