@@ -279,6 +279,22 @@ def test_any_object_with_a_ppf_is_a_law():
     assert law.pdf(2) == close(same.pdf(2), 1e-7)
 
 
+class Humped(stats.rv_continuous):
+    def _pdf(self, x, rate):
+        return rate**2 * x * np.exp(-rate * x)
+
+
+def test_a_scipy_subclass_needs_only_a_density():
+    law, same = as_distribution(Humped(a=0)(0.5)), erlang(k=2, rate=0.5)
+    assert (law.ppf(TINY), law.isf(TINY), law.mean(), law.sd()) == close(
+        (same.ppf(TINY), same.isf(TINY), 4, 8**0.5)
+    )
+    assert as_distribution(stats.geninvgauss(2.3, 1.5)).mean() == close(
+        special.kv(3.3, 1.5) / special.kv(2.3, 1.5)
+    )
+    assert as_distribution(stats.rv_histogram(([1, 0, 3], [0, 1, 2, 3]))).mean() == close(2)
+
+
 def test_scipy_s_discrete_laws_and_random_variables():
     law = as_distribution(stats.binom(2, 0.5))
     assert np.concatenate(law.atoms) == close([0, 1, 2, 0.25, 0.5, 0.25])
@@ -322,7 +338,9 @@ def test_a_law_survives_its_expression_and_a_pickle(law):
         (lambda: phase_type(start=[1, 0], matrix=[[-1, 1], [1, -1]]), "never ends"),
         (lambda: phase_type(start=[1, 0], matrix=[[-1]]), "2 rows of 2"),
         (lambda: hazard(times=[1, 2], rates=[1, 2]), "start at 0"),
-        (lambda: hazard(rate="1 - age / 10"), "negative or undefined from age 10"),
+        (lambda: hazard(rate="1 - age / 10"), "or undefined at age 10"),
+        (lambda: hazard(rate="abs(age - 1)^-0.5"), "infinite or undefined at age 1"),
+        (lambda: hyperexponential(probabilities=[0.5, 0.5], rates=[1e20, 1]), "factor 1e15"),
         (lambda: hazard(rate="1 / age"), "too fast toward age 0"),
         (lambda: hazard(rate="a * age"), "only numbers, `age`"),
         (lambda: build("wiebull", (), {}), "did you mean `weibull`?"),

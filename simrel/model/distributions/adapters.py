@@ -2,7 +2,8 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,7 +13,7 @@ from simrel.errors import InputError
 from simrel.model.distributions.arguments import Arguments, show
 from simrel.model.distributions.base import Distribution, Shape
 from simrel.model.distributions.families import assemble
-from simrel.model.distributions.foreign import Foreign, call, fingerprint, method
+from simrel.model.distributions.foreign import Foreign, Integrated, call, fingerprint, method
 from simrel.model.distributions.shapes import Exponential, Gamma, Lognormal, Uniform, Weibull
 from simrel.model.problems import clip, suggest
 
@@ -35,6 +36,21 @@ def _own_shape(name: str, shapes: Sequence[float]) -> Shape | None:
 
 def _shape_names(family: Any) -> list[str]:
     return (family.shapes or "").replace(",", " ").split()
+
+
+def _continuous(key: Hashable, source: Any, ends: tuple[float, float]) -> Foreign:
+    """Where a family has no formula of its own, SciPy falls back on a slow search, quadrature or 1 - cdf."""
+    from scipy.stats import geninvgauss, rv_continuous
+
+    family = type(getattr(source, "dist", source))
+    own = {
+        name
+        for name in ("cdf", "sf", "ppf", "isf")
+        if getattr(family, f"_{name}") is not getattr(rv_continuous, f"_{name}")
+    }
+    if not own or family is type(geninvgauss):  # whose cdf is a quadrature too
+        return Foreign(key, Integrated(source, *ends), frozenset({"cdf", "sf"}), ends)
+    return Foreign(key, source, frozenset({"cdf", *own}), ends)
 
 
 def scipy_law(name: str, unnamed: Sequence[Any], named: Mapping[str, Any]) -> Distribution:
@@ -66,14 +82,8 @@ def scipy_law(name: str, unnamed: Sequence[Any], named: Mapping[str, Any]) -> Di
     inner = 0.0 if low >= 0 and loc >= 0 else loc / scale  # a shape's times are never negative
     shape = None if inner else _own_shape(name, shapes)
     if shape is None:
-        # Where a family has no formula of its own, SciPy falls back on a slow search or on 1 - cdf.
-        own = {
-            m
-            for m in ("ppf", "isf", "sf")
-            if getattr(type(family), f"_{m}") is not getattr(scipy.stats.rv_continuous, f"_{m}")
-        }
         ends = max(low + inner, 0.0), high + inner
-        shape = Foreign((name, *shapes, inner), family(*shapes, loc=inner), frozenset({"cdf", *own}), ends)
+        shape = _continuous((name, *shapes, inner), family(*shapes, loc=inner), ends)
     return assemble(args, (shape, scale, 0.0 if inner else loc))
 
 
@@ -85,21 +95,26 @@ def _shape_value(args: Arguments, key: str) -> float:
     return args.number(key, -math.inf)
 
 
-def _frozen_scipy(source: Any) -> Distribution | None:
-    if not type(source).__module__.startswith("scipy.stats"):
-        return None
-    import scipy.stats
-
+def _from_scipy(source: Any) -> Distribution | None:
+    stats = sys.modules.get("scipy.stats")  # whoever holds one of its laws has imported it
     family = getattr(source, "dist", source)
-    name = str(getattr(family, "name", ""))
-    if not isinstance(family, scipy.stats.rv_continuous) or type(
-        getattr(scipy.stats, name, None)
-    ) is not type(family):
+    if stats is None or not isinstance(family, stats.rv_continuous):
         return None
-    if family is source:
-        raise InputError(f"scipy.stats.{name} needs its arguments: write scipy.stats.{name}(…, scale=…)")
-    named = dict(zip([*_shape_names(family), "loc", "scale"], source.args, strict=False))
-    return scipy_law(name, (), named | source.kwds)
+    name = str(family.name)
+    built_in = type(getattr(stats, name, None)) is type(family)
+    if family is source and (built_in or family.shapes):
+        raise InputError(
+            f"SciPy's {clip(name)} needs its arguments: call it, as in scipy.stats.lomax(3, scale=10)"
+        )
+    if built_in:
+        named = dict(zip([*_shape_names(family), "loc", "scale"], source.args, strict=False))
+        return scipy_law(name, (), named | source.kwds)
+    text = f"<{type(family).__name__}>"
+    low, high = map(float, source.support())
+    if not 0 <= low < high:
+        raise InputError(f"{text} {_NEGATIVE}; in a subclass of rv_continuous, set a=0")
+    probes = call(source, "pdf", 1.7 ** np.arange(-30.0, 40.0))
+    return Distribution(_continuous((fingerprint(source), probes.tobytes()), source, (low, high)), text=text)
 
 
 @np.errstate(all="ignore")
@@ -138,4 +153,4 @@ def as_distribution(source: object) -> Distribution:
             else "exponential(mean=…)"
         )
         raise InputError(f"`{clip(repr(source))}` is not a distribution; write one such as {mend}")
-    return _frozen_scipy(source) or _from_quantiles(source)
+    return _from_scipy(source) or _from_quantiles(source)

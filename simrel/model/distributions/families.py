@@ -79,7 +79,7 @@ def _lognormal(args: Arguments) -> Parts:
 
 def _gamma(args: Arguments) -> Parts:
     key = "k" if "k" in args else "shape"
-    k = _within(args, f"`{key}`", args.positive(key), 1e-6, 1e9)
+    k = _within(args, f"`{key}`", args.positive(key), 1e-3, 1e9)
     if key == "k" and not k.is_integer():
         raise args.error(f"`k` must be a whole number, not {k:g}; use gamma(shape={k:g}, …)")
     if "rate" in args:
@@ -121,12 +121,14 @@ def _empirical(args: Arguments) -> Parts:
     return Values(tuple(values if values[0] < values[-1] else values[:1])), 1.0, 0.0
 
 
-def _phases(start: list[float], matrix: np.ndarray) -> Parts:
+def _phases(args: Arguments, start: list[float], matrix: np.ndarray) -> Parts:
     used = closure(np.array(start) > 0, matrix > 0)
     matrix = matrix[np.ix_(used, used)]
     exits = [-math.fsum(row) for row in matrix]
     if min(exits) == max(exits):
         return _at_rate(max(exits[0], 0.0))
+    if matrix.max(where=matrix < 0, initial=-np.inf) / matrix.min() < 1e-15:
+        raise args.error("the rates differ by more than a factor 1e15; make the fastest phase slower")
     # A power of two scales without rounding, which would blur the slow exits of a stiff chain.
     fastest = 2.0 ** min(math.ceil(math.log2(-matrix.diagonal().min())), 1023)
     shape = PhaseType(tuple(np.array(start)[used].tolist()), tuple(map(tuple, (matrix / fastest).tolist())))
@@ -146,7 +148,7 @@ def _hyperexponential(args: Arguments) -> Parts:
         raise args.error(
             f"there are {len(chances)} `probabilities` and {len(rates)} `rates`; give as many of each"
         )
-    return _phases(chances, -np.diag(rates))
+    return _phases(args, chances, -np.diag(rates))
 
 
 def _phase_type(args: Arguments) -> Parts:
@@ -162,7 +164,7 @@ def _phase_type(args: Arguments) -> Parts:
         raise args.error(
             "every row of `matrix` adds up to 0, so the time never ends; leave out the absorbing state"
         )
-    return _phases(start, np.array(rows))
+    return _phases(args, start, np.array(rows))
 
 
 def _steps(args: Arguments) -> Parts:

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from simrel.errors import InputError
 from simrel.model.distributions.base import Shape
-from simrel.model.distributions.numerics import LARGEST, Array, Inverse, first_above
+from simrel.model.distributions.numerics import LARGEST, Array, Inverse, first_above, gauss, subdivide
 
 # SciPy's newer random variables have other names for the same methods.
 _SYNONYMS = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf", "logsf": "logccdf"}
@@ -50,6 +51,39 @@ def fingerprint(source: object) -> Hashable:
         return blake2b(pickle.dumps(source), digest_size=16).digest()
     except (pickle.PicklingError, TypeError, AttributeError):
         return id(source)
+
+
+class Integrated:
+    """A source that has only a density, with the cdf and sf that SciPy would integrate anew for each time."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, source: Any, low: float, high: float) -> None:
+        self.source = source
+        steps = 2.0 ** np.concatenate([np.arange(-200, -30), np.arange(-30, 40, 0.125), np.arange(40, 200)])
+        edges = np.unique(np.concatenate([[low, high], low + steps, high - steps]).clip(low, high))
+        edges = edges[edges < math.inf]
+        starts, parts = subdivide(self.pdf, edges)
+        self.edges, parts = np.append(np.sort(starts), edges[-1]), parts[np.argsort(starts)]
+        self.below, self.above = np.append(0, parts.cumsum()), np.append(parts[::-1].cumsum()[::-1], 0)
+        if not abs(self.below[-1] - 1) < 1e-7:
+            raise InputError(
+                f"the pdf integrates to {self.below[-1]:.8g}, not 1; mend it, or give the cdf too"
+            )
+
+    def pdf(self, x: Array) -> Array:
+        return np.nan_to_num(call(self.source, "pdf", x), posinf=0.0)
+
+    def _place(self, x: Array) -> tuple[Array, Array]:
+        x = x.clip(self.edges[0], self.edges[-1])
+        return x, np.searchsorted(self.edges[1:-1], x, side="right")
+
+    def cdf(self, x: Array) -> Array:
+        x, i = self._place(x)
+        return (self.below[i] + gauss(self.pdf, self.edges[i], x)) / self.below[-1]
+
+    def sf(self, x: Array) -> Array:
+        x, i = self._place(x)
+        return (self.above[i + 1] + gauss(self.pdf, x, self.edges[i + 1])) / self.below[-1]
 
 
 @dataclass(frozen=True)

@@ -173,11 +173,11 @@ def _integrate(shape: Formula) -> _Integral:
     if count and levels[1] > 1e-12:
         raise InputError("hazard: the rate grows too fast toward age 0, so the time would always be 0")
     if invalid and levels[-1] < _NEGLIGIBLE:
-        if count and last * end > 1e6:  # a pole: nothing outlives it
+        if count and last * end > 1e11:  # a pole whose integral diverges: nothing outlives it
             return _Integral(edges, levels, math.inf, 1.0)
         raise InputError(
-            f"hazard: the rate is negative or undefined from age {end if count else 0:.6g}; "
-            "it must be 0 or more at every age, as in max(0, ...)"
+            f"hazard: the rate is negative, infinite or undefined at age {end if count else 0:.6g}; "
+            "it must be finite and 0 or more at every age, as in max(0, …)"
         )
     _refuse_rough(errors * rough, levels)
     power = math.log2(last / earlier) + 1 if last > 0 and earlier > 0 else 1.0

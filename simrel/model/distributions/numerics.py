@@ -89,8 +89,8 @@ def panels(f: Function, low: Array, high: Array) -> tuple[Array, Array]:
     return sums[0], np.abs(sums[1:]).max(axis=0)
 
 
-def integrate(f: Function, edges: Array, tolerance: float = 1e-12) -> Array:
-    """The integral of f from the first edge to the last, each of its components to a relative tolerance."""
+def subdivide(f: Function, edges: Array, tolerance: float = 1e-12) -> tuple[Array, Array]:
+    """The starts, in no order, of panels on which f is smooth, and its integral over each."""
     low, high = edges[:-1], edges[1:]
     parts, errors = panels(f, low, high)
     most = len(low) + 20_000
@@ -107,7 +107,12 @@ def integrate(f: Function, edges: Array, tolerance: float = 1e-12) -> Array:
             np.concatenate([old[~bad], new])
             for old, new in zip((low, high, parts, errors), (*halves, *panels(f, *halves)), strict=True)
         )
-    return parts.sum(axis=0)
+    return low, parts
+
+
+def integrate(f: Function, edges: Array, tolerance: float = 1e-12) -> Array:
+    """The integral of f from the first edge to the last, each of its components to a relative tolerance."""
+    return subdivide(f, edges, tolerance)[1].sum(axis=0)
 
 
 @cache
