@@ -98,9 +98,8 @@ def _column(table: Table, column: str | int | None) -> int:
         filled = [at for at in range(len(table.headings)) if table.cells(at)]
         filled = [at for at in filled if any(map(is_number, table.cells(at)))] or filled
         if len(filled) > 1:
-            raise InputError(
-                f"{table.name}: say which column with `column=`: {listed(headings) or 'a number from 1; if the commas are decimal, add a heading'}"
-            )
+            choices = listed(headings) or "a number from 1 (if the commas are decimal, add a heading)"
+            raise InputError(f"{table.name}: say which column with `column=`: {choices}")
         return filled.pop()
     if isinstance(column, int) and 1 <= column <= len(table.headings):
         return column - 1

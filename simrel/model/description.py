@@ -119,7 +119,10 @@ class Model(Section):
         problems.stop()
         other = self.__copy__()
         other.__dict__["parameters"] = Frozen({**self.parameters, **values})
-        other._source, other._resolved = _Overridden(self._source, frozenset(values)), None
+        before = (
+            self._source if isinstance(self._source, _Overridden) else _Overridden(self._source, frozenset())
+        )
+        other._source, other._resolved = _Overridden(before.source, before.names.union(values)), None
         return other
 
     def save(self, path: str | os.PathLike[str]) -> None:

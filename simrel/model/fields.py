@@ -182,7 +182,7 @@ def plain(value: Any) -> Any:
 
 
 class Section(BaseModel):
-    """A table of a scenario. A key that is left out is None; the defaults come in when a model is resolved."""
+    """A table of a scenario. A key that is left out is None; defaults come in when a model is resolved."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, populate_by_name=True, use_attribute_docstrings=True

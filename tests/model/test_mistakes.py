@@ -59,7 +59,8 @@ def test_slips_in_toml_itself(tmp_path, monkeypatch):
 
 
 def test_the_lines_of_keys():
-    text = 'd = """\n[x]\n"""\n[a."b.c"] # [y]\nt = [\n {u = 1.5},\n {u = [1], v.w = "]"},\n]\n[[r]]\n[[r]]\nk = 1'
+    text = 'd = """\n[x]\n"""\n[a."b.c"] # [y]\n'
+    text += 't = [\n {u = 1.5},\n {u = [1], v.w = "]"},\n]\n[[r]]\n[[r]]\nk = 1'
     lines = key_lines(text)
     assert [lines[("a", "b.c", "t", *path)] for path in ((), (0, "u"), (1, "v", "w"))] == [5, 6, 7]
     assert (lines["r", 1, "k"], ("x",) in lines) == (11, False)
