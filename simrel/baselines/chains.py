@@ -67,13 +67,14 @@ def limit(rates: Sparse, start: Floats, lengths: Floats, budget: Budget) -> tupl
     reached, classes = reachable(rates, start > 0), closed_classes(rates, none)
     closed = np.flatnonzero(reached & (classes >= 0))
     _, labels, sizes = np.unique(classes[closed], return_inverse=True, return_counts=True)
-    chances, error = np.ones(1), 0.0
+    chances: Floats = np.ones(1)
+    error = 0.0
     if len(sizes) > 1:
         shares, hub, error = _passage(rates, none, start, reached & (classes < 0), budget)
         chances = np.bincount(labels, (shares @ rates + hub * start)[closed])
         if not chances.sum() > 1e-290:
             raise NotCovered("the chain takes too long to settle for floating-point numbers")
-        chances /= chances.sum()
+        chances = chances / chances.sum()
     within, worst = np.ones(len(closed)), 0.0
     for label in np.flatnonzero(sizes > 1):
         states = closed[labels == label]

@@ -15,9 +15,15 @@ from simrel.baselines.stationary import Sparse
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
+    from simrel.model.system import System
 
 MEMORYLESS = -1
-OVERLAP = "times that are not exponential or phase-type run side by side without having begun together"
+OVERLAP = "times that are not exponential or phase-type run side by side from different starts"
+
+
+def causes(system: System) -> tuple[str, ...]:
+    """The names of the components, then of the shocks."""
+    return (*(part.name for part in system.parts), *(shock.name for shock in system.shocks))
 
 
 @dataclass(frozen=True)
@@ -46,16 +52,19 @@ class StateGraph:
     timer: Ints  # [step]: its place in timers, or MEMORYLESS
     steady: Flags  # [step]: every clock with a memory that has run, and lives on, keeps its speed
     counts: Floats  # [step, counted]
-    owners: Ints  # [step]: the component or shock whose clock fires, as a place in names, or -1
+    owners: Ints  # [step]: the component or shock whose clock fires, as a place in causes(), or -1
     # [step]: None, or for each further event of the same instant the values before it and its owner
     instants: NDArray[np.object_]
     timers: tuple[Timer, ...] = ()
-    names: tuple[str, ...] = ()
     opening: Floats | None = None  # [counted]: the mean counts of the events at time 0, if there are such
 
     @property
     def size(self) -> int:
         return len(self.start)
+
+    @property
+    def extent(self) -> str:
+        return f"{self.size:,} state{'s' * (self.size != 1)}"
 
     def matrix(self, data: Floats) -> Sparse:
         """A number for each step, summed by source and target."""

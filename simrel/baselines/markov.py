@@ -22,7 +22,7 @@ class MarkovChain:
 
     @property
     def method(self) -> str:
-        return f"Markov chain of {self.graph.size:,} states"
+        return f"Markov chain of {self.graph.extent}"
 
     @cached_property
     def _limit(self) -> tuple[Floats, float]:

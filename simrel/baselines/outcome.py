@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simrel.model.terms import Quantity
 
-Floats = NDArray[np.float64]
+Floats = NDArray[Any]  # NumPy's own hints lose the type of weighted counts and of scaled flags
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from simrel.baselines.graph import causes
 from simrel.baselines.independent.combine import Combination, has_history, observed
 from simrel.baselines.independent.series import in_series, solve_series
 from simrel.baselines.independent.split import Split
@@ -59,6 +60,6 @@ def _needed(split: Split, quantities: list[Quantity]) -> System:
         if not isinstance(leaf, Level) or leaf.kind not in ("system", "unfailed", "down_by")
     ]
     system = split.narrowed(own, up=len(own) < len(read))
-    causes = {subject.cause for subject in subjects if isinstance(subject, Failures) and subject.cause}
-    causes |= {leaf.name for leaf in read if isinstance(leaf, Level) and leaf.kind == "down_by"}
-    return system if causes <= {cause.name for cause in (*system.parts, *system.shocks)} else split.system
+    named = {subject.cause for subject in subjects if isinstance(subject, Failures) and subject.cause}
+    named |= {leaf.name for leaf in read if isinstance(leaf, Level) and leaf.kind == "down_by"}
+    return system if named.issubset(causes(system)) else split.system

@@ -121,7 +121,7 @@ def _uniformise(
             row[:] = readings @ state
             state = turned @ state
         record = np.concatenate([record, more])
-        earlier, shape = shape, state * moving / max(state @ moving, 1e-300)
+        earlier, shape = shape, state * moving / max(float(state @ moving), 1e-300)
         if len(record) >= 8192:
             drift = float((np.abs(shape - earlier) / np.maximum(shape, 1e-100)).max())
 

@@ -76,7 +76,7 @@ def answer(
     column: Callable[[Subject], Floats],
     opening: dict[Counted, float],
 ) -> Answers:
-    """``column`` gives a subject's value in each state, or its count on each step; ``opening`` counts at time 0."""
+    """``column`` gives a subject's value in each state or count on each step; ``opening``, at time 0."""
     answers: Answers = {}
     # Quantities that one solution serves: the long run, the totals at one discount, or all that have a time.
     alike: dict[tuple[str, float], list[Quantity]] = defaultdict(list)

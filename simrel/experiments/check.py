@@ -52,9 +52,9 @@ def check(
 ) -> Result | Study:
     """Give a verdict on each of the model's claims, and on ``claims``, which adds to them or replaces them.
 
-    A claim is a number, a formula or a function of the parameters. With ``vary`` or ``points`` the claims are
-    tried at each point of a grid, and the answer is a Study. ``measures`` limits the check to the claims on
-    those measures. The other arguments are those of ``simulate``, which is used where there is no exact value.
+    A claim is a number, a formula or a function of the parameters. With ``vary`` or ``points`` the claims
+    are tried at each point of a grid, and the answer is a Study. ``measures`` limits the check to the claims
+    on those measures. The other arguments are for ``simulate``, which is used where there is no exact value.
     ``run["false_alarm"]`` bounds the chance that any true claim was refuted.
 
     Raises InputError on bad input. Ctrl-C raises Interrupted, whose ``result`` has the verdicts so far.
@@ -152,7 +152,13 @@ class _Checker:
                 estimates: dict[str, Estimate] = {}
                 verdicts: dict[str, Verdict] = {}
                 try:
-                    self.check(resolve(model.with_parameters(point)), estimates, verdicts, cluster, False)
+                    resolved = resolve(model.with_parameters(point))
+                    # A parameter that follows a varied one is not the study's.
+                    own = {name: plain(value) for name, value in resolved.parameters.items()}
+                    study.parameters = {
+                        name: value for name, value in study.parameters.items() if own[name] == value
+                    }
+                    self.check(resolved, estimates, verdicts, cluster, False)
                 except InputError as error:
                     if cluster is not None and str(error).startswith("--cluster"):
                         raise

@@ -64,7 +64,10 @@ def test_a_model_with_no_baseline_is_simulated():
     part = {"life": "weibull(shape=2, scale=1)", "repair": "fixed(0)", "after_repair": "old"}
     model = simrel.Model(components={"u": part}, claims={"failures(2)": "4", "failures(3)": "3"})
     result = simrel.check(model, seed=1, jobs=1)
-    assert [(v.verdict, v.against) for v in result.claims.values()] == [("agrees", "estimate"), ("disagrees", "estimate")]
+    assert [(v.verdict, v.against) for v in result.claims.values()] == [
+        ("agrees", "estimate"),
+        ("disagrees", "estimate"),
+    ]
 
 
 def test_a_rare_outcome_that_was_not_seen_refutes_no_small_claim():
@@ -82,6 +85,12 @@ def test_a_formula_that_holds_at_one_point_only_is_found_out_on_a_grid():
     assert study.rows[2]["difference"] == pytest.approx(2 / 3 - 1 / 2)
 
 
+def test_a_study_lists_only_the_parameters_that_stay_the_same():
+    model = unit(mttff="1 / lambda").with_parameters({"mu": "2 * lambda"})
+    assert simrel.check(model, vary="lambda=1,2").parameters == {}
+    assert simrel.check(unit(mttff="1 / lambda"), vary="lambda=1,2").parameters == {"mu": 2}
+
+
 def test_the_chance_of_a_false_alarm_is_for_the_whole_grid():
     model, settings = unit(mttff="1 / lambda"), {"exact": False, "replications": 2000, "seed": 1, "jobs": 1}
     one, grid = simrel.check(model, **settings), simrel.check(model, vary={"lambda": [1, 2, 3]}, **settings)
@@ -90,14 +99,19 @@ def test_the_chance_of_a_false_alarm_is_for_the_whole_grid():
 
 
 def test_a_claim_on_a_curve_is_tried_at_each_time():
-    result = simrel.check(unit(**{"availability(0:2:1)": "2/3 + exp(-3 * t) / 3", "reliability(0:2:1)": "1 - t/2"}))
+    result = simrel.check(
+        unit(**{"availability(0:2:1)": "2/3 + exp(-3 * t) / 3", "reliability(0:2:1)": "1 - t/2"})
+    )
     assert [v.verdict[0] for v in result.claims.values()] == list("aaaadd")
 
 
 def test_a_number_for_what_is_infinite_or_undefined_disagrees():
     result = simrel.check(unit(mttff="1000", mean_down_time="1 / mu"), set={"lambda": 0})
     assert result.claims["mttff"].found == math.inf and result.claims["mttff"].verdict == "disagrees"
-    assert result.claims["mean_down_time"].verdict == "disagrees" and "undefined" in result["mean_down_time"].note
+    assert (
+        result.claims["mean_down_time"].verdict == "disagrees"
+        and "undefined" in result["mean_down_time"].note
+    )
 
 
 def test_measures_choose_among_the_claims():

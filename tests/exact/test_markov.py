@@ -86,7 +86,7 @@ def test_a_displaced_job_of_two_phases(preempt):
 
 
 def test_the_long_run_of_a_queue_depends_on_the_mean_life_alone():
-    """The machine-repair queue is insensitive to the law of the lives. Here 8 units are in one of two phases."""
+    """The machine-repair queue is insensitive to the law of the lives, which here have two phases."""
     life = "hyperexponential(probabilities=[0.25, 0.75], rates=[0.05, 0.15])"
     weights = np.cumprod([1] + [(8 - n) / 10 for n in range(8)])
     truths = {"unavailability": weights[4:].sum() / weights.sum()}

@@ -155,7 +155,7 @@ def samples(system, quantities, seed):
             continue
         values = rows[kind].values[:, :, probes.index(probe(quantity))]
         if kind == "long_run":
-            # The start may still show: by the change between two stretches, and by a cycle's worth at each end.
+            # The start may still show: by the change between two stretches, and by a cycle at each end.
             early, late = np.diff(values).T / [[LONG / 2], [LONG]]
             yield quantity, late, 3 * abs(early.mean() - late.mean()) + 10 * max(late.max(), 1) / LONG
         else:

@@ -1,7 +1,7 @@
 """An expression as a decision diagram with a layer for each independent subsystem.
 
 A node stands for all that the earlier layers have left open: the partial results of the operations that still
-wait for an argument. A sum of capacities thus becomes a convolution, and a shared component is read only once.
+wait for an argument. A sum of capacities thus becomes a convolution, and a shared component is read once.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ _MOST_NUMBERS = 3e7
 
 @dataclass(frozen=True)
 class Layer:
-    """The values that a subsystem's leaves take together, one row for each case, and its moves between cases."""
+    """The values of a subsystem's leaves, with a row for each case, and its moves between cases."""
 
     leaves: Sequence[Expr]
     cases: Floats
@@ -51,7 +51,7 @@ def _products(left: Floats, right: Floats) -> Floats:
 
 
 class Diagram:
-    """A leaf that is in several layers is the sum of its values there. ``values`` are those of the last nodes."""
+    """A leaf that is in several layers is the sum of its values there. ``values`` are the last nodes'."""
 
     def __init__(self, expr: Expr, layers: Sequence[Layer], budget: Budget) -> None:
         self._layers, self._budget, self._root = layers, budget, expr
@@ -145,7 +145,7 @@ class Diagram:
         return found
 
     def changes(self, chances: Sequence[Floats], rates: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
-        """The value before and after each kind of change, and [row, change] its rate, from each layer's moves.
+        """The value before and after each kind of change, and [row, change] its rate.
 
         One subsystem moves while the others stay as they are. A pair of nodes follows the two sides of such a
         move until they meet or end, so that a rare change is a sum of positive terms.

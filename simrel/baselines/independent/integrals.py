@@ -34,7 +34,7 @@ def integrals(
     if not ends.any():
         return Bounded(0 * ends, 0 * ends)
     first = min(1 / max(pace, discounts.max(), 1e-300), ends[ends > 0].min()) / 4
-    parts = [ends[discounts == 0], [ends.max()], mesh.doubling(first, ends.max())]
+    parts = [ends[discounts == 0], ends.max(keepdims=True), mesh.doubling(first, ends.max())]
     values = np.full(len(asked), np.inf)
     for level in range(6):
         edges = mesh.refined(parts, level)

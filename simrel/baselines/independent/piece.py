@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from simrel.baselines.graph import Rewards, StateGraph
+from simrel.baselines.graph import Rewards, StateGraph, causes
 from simrel.baselines.independent.diagram import Layer
 from simrel.baselines.independent.split import Subsystem
 from simrel.baselines.outcome import Budget, Floats, Ints, NotCovered
@@ -64,7 +64,7 @@ class Piece:
         self, subsystem: Subsystem, read: Sequence[Expr | Entries], cases: Floats, moves: Ints, budget: Budget
     ) -> None:
         self.copies, self._budget = subsystem.copies, budget
-        names = [cause.name for cause in (*subsystem.system.parts, *subsystem.system.shocks)]
+        names = causes(subsystem.system)
         self.name = names[0] if names else ""
         values, self._entries = _sorted(read)
         self._causes = np.array([*names, None])[moves[:, 2]]

@@ -124,7 +124,7 @@ class Split:
         )
 
     def narrowed(self, read: Iterable[Expr | Entries], up: bool) -> System:
-        """The system without the subsystems that bear neither on these leaves nor, if so asked, on its state."""
+        """The subsystems that bear on these leaves or, with ``up``, on the system's state."""
         kept = {self._labels[_member(leaf)] for leaf in read}
         deciding = {self._labels[member] for member in self._up}
         kept |= deciding if up else set()

@@ -27,7 +27,7 @@ def curves(
     breaks = [time / timer.speed for timer in graph.timers for time in timer.law.breaks]
     left = np.ones(len(times), dtype=bool)
     while left.any():
-        # Times share a grid if they are of one magnitude, and fit on it with the laws' breaks or at least atoms.
+        # Times of one magnitude share a grid if they fit on it with the laws' breaks, or at least atoms.
         end = times[left].max()
         band, last = left & (times >= end / 16), times == end
         for chosen, points in ((band, breaks), (last, breaks), (band, atoms), (last, atoms)):
@@ -54,7 +54,7 @@ class _Equation:
         budget.spend(len(graph.sources) * self._width, f"a renewal equation of {len(self._firsts):,} states")
         states, steps = rewards.states.toarray(), rewards.steps.toarray()
         self._values = states
-        # Columns: which episode follows; what the states earn; what the steps earn; how a step changes the first.
+        # Columns: the next episode; what states earn; what steps earn; how a step changes what states earn.
         follows = 1.0 * (graph.targets[:, None] == self._firsts)
         self._on_states = np.hstack(
             [np.zeros((graph.size, len(self._firsts))), states, 0 * states, 0 * states]
@@ -63,7 +63,7 @@ class _Equation:
         self._final = np.setdiff1d(self._firsts, graph.sources)
 
     def _narrowest(self) -> float:
-        """The least spread of any random time. A coarser grid could smooth away a beat that is really there."""
+        """The least spread of any random time. A coarser grid could smooth away a real beat."""
         graph = self._graph
         smooth = [timer for timer in graph.timers if not mesh.is_discrete(timer.law)]
         spreads = [np.ptp(timer.law.ppf(np.array([0.05, 0.95]))) / timer.speed / 3 for timer in smooth]

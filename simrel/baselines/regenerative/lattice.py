@@ -82,7 +82,7 @@ class Grid:
 
 
 def common_spacing(points: Iterable[float], end: float, most: int) -> float | None:
-    """The widest spacing that puts each point up to ``end`` on a grid with at most this many cells up to there."""
+    """The widest spacing that fits each point up to ``end``, with at most this many cells up to there."""
     given = sorted({float(point) for point in points if 0 < point <= end * (1 + 1e-9)})
     if not given:
         return end

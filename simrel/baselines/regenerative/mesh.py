@@ -43,7 +43,7 @@ def doubling(first: float, last: float) -> Floats:
 
 
 def law_edges(law: Distribution, level: int) -> Floats:
-    """Edges that follow the law's quantiles. What lies beyond the last is negligible, and more so at each level."""
+    """Edges along the law's quantiles. What lies beyond the last is negligible, more so at each level."""
     if law.defect:
         raise NotCovered(f"the time {law} may never end")
     if is_discrete(law):

@@ -81,7 +81,7 @@ class RegenerativeProcess:
     @property
     def method(self) -> str:
         kind = "Markov-regenerative" if self.graph.aged.any() else "semi-Markov"
-        return f"{kind} process of {self.graph.size:,} states"
+        return f"{kind} process of {self.graph.extent}"
 
     @property
     def periodic(self) -> bool:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -138,14 +139,12 @@ class Race(Episodes):
             breaks = [np.array(timer.law.breaks) / timer.speed for timer, _ in self.runners]
             origins = np.unique(np.concatenate([[0.0, end], *breaks]))
             origins = origins[origins <= end]
-            parts += [
-                a + mesh.doubling(0.25 / fastest, b - a) for a, b in zip(origins, origins[1:], strict=False)
-            ]
+            parts += [a + mesh.doubling(0.25 / fastest, b - a) for a, b in pairwise(origins)]
         return mesh.refined([*parts, np.array([end])], level), [edges[-1] for edges in own], atoms
 
     def _follow(self, discount: float, level: int) -> _Course:
         size, starts = len(self.states), len(self.firsts)
-        what = f"integrating over an episode of {size:,} states"
+        what = "integrating over its times with a memory"
         self.budget.spend(2000 * (1 + len(self.runners)) + 0.5 * self.work(level), what)
         rates = self.generator(~self.timed) - discount * np.eye(size)
         edges, ends, atoms = self._layout(rates, level)

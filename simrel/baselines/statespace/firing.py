@@ -1,4 +1,4 @@
-"""Firing clocks in many states at once, through every outcome of chance and every event that takes no time."""
+"""Firing clocks in many states at once, through every chance and every event that takes no time."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from simrel.baselines.graph import causes
 from simrel.baselines.outcome import Budget, Floats, Ints, NotCovered
 from simrel.baselines.statespace.clocks import NEW, PHASED, Clocks, Reading, Tags
 from simrel.baselines.statespace.identity import Identity, Keys, mix
@@ -72,9 +73,7 @@ class Firing:
         self._values = sum(probe.how == "value" for probe in stepper.plan.probes)
         self.counted = len(stepper.plan.probes) - self._values
         self._row_work = 3 + self.image.size / 1000
-        system = stepper.plan.system
-        self.names = tuple(cause.name for cause in (*system.parts, *system.shocks))
-        places = {name: n for n, name in enumerate(self.names)}
+        places = {name: n for n, name in enumerate(causes(stepper.plan.system))}
         self.owners = np.array([places.get(name, -1) for name, _, _ in self.image.labels], dtype=np.int64)
         shocks = np.flatnonzero(self.clocks.fixed["action"] == layout.SHOCK)
         self._doubtful = {
@@ -105,7 +104,7 @@ class Firing:
         return self._settle(self._branch(paths, clocks), sharp)
 
     def _settle(self, paths: Paths, sharp: NDArray[np.bool_]) -> Paths:
-        settled = []
+        settled: list[Paths] = []
         for _ in range(_LONGEST_BURST + 4 * len(self.clocks.fixed)):
             due = self.clocks.due(paths.rows)
             if (due == layout.NONE).all():
@@ -126,7 +125,7 @@ class Firing:
     def _branch(self, paths: Paths, clocks: Ints) -> Paths:
         """One event, in each of the ways that chance can take."""
         picks, scripts, dictated, ways = self._first_scripts(paths, clocks)
-        found = []
+        found: list[Paths] = []
         while len(picks):
             self.book(len(picks))
             chosen = paths if len(picks) == len(paths) and not found else paths[picks]
@@ -177,8 +176,8 @@ class Firing:
         rows = paths.rows[struck]
         _, units = self.identity.keys(rows, paths.tags[struck], self.clocks.read(rows))
         up = self.image.fixed["states"]["up"][self.image.view(rows, "units")["state"]] != 0
-        tries = []
-        for n, pick in enumerate(struck):
+        tries: list[tuple[int, NDArray[np.uint8], float]] = []
+        for n, pick in enumerate(struck.tolist()):
             shock = self._doubtful[int(clocks[pick])]
             exposed = self.image.fixed["lists"]["value"][shock["hits"] : shock["hits_end"] : 2]
             alike: dict[int, list[int]] = {}

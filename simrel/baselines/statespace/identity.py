@@ -36,7 +36,7 @@ def mix(numbers: Any) -> Keys:
 _FACTORS = (mix(np.arange(16)) | np.uint64(1)).view(np.int64)
 
 
-def _packed(*fields: Any) -> NDArray[np.int64]:
+def _packed(*fields: Any) -> Any:
     """Several small whole numbers as one."""
     return sum(field * factor for field, factor in zip(fields, _FACTORS, strict=False))
 

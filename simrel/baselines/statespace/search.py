@@ -60,10 +60,11 @@ class Search:
 
     def run(self) -> StateGraph:
         firing = self._firing
-        first, *arrival = firing.arrive(firing.start())
+        first, reading, keys, units = firing.arrive(firing.start())
         if self._until_failure:
             self._note_states(0 * first.values[:1], np.zeros(1, int), np.zeros(1, int))
-        starts = self._register(first, *arrival, (first.values[:, -1] == 0) | (first.counts[:, -1] > 0))
+        failed = (first.values[:, -1] == 0) | (first.counts[:, -1] > 0)
+        starts = self._register(first, reading, keys, units, failed)
         none = np.zeros(0, np.int64)
         self._note_steps(first[:0], none, none, none, none, none > 0, np.zeros(0))
         while self._fronts:
@@ -76,7 +77,6 @@ class Search:
         graph = StateGraph(
             start=np.bincount(starts, first.weights, len(self._numbers)),
             timers=tuple(self._timers),
-            names=firing.names,
             opening=first.weights @ first.counts[:, :-1] if any(first.instants) else None,
             **columns,
         )
@@ -95,7 +95,12 @@ class Search:
         steady: Flags,
         scales: Floats,
     ) -> None:
-        found = {"sources": sources, "targets": targets, "weights": done.weights * scales, "timer": timer}
+        found: dict[str, Any] = {
+            "sources": sources,
+            "targets": targets,
+            "weights": done.weights * scales,
+            "timer": timer,
+        }
         found |= {"steady": steady, "counts": done.counts[:, :-1], "instants": done.instants}
         self._steps.append(found | {"owners": self._firing.owners[clocks]})
 
@@ -116,7 +121,8 @@ class Search:
         _, firsts, several = np.unique(marks, return_index=True, return_counts=True)
         order = np.argsort(firsts)
         states, clocks, several = states[firsts[order]], clocks[firsts[order]], several[order]
-        laws, speeds, tags = (table[states, clocks] for table in (reading.laws, reading.speeds, front.tags))
+        at = states, clocks
+        laws, speeds, tags = reading.laws[at], reading.speeds[at], front.tags[at]
         general = self._clocks.kinds[laws] == GENERAL
         timer = np.full(len(states), MEMORYLESS)
         for n in np.flatnonzero(general):
@@ -158,13 +164,13 @@ class Search:
             outcomes.append(moved)
         fired = np.flatnonzero(rates)
         outcomes.append(firing.fire(paths(fired, rates[fired]), running.clocks[fired], sharp))
-        done, after, *keys = firing.arrive(Paths.joined(outcomes))
+        done, after, keys, units = firing.arrive(Paths.joined(outcomes))
         own = running[done.origins]
         steady = np.ones(len(done), dtype=bool)
         if clocks.general:
             steady = ((done.tags != AGED) | (after.speeds == reading.speeds[own.states])).all(axis=1)
             self._check_ties(front, reading, done, own)
-        targets = self._register(done, after, *keys, done.counts[:, -1] > 0)
+        targets = self._register(done, after, keys, units, done.counts[:, -1] > 0)
         self._note_steps(done, front.numbers[own.states], targets, own.clocks, own.timer, steady, own.scales)
 
     def _check_ties(self, front: _Front, reading: Reading, done: Paths, fired: _Running) -> None:
