@@ -1,7 +1,7 @@
 """Every example in the README and the docs runs.
 
-A page is run in an empty folder. A block whose first line is `# file: NAME` is written there; then the `python`
-blocks, in one namespace, and the `simrel` lines of the `sh` blocks run in the order of the page.
+A page is run in an empty folder. A block whose first line is `# file: NAME` is written there; then the
+`python` blocks, in one namespace, and the `simrel` lines of the `sh` blocks run in the order of the page.
 """
 
 import re

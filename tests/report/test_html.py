@@ -102,7 +102,7 @@ def test_names_stay_text_and_nothing_is_fetched(show):
 @pytest.mark.skipif(not BROWSER, reason="no Chromium is installed, so the report is not tried in a browser")
 def test_the_report_renders_in_a_browser(tmp_path):
     outcomes.result(model=outcomes.pumps(name=outcomes.AWKWARD)).save(tmp_path / "report.html")
-    quiet = "gpu quic background-networking component-update sync".split()
+    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
     command = [BROWSER, "--headless", "--no-first-run", *(f"--disable-{feature}" for feature in quiet)]
     command += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
     command += ["--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"]
