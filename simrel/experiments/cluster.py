@@ -33,7 +33,7 @@ def connect(address: Any) -> Iterator[int]:
                 yield threads
         except (Exception, CancelledError) as error:
             if not isinstance(error, InputError) and (cause := _cause(client, error)):
-                raise InputError(f"--cluster {address}: {cause}") from error
+                raise InputError(f"--cluster: {cause}") from error
             raise
 
 

@@ -165,6 +165,7 @@ def _solution(
 ) -> Solution:
     goal, axis = response.goal, search.axis
     trials = [(_value(x, axis), *response.measured(x, sample)) for x, sample in search.valid().items()]
+    least, most = (_supported(*extreme(trials, key=lambda trial: trial[1])[1:]) for extreme in (min, max))
     targets = {response.offsets[x] for x in search.valid()}
     low, high = (_value(end, axis) for end in found.interval) if found.interval else (None, None)
     simulated = not all(sample.exact for sample in found.deciding) or found.interval is not None
@@ -179,11 +180,18 @@ def _solution(
         measure=goal.measure if response.plain_target else f"({goal.measure}) - ({goal.target})",
         target=targets.pop() if goal.target is not None and len(targets) == 1 else None,
         between=bounds,
-        reachable=(min(trial[1] for trial in trials), max(trial[1] for trial in trials)),
+        reachable=(least, most),
         method=method,
         note="; ".join(_remarks(found, search, response, first)) or None,
         trials=tuple(trials),
     )
+
+
+def _supported(value: float, low: float | None, high: float | None) -> float:
+    """An estimate, without the digits that its interval does not support."""
+    if low is None or high is None or not 0 < high - low < math.inf:
+        return value
+    return round(value, 1 - math.floor(math.log10((high - low) / 2)))
 
 
 def _remarks(found: Found, search: Search, response: Response, first: Resolved) -> Iterable[str]:
@@ -200,7 +208,8 @@ def _remarks(found: Found, search: Search, response: Response, first: Resolved) 
         elif found.deciding[0].holds_zero:
             yield f"in doubt: at {name} = {found.closest:.6g} the interval holds the target; run longer"
         else:
-            yield f"it comes closest at {name} = {found.closest:.6g}"
+            how = "" if found.deciding[0].exact else "the range is an estimate; "
+            yield f"{how}it comes closest at {name} = {found.closest:.6g}"
     elif found.x in (axis.low, axis.high):
         if goal.target is None:
             yield "this is an end of the range, and a better value may lie beyond it"
@@ -209,7 +218,7 @@ def _remarks(found: Found, search: Search, response: Response, first: Resolved) 
     elif found.interval and {axis.low, axis.high} & {*found.interval}:
         yield "the interval reaches an end of the range, and may go on beyond it"
     if found.x is not None and axis.whole and goal.relation == "=":
-        yield f"{name} is a whole number, so this is the first that reaches or passes the target"
+        yield f"{name} is a whole number, so the target may be passed and not hit"
     if found.others:
         brackets = ", and between ".join(f"{a:.6g} and {b:.6g}" for a, b in found.others[:3])
         yield f"the target is also crossed between {brackets}"

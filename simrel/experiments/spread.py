@@ -24,6 +24,8 @@ T = TypeVar("T")
 BATCH_SECONDS = 0.25  # also about what a crash can cost on each worker, beyond the job in hand
 START_SECONDS = 2.0  # what it takes a process to import the libraries and load the engine
 BUSY = 0.9  # the share of the cores that threads must fill to make processes needless
+FEW = 32  # on a larger cluster, fewer jobs than this are each spread over all of it
+QUEUED_BYTES = 10**8
 
 
 class Work(Protocol):
@@ -41,14 +43,7 @@ def spread(
     if not items:
         return
     if cluster is not None:
-        from simrel.experiments.cluster import connect
-
-        with connect(cluster) as threads:
-            if len(items) >= threads:
-                yield from queue.drain(lambda tasks: _parallel(n_jobs=-1)(tasks), threads)
-        while queue.waiting:
-            item = queue.waiting.popleft()
-            yield item, work(item, 1, cluster)
+        yield from _on_cluster(queue, cluster)
         return
     cores = jobs or joblib.cpu_count()
     yield from queue.do_here(cores, lambda busy: cores > 1 and _processes_pay(queue, cores, busy, threaded))
@@ -63,6 +58,22 @@ def spread(
             )
         queue.waiting.extend(reversed(last))
         yield from queue.do_here(cores, lambda busy: False)
+
+
+def _on_cluster(queue: _Queue[T], address: Any) -> Iterator[tuple[T, Any]]:
+    from simrel.experiments.cluster import client_of, connect
+
+    with client_of(address) as client:
+        with connect(client) as threads:
+            if len(queue.waiting) >= min(threads, FEW):
+                import cloudpickle
+
+                # Far more is queued than the workers can take, so that those who join later find work.
+                ahead = max(2 * threads, min(2000, QUEUED_BYTES // len(cloudpickle.dumps(queue.work))))
+                yield from queue.drain(lambda tasks: _parallel(n_jobs=-1, pre_dispatch=ahead)(tasks), threads)
+        while queue.waiting:
+            item = queue.waiting.popleft()
+            yield item, queue.work(item, 1, client)
 
 
 def _processes_pay(queue: _Queue[Any], cores: int, busy: float, threaded: bool) -> bool:

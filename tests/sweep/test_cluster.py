@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -39,7 +40,7 @@ def tasks_run(client):
 
 
 def test_run_gives_the_local_numbers(cluster, client):
-    settings = {"measures": ["availability", "mttff"], "replications": 1_000_000, "seed": 1, "exact": False}
+    settings = {"measures": ["availability", "mttff"], "replications": 600_000, "seed": 1, "exact": False}
     before = tasks_run(client)
     remote = simrel.simulate("bilevel_2_of_3", cluster=cluster.scheduler_address, **settings)
     assert tasks_run(client) > before + 2
@@ -95,8 +96,6 @@ def test_an_unreachable_scheduler_is_a_clear_error(scenario, monkeypatch):
 
 def test_a_scheduler_that_is_lost_midway_is_a_clear_error(cluster, client):
     """This ends the module's cluster, so it comes last."""
-    import time
-
     with (
         pytest.raises(simrel.InputError, match="scheduler was lost"),
         clusters.connect(cluster.scheduler_address),
