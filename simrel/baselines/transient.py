@@ -11,12 +11,13 @@ import math
 import numpy as np
 from scipy import sparse, special
 
-from simrel.baselines.outcome import EPSILON, Bounded, Budget, Floats
+from simrel.baselines.outcome import EPSILON, Bounded, Budget, Floats, NotCovered
 from simrel.baselines.stationary import Sparse, without_loops
 
 _TERMS = 40  # of the series for a step in which the fastest state jumps once on average
 _LARGEST_DENSE = 3000
 _SETTLED = 1e-12
+_MOST_JUMPS = 1e100  # so that the chances below 1e-150 that squaring drops stay negligible
 
 
 def curves(
@@ -33,6 +34,10 @@ def curves(
     jumps = pace * times
     what = f"following a chain of {size:,} states to time {times.max():g}"
 
+    if not jumps.max() <= _MOST_JUMPS:
+        raise NotCovered(
+            f"time {times.max():g} is too far from its shortest times for floating-point numbers"
+        )
     step_work = 25 + 0.003 * (step.nnz + both.nnz + 3 * size)
     stepping = _steps(jumps.max()) * step_work + sum(100 + (0.2 + 0.002 * columns) * _steps(j) for j in jumps)
     doublings = math.log2(jumps.max() + 2)

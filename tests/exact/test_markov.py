@@ -156,6 +156,11 @@ def test_events_at_time_0_count():
     solves(model, {"mttff": 0.9, "reliability(0)": 0.9, "failures(0)": 0.1, "failures(1)": 1 - 0.9 / math.e})
 
 
+def test_a_test_at_time_0_is_no_failure():
+    unit = {"life": exp(1), "repair": exp(1), "inspection": {"every": 1000, "first": 0, "duration": exp(2)}}
+    solves({"components": {"u": unit}}, {"availability(0)": 0, "reliability(0)": 1, "mttff": 1.5})
+
+
 def test_a_system_that_starts_down():
     model = {"components": {"u": {"life": exp(1), "repair": exp(3), "start_down": 1}}}
     solves(model, {"mttff": 0, "reliability(1)": 0, "availability(1)": 0.75 * (1 - math.exp(-4))})

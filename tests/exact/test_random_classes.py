@@ -141,9 +141,9 @@ def samples(system, quantities, seed):
     probes = list(dict.fromkeys(map(probe, quantities)))
     engine = prepare(Plan(system, tuple(probes)))
     batches = {
-        "at": Batch(seed, 0, RUNS, (TIME,)),
-        "transform": Batch(seed + 1, 0, RUNS, (1 / DISCOUNT,), stretch=True),
-        "long_run": Batch(seed + 2, 0, 150, (LONG / 2, LONG, 2 * LONG)),
+        "at": Batch(seed, 0, RUNS, (TIME,), max_events=10_000),
+        "transform": Batch(seed + 1, 0, RUNS, (1 / DISCOUNT,), stretch=True, max_events=10_000),
+        "long_run": Batch(seed + 2, 0, 150, (LONG / 2, LONG, 2 * LONG), max_events=100_000),
         "mttff": Batch(seed + 3, 0, RUNS // 3, until="failure", max_events=20_000),
     }
     rows = {}

@@ -48,6 +48,8 @@ def law_edges(law: Distribution, level: int) -> Floats:
         raise NotCovered(f"the time {law} may never end")
     if is_discrete(law):
         return law.atoms[0]
+    if not 1e-100 < law.typical < 1e100:
+        raise NotCovered(f"the time {law} is too short or too long to integrate")
     low, high = law.support
     depth = 90.0 + 15 * level
     hazards = np.concatenate(

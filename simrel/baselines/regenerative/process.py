@@ -105,6 +105,9 @@ class RegenerativeProcess:
         error = 0.0
         for episodes in self._episodes:
             totals = episodes.totals(discount, level)
+            ended = totals.flows[:, ~episodes.inner].sum(axis=1) + discount * totals.stays.sum(axis=1)
+            if not (abs(ended - 1) < 1e-3).all():
+                raise NotCovered("its rates and times are too far apart to integrate")
             for found, table, columns in (
                 (stays, totals.stays, episodes.states),
                 (flows, totals.flows, episodes.steps),

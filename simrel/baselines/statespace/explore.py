@@ -14,7 +14,7 @@ from simrel.engines.compiled.symbolic import Stepper
 from simrel.engines.plan import Plan, Probe
 from simrel.errors import InputError
 from simrel.model.system import Graph, Imperfect, Part, System
-from simrel.model.terms import SYSTEM, Counted, Expr, Failures
+from simrel.model.terms import UNFAILED, Counted, Expr, Failures
 
 
 def explore(
@@ -32,7 +32,7 @@ def explore(
     size += sum(shelf.stock for shelf in system.shelves if shelf.lead_time is not None)
     system = replace(system, parts=tuple(map(_finite, system.parts)))
     budget.spend(7000 + 60 * size + 200 * len(system.parts), f"a model of {size:,} units and repairmen")
-    probes = [Probe("value", expr) for expr in (*values, SYSTEM)]
+    probes = [Probe("value", expr) for expr in (*values, UNFAILED)]
     probes += [Probe("count", counted) for counted in (*counts, Failures())]
     plan = Plan(system, tuple(probes))
     try:

@@ -43,7 +43,7 @@ class _Running(Columns):
 
 
 class Search:
-    """The last value is the system's state and the last count its failures.
+    """The last value says that the system has not failed, and the last count is of its failures.
 
     With ``until_failure``, state 0 is that the system has failed.
     """
@@ -63,8 +63,7 @@ class Search:
         first, reading, keys, units = firing.arrive(firing.start())
         if self._until_failure:
             self._note_states(0 * first.values[:1], np.zeros(1, int), np.zeros(1, int))
-        failed = (first.values[:, -1] == 0) | (first.counts[:, -1] > 0)
-        starts = self._register(first, reading, keys, units, failed)
+        starts = self._register(first, reading, keys, units, first.values[:, -1] == 0)
         none = np.zeros(0, np.int64)
         self._note_steps(first[:0], none, none, none, none, none > 0, np.zeros(0))
         while self._fronts:
