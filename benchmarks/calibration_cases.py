@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+import rare_systems as rare
 from scipy import integrate, stats
 
 from simrel import Model
@@ -280,3 +281,42 @@ def slow_unit_in_a_mission():
         {"mean_availability(100)": up[0] / 100},
         (LOOSE,),
     )
+
+
+def split(title, model, truths):
+    return Case(f"rare: {title}", model, truths, (LOOSE,), settings={"method": "auto"})
+
+
+@case
+def rare_wearing():
+    model = rare.k_out_of_n(1, 5, rare.weibull(1000), rare.lognormal(0.8))
+    return split("1-out-of-5, Weibull lives, 1e-15", model, long_run(*rare.independent(1, 5, 1000)))
+
+
+@case
+def rare_heavy():
+    model, truths = rare.pair_with_one_repairman(1e6, 1.5)
+    del truths["mttff"]
+    return split("one repairman, lognormal repair, sigma 1.5", model, truths)
+
+
+@case
+def rare_mission():
+    model, truths = rare.markov(3, 4000, 100)
+    return split("a mission's failure, 1e-8", model, {"1 - reliability(100)": truths["1 - reliability(100)"]})
+
+
+@case
+def rare_standby():
+    model, truths = rare.cold_pair(1000)
+    return split("cold standby, Weibull lives", model, {"mttff": truths["mttff"]})
+
+
+@case
+def rare_time_scales():
+    model = system(
+        "fast >= 1 and slow >= 1",
+        fast=unit("exponential(mean=1e3)", "exponential(mean=1)", count=3),
+        slow=unit("exponential(mean=1e6)", "fixed(1000)", count=3),
+    )
+    return split("groups whose times differ a thousandfold", model, {"unavailability": 2 / 1001**3})

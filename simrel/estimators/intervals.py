@@ -135,7 +135,9 @@ def half_width(errors: list[Floats], grain: float, confidence: float) -> tuple[f
     half = float(stdtrit(2 * second**2 / wobble, (1 + confidence) / 2)) * math.sqrt(total) * largest
     lopsided = abs(third) > MOST_SKEW * second**1.5 or fourth > MOST_WEIGHT * second**2
     thin = lopsided and min(map(len, errors)) >= FEWEST_TO_JUDGE
-    return math.hypot(half, unseen(confidence) * grain) if thin else half, thin
+    # In full where three events or fewer carry the estimate, and less as they grow in number.
+    allowance = unseen(confidence) * grain * min(1.0, 3 * fourth / second**2)
+    return math.hypot(half, allowance) if thin else half, thin
 
 
 def unseen(confidence: float) -> float:

@@ -91,6 +91,10 @@ class Context:
         return timings(self.system)
 
     @cached_property
+    def units(self) -> int:
+        return sum(part.count for part in self.system.parts)
+
+    @cached_property
     def has_chances(self) -> bool:
         """Whether anything but a time is drawn."""
         system = self.system

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
-from simrel.engines.plan import Plan
 from simrel.estimators.outlook import HAS_FAILED
 from simrel.estimators.readings import Reading
 from simrel.experiments.sources.base import Context, Source, unknown
 from simrel.experiments.sources.calm import calm
-from simrel.experiments.sources.cycles import Cycles
+from simrel.experiments.sources.cycles import Cycles, may_cycle
 from simrel.experiments.sources.histories import Histories
 from simrel.experiments.sources.missions import NO_CHANCE, FirstFailures, Missions
 from simrel.experiments.sources.rarity import is_rare, serves
@@ -111,13 +110,7 @@ def long_run(context: Context, quantities: Sequence[Quantity]) -> Source:
         few = Histories(context, quantities, at_rest=many)
         return many() if any(len(reach.closed) > 1 for reach in few.episodes.reaches) else few
 
-    # A unit that can leave for good may do so too seldom for a trial to notice.
-    recurrent = not any(reach.transient for reach in context.outlook.reaches.values())
-    return (
-        Cycles(context, quantities, histories)
-        if recurrent and Plan(context.system).may_regenerate
-        else histories()
-    )
+    return Cycles(context, quantities, histories) if may_cycle(context) else histories()
 
 
 def bands(horizons: Mapping[Quantity, float]) -> list[list[Quantity]]:

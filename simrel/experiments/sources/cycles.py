@@ -7,19 +7,33 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from simrel.engines.interface import Batch, Ending
-from simrel.engines.plan import Probe
+from simrel.engines.plan import Plan, Probe
 from simrel.estimators.readings import Doubt, Reading
 from simrel.estimators.samples import Sample, read
 from simrel.experiments.sources.base import Context, Order, Source, certain, hand_over, running_total
 from simrel.experiments.sources.missions import GIVEN_UP, NO_CHANCE
 from simrel.experiments.sources.replicated import Replicated
 from simrel.experiments.workers import Workers
+from simrel.model.system import Plain
 from simrel.model.terms import ONE, Quantity
 
 # Returns are often enough if the first cycles all end within the longest, and within the mean on average.
 TRIAL_CYCLES, TRIAL_LONGEST, TRIAL_MEAN = 64, 5_000, 500
 UNITS_PER_EVENT = 6
 LONGEST = 10**7  # events of any later cycle
+
+
+def may_cycle(context: Context) -> bool:
+    """Whether cycles are worth a trial, which in a large plant takes a while to prepare."""
+    reaches = context.outlook.reaches.values()
+    # A unit that can leave for good may do so too seldom for a trial to notice.
+    if any(reach.transient for reach in reaches) or not Plan(context.system).may_regenerate:
+        return False
+    if context.units > UNITS_PER_EVENT * TRIAL_MEAN and not context.settings.replications:
+        return False
+    # A life that is not exponential must be drawn in the event that ends the cycle, which renews one unit.
+    plain = [(reach.part, reach.part.kind) for reach in reaches if reach.group is None]
+    return sum(part.count for part, kind in plain if isinstance(kind, Plain) and kind.life.rate is None) < 2
 
 
 class Cycles(Replicated):
@@ -62,8 +76,7 @@ class Cycles(Replicated):
             if rows.endings.any() or events > TRIAL_CYCLES * TRIAL_MEAN / (1 if first else 4):
                 return False
         # Each cycle draws every unit's time afresh, which among many units costs more than cycles save.
-        units = sum(part.count for part in self.context.system.parts)
-        wasteful = units > UNITS_PER_EVENT * events / TRIAL_CYCLES and not self.wanted
+        wasteful = self.context.units > UNITS_PER_EVENT * events / TRIAL_CYCLES and not self.wanted
         return 0 < time < math.inf and not wasteful
 
     def _read(self) -> dict[Quantity, Reading]:

@@ -31,6 +31,8 @@ from simrel.experiments.workers import Workers
 from simrel.model.terms import Quantity
 
 HISTORIES = 32
+# Each history holds the state of every unit, and must be long, so a large plant has fewer.
+LARGE_UNITS, LARGE_HISTORIES = 2_000, 12
 FEWEST_EVENTS = 200_000
 LATEST = 1e300
 # The chance of a false alarm of drift, when the earlier window is discarded, and once both have been trusted.
@@ -104,9 +106,10 @@ class Histories:
         self.episodes = context.episodes(quantities)
         self.engine = long_run_engine(context, quantities, self.episodes)
         family = context.family(name)
-        self.histories = [self.engine.history(family, n) for n in range(HISTORIES)]
-        self.stretches = stretches(family, HISTORIES)
-        self.runs, self.events, self.cost = HISTORIES, 0, 0.0
+        self.runs = HISTORIES if context.units <= LARGE_UNITS else LARGE_HISTORIES
+        self.histories = [self.engine.history(family, n) for n in range(self.runs)]
+        self.stretches = stretches(family, self.runs)
+        self.events, self.cost = 0, 0.0
         self.finished = self.loops = self.idle = False
         self.progress: Progress | None = None
         self.latest = _first_time(context) * 2.0**32 if any(no_long_run(self.episodes)) else LATEST
@@ -184,7 +187,7 @@ class Histories:
         kept = self.progress.kept if self.progress else None
         expected = kept.events * (ends[-1] - times[0]) / (times[0] - kept.start) if kept else 0.0
         most = math.ceil(
-            max(2 * order.most / HISTORIES, 2 * self.engine.plan.loop_limit if not kept else 1000)
+            max(2 * order.most / self.runs, 2 * self.engine.plan.loop_limit if not kept else 1000)
         )
         tasks = (
             (history, [stretch * end for end in ends], most, workers.task_events)

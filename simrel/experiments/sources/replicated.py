@@ -19,6 +19,7 @@ from simrel.model.terms import Quantity
 
 MOST_GROUPS, FEWEST_GROUPS = 4096, 128
 TASK_NUMBERS = 2**18  # that one task may hold before they are summed
+CHEAP = 20_000  # events
 FIRST_CAP = 100_000  # events of one run, until a longer one has been met
 
 
@@ -59,7 +60,7 @@ class Replicated:
     there.
     """
 
-    enough = 256  # runs to be judged by, unless they are very long
+    enough = 256  # runs to be judged by: four times as many if they are cheap, and fewer if very long
 
     def __init__(
         self,
@@ -89,7 +90,9 @@ class Replicated:
 
     @property
     def ready(self) -> bool:
-        return self.runs >= self.enough or (self.runs >= 32 and self.events >= 10**7)
+        if self.runs >= self.enough:
+            return self.runs >= 4 * self.enough or self.cost >= CHEAP
+        return self.runs >= 32 and self.events >= 10**7
 
     @property
     def each(self) -> float:
@@ -105,6 +108,8 @@ class Replicated:
 
     def grow(self, order: Order, workers: Workers) -> Source:
         target = self.wanted or max(self.enough, math.ceil(self.runs * order.factor))
+        if not self.wanted and self.runs >= self.enough and not self.ready:
+            target = max(target, min(4 * self.enough, math.ceil(CHEAP / self.each) + 1))
         spent = self.cost + order.allowance
         while self.runs < target and self.cost < spent:
             count = min(

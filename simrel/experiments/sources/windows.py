@@ -63,6 +63,8 @@ class Windows:
 
     @property
     def method(self) -> str:
+        if not self.groups:
+            return f"a trial of {self.trial.method}"
         return f"{self.runs:,} histories of length about {self.length:.4g}, less the first half"
 
     def foreseen(self, factor: float) -> float:
@@ -82,8 +84,8 @@ class Windows:
     def read(self) -> dict[Quantity, Reading]:
         if self.loops:
             return unknown(self.quantities, LOOPS)
-        if not self.groups:
-            return {}
+        if not self.groups:  # as after an interrupt
+            return self.trial.read()
         runs, sums, draws, events = (np.array(column) for column in zip(*self.groups, strict=True))
         quarter = runs * self.stretches[: len(runs)] * self.length / 4
         # Draws are counted over whole histories. Those of the start must not pass for later ones.
@@ -99,14 +101,14 @@ class Windows:
     def _try(self, order: Order, workers: Workers) -> Source:
         trial, longer = self.trial, replace(order, longer=True, allowance=order.most)
         trial.grow(longer, workers)
-        while not trial.finished and 2 * self.wanted * trial.events / HISTORIES <= order.most:
-            if not self._too_short(trial.read(), math.sqrt(HISTORIES / self.wanted)):
+        while not trial.finished and 2 * self.wanted * trial.events / trial.runs <= order.most:
+            if not self._too_short(trial.read(), math.sqrt(trial.runs / self.wanted)):
                 break
             trial.grow(longer, workers)
         self.events, self.cost = self.events + trial.events, self.cost + trial.cost
         if trial.loops or not trial.progress or (trial.progress.at_rest and self.context.deterministic):
             return hand_over(self, trial)
-        self.time, self.each = trial.progress.time, max(1.0, trial.events / HISTORIES)
+        self.time, self.each = trial.progress.time, max(1.0, trial.events / trial.runs)
         self.first_draws = trial.engine.replicate(Batch(0, 0, 1, (0.0,))).draws
         return self
 

@@ -1,0 +1,46 @@
+"""A quick part of `make calibrate`."""
+
+import importlib
+from pathlib import Path
+
+import pytest
+from scipy import stats
+
+BENCHMARKS = Path(__file__).resolve().parents[2] / "benchmarks"
+QUICK = [
+    ("heavy", 0, 150),
+    ("missions", 0, 80),
+    ("nearly_fixed", 0, 60),
+    ("periodic", 0, 40),
+    ("near_0_and_1", 0, 80),
+]
+
+
+@pytest.fixture
+def suite(monkeypatch):
+    monkeypatch.syspath_prepend(BENCHMARKS)
+    return importlib.import_module("calibrate")
+
+
+def test_intervals_cover(suite):
+    """With a true coverage of 95%, each of the two checks fails less than once in 100 choices of seeds."""
+    parts = [suite.calibrate(name, run, seeds) for name, run, seeds in QUICK]
+    assert not suite.failures([row for rows in parts for row in rows])
+    independent = [rows[0] for rows in parts[:-1]]
+    covered, seeds = sum(row.covered for row in independent), sum(row.seeds for row in independent)
+    assert stats.binomtest(covered, seeds, 0.95).pvalue > 0.002
+
+
+@pytest.mark.parametrize(
+    ("covered", "binomial", "complaint"),
+    [
+        (950, False, None),
+        (900, False, "below 93%"),
+        (935, False, "mean"),
+        (990, False, "above 98%"),
+        (990, True, None),
+    ],
+)
+def test_the_criteria_can_fail(suite, covered, binomial, complaint):
+    found = suite.failures([suite.Row("a system", "10%", "mttff", binomial, 1000, covered, 1000, 1e4)])
+    assert complaint in found[0] if complaint else not found
