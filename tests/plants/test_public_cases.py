@@ -55,7 +55,7 @@ def test_ieee_rts_79_does_not_depend_on_the_shapes_of_its_laws():
 def test_oil_pipeline():
     """The FIG simulator's figure is itself an estimate, good to about 3%."""
     found = simrel.simulate(
-        "oil_pipeline", measures=["unavailability"], precision=0.1, seed=1, jobs=1, exact=False
+        "oil_pipeline", measures=["unavailability"], precision=0.03, seed=1, jobs=1, exact=False
     )
     estimate = found["unavailability"]
     assert estimate.converged
