@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import sys
+import threading
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -29,17 +29,36 @@ def key_of(point: Mapping[str, Any]) -> str:
     return "; ".join(f"{name}={grid.identity(point[name])}" for name in sorted(point))
 
 
-@functools.cache
-def _libraries() -> Any:
-    import scipy.linalg  # noqa: F401  it must be loaded to be found
-    from threadpoolctl import ThreadpoolController
+class _OneThread:
+    """Linear algebra rounds differently on other numbers of threads, and workers have fewer.
 
-    return ThreadpoolController()
+    The limit is the process's, so it is lifted only when the last thread has left.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._inside = threading.Lock(), 0
+
+    @functools.cached_property
+    def _libraries(self) -> Any:
+        import scipy.linalg  # noqa: F401  it must be loaded to be found
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit = self._libraries.limit(limits=1)
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.restore_original_limits()
 
 
-def one_thread() -> contextlib.AbstractContextManager[Any]:
-    """Linear algebra rounds differently on other numbers of threads, and workers have fewer."""
-    return _libraries().limit(limits=1)
+_ONE_THREAD = _OneThread()
 
 
 @dataclass
@@ -59,7 +78,7 @@ class Runner:
 
     def __call__(self, point: grid.Point, jobs: int = 1, cluster: Any = None, /) -> Record:
         try:
-            with one_thread():
+            with _ONE_THREAD:
                 return self._measure(point, jobs, cluster)
         except InputError as error:
             if cluster is not None and str(error).startswith("--cluster"):

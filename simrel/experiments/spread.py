@@ -1,7 +1,8 @@
 """Keeping all cores busy with many jobs, each of which can itself use several.
 
-A long simulation fills the cores with threads. Short ones spend their time in Python, so they need processes,
-and batches. Which it is shows in the first job, which also compiles the engine once for all.
+A long simulation fills the cores with its own threads. Shorter ones run side by side on threads, which start
+at once. Those that spend their time in Python need processes, and batches. Each way is kept for as long as it
+keeps the cores busy. The first job runs alone, and so compiles the engine once for all.
 """
 
 from __future__ import annotations
@@ -23,6 +24,7 @@ T = TypeVar("T")
 
 BATCH_SECONDS = 0.25  # also about what a crash can cost on each worker, beyond the job in hand
 START_SECONDS = 2.0  # what it takes a process to import the libraries and load the engine
+THREAD_SECONDS = 0.03  # a shorter job is mostly Python, which threads cannot share
 BUSY = 0.9  # the share of the cores that threads must fill to make processes needless
 FEW = 32  # on a larger cluster, fewer jobs than this are each spread over all of it
 QUEUED_BYTES = 10**8
@@ -46,18 +48,33 @@ def spread(
         yield from _on_cluster(queue, cluster)
         return
     cores = jobs or joblib.cpu_count()
-    yield from queue.do_here(cores, lambda busy: cores > 1 and _processes_pay(queue, cores, busy, threaded))
+
+    def threads_pay(busy: float) -> bool:
+        return threaded and busy < BUSY * cores and queue.pace >= THREAD_SECONDS and len(queue.waiting) > 1
+
+    def processes_pay(busy: float, pace: float) -> bool:
+        return _processes_pay(len(queue.waiting), pace, cores, busy, threaded)
+
+    yield from queue.do_here(
+        cores, lambda busy: cores > 1 and (threads_pay(busy) or processes_pay(busy, queue.pace))
+    )
+    # The last long jobs would leave cores idle, so they are kept back to run on all of them.
+    left = len(queue.waiting)
+    last = [
+        queue.waiting.pop() for _ in range(left % cores if left > cores and queue.pace > START_SECONDS else 0)
+    ]
+    if threads_pay(0.0):
+        threads = min(cores, len(queue.waiting))
+        launch = _parallel(n_jobs=threads, backend="threading")
+        yield from queue.drain(launch, threads, cores // threads, processes_pay)
     if queue.waiting:
-        # The last long jobs would leave cores idle, so they are kept back to run on all of them.
-        kept = len(queue.waiting) % cores if len(queue.waiting) > cores and queue.pace > START_SECONDS else 0
-        last = [queue.waiting.pop() for _ in range(kept)]
         processes = min(cores, len(queue.waiting))
         with _lost_workers():
             yield from queue.drain(
                 lambda tasks: _on_processes(tasks, processes), processes, cores // processes
             )
-        queue.waiting.extend(reversed(last))
-        yield from queue.do_here(cores, lambda busy: False)
+    queue.waiting.extend(reversed(last))
+    yield from queue.do_here(cores, lambda busy: False)
 
 
 def _on_cluster(queue: _Queue[T], address: Any) -> Iterator[tuple[T, Any]]:
@@ -66,21 +83,20 @@ def _on_cluster(queue: _Queue[T], address: Any) -> Iterator[tuple[T, Any]]:
     with client_of(address) as client:
         with connect(client) as threads:
             if len(queue.waiting) >= min(threads, FEW):
-                import cloudpickle
+                from distributed.protocol.pickle import dumps
 
                 # Far more is queued than the workers can take, so that those who join later find work.
-                ahead = max(2 * threads, min(2000, QUEUED_BYTES // len(cloudpickle.dumps(queue.work))))
+                ahead = max(2 * threads, min(2000, QUEUED_BYTES // len(dumps(queue.work))))
                 yield from queue.drain(lambda tasks: _parallel(n_jobs=-1, pre_dispatch=ahead)(tasks), threads)
         while queue.waiting:
             item = queue.waiting.popleft()
             yield item, queue.work(item, 1, client)
 
 
-def _processes_pay(queue: _Queue[Any], cores: int, busy: float, threaded: bool) -> bool:
-    left = len(queue.waiting)
+def _processes_pay(left: int, pace: float, cores: int, busy: float, threaded: bool) -> bool:
     if left < (2 if threaded else cores) or busy >= BUSY * cores:
         return False
-    here = left * queue.pace
+    here = left * pace
     return here - here * max(1.0, busy) / min(cores, left) > START_SECONDS
 
 
@@ -108,22 +124,33 @@ class _Queue(Generic[T]):
                 return
             first = False
 
-    def drain(self, launch: Callable[[Any], Any], workers: int, jobs: int = 1) -> Iterator[tuple[T, Any]]:
+    def drain(
+        self,
+        launch: Callable[[Any], Any],
+        workers: int,
+        jobs: int = 1,
+        enough: Callable[[float, float], bool] = lambda busy, pace: False,
+    ) -> Iterator[tuple[T, Any]]:
+        """Hand out batches until ``enough``, which is told the busy cores and the seconds between answers."""
         import joblib
 
         def batches() -> Iterator[Any]:
-            while self.waiting:
+            while self.waiting and not over:
                 size = min(BATCH_SECONDS / max(self.pace, 1e-3), len(self.waiting) / (2 * workers))
                 batch = [self.waiting.popleft() for _ in range(max(1, int(size)))]
                 yield joblib.delayed(_do_batch)(self.work, batch, jobs)
 
-        while self.waiting:
+        over, began, processor = False, time.perf_counter(), time.process_time()
+        while self.waiting and not over:
             results = launch(batches())
             try:
                 for done, undone, seconds in results:
                     self.pace = seconds / len(done)
                     self.waiting.extend(undone)
                     yield from done
+                    if (wall := time.perf_counter() - began) > 4 * BATCH_SECONDS:
+                        over = over or enough((time.process_time() - processor) / wall, self.pace / workers)
+                        began, processor = time.perf_counter(), time.process_time()
             finally:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")  # that tasks were cancelled

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import threading
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -182,8 +183,16 @@ class _PointBar(Progress):
 
     def __init__(self, whole: Progress, done: int, total: int) -> None:
         self.whole, self.done, self.total, self._bar = whole, done, total, None
+        self.over, self._thread = False, threading.get_ident()
+
+    def __exit__(self, *_: object) -> None:
+        self.over = True
 
     def update(self, done: float, total: float | None, text: str = "") -> None:
+        if self.over:
+            raise KeyboardInterrupt  # which ends a point on a thread that nobody waits for
+        if threading.get_ident() != self._thread:
+            return
         share = min(done / total, 1.0) if total else 0.0
         self.whole.update(self.done + share, self.total, f"{self.done:,} of {self.total:,} points")
 
@@ -201,9 +210,9 @@ def _work(
     waiting = [point for key, point in distinct.items() if key not in journal]
     finished = spread(runner, waiting, jobs, cluster, threaded=runner.settings.engine == "compiled")
     fault = None
-    with Progress("sweeping", enabled=progress) as whole, contextlib.closing(finished):
-        bar = _PointBar(whole, len(distinct) - len(waiting), len(distinct))
-        runner.progress = bar if progress else False
+    whole = Progress("sweeping", enabled=progress)
+    runner.progress = bar = _PointBar(whole, len(distinct) - len(waiting), len(distinct))
+    with whole, contextlib.closing(finished), bar:
         bar.update(0, None)
         for point, record in finished:
             if "fault" in record:

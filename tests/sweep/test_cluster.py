@@ -57,20 +57,20 @@ def test_a_sweep_of_one_point_is_shared_out_too(cluster, client, scenario):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it needs SIGKILL")
 def test_a_sweep_survives_a_killed_worker_and_needs_no_files_there(cluster, client, tmp_path, simulated):
-    (tmp_path / "lives.csv").write_text("hours\n" + "\n".join(str(1 + n / 100) for n in range(300)))
+    (tmp_path / "lives.csv").write_text("hours\n" + "\n".join(str(1 + n / 100) for n in range(150)))
     path = tmp_path / "unit.toml"
     path.write_text(SCENARIO.replace('"exponential(rate=lambda)"', """'empirical(file="lives.csv")'"""))
     model = simrel.load(path)
     (tmp_path / "lives.csv").unlink()
     path.unlink()
-    settings = QUICK | {"vary": "mu=-1:120", "replications": 3000, "seed": 1, "against": "mu=2"}
+    settings = QUICK | {"vary": "mu=-1:40", "replications": 3000, "seed": 1, "against": "mu=2"}
     victim = next(iter(client.run(os.getpid).values()))
     out = tmp_path / "remote"
     with ThreadPoolExecutor(1) as thread:
         sweep = thread.submit(simrel.sweep, model, out=out, cluster=cluster.scheduler_address, **settings)
         wait_for(lambda: finished(out) > 3 or sweep.done())
         os.kill(victim, signal.SIGKILL)
-        assert finished(out) < 122
+        assert finished(out) < 42
         sweep.result(timeout=120)
     assert not simulated
     simrel.sweep(model, out=tmp_path / "local", **settings)

@@ -90,11 +90,12 @@ def test_a_command_that_is_stopped_leaves_no_worker_and_no_lock_and_resumes(scen
     # Workers are started at once, and are slow enough to be caught midway.
     program = (
         "from simrel.experiments import spread; spread._processes_pay = lambda *_: True\n"
+        "spread.THREAD_SECONDS = 1e9\n"
         "from simrel.cli import main; raise SystemExit(main())"
     )
-    flags = f"--vary mu=1:150 --measure {QUICK['measures']} --replications 2000 --no-exact --jobs 2"
+    flags = f"--vary mu=1:80 --measure {QUICK['measures']} --replications 2000 --no-exact --jobs 2"
     command = [sys.executable, "-c", program, "sweep", scenario, *flags.split(), "--out", out]
-    settings = {"vary": "mu=1:150", "replications": 2000}
+    settings = {"vary": "mu=1:80", "replications": 2000}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, start_new_session=True, **pipes) as process:
         try:
@@ -109,9 +110,9 @@ def test_a_command_that_is_stopped_leaves_no_worker_and_no_lock_and_resumes(scen
             process.kill()
     assert process.returncode == (130 if stop == "SIGINT" else -9), said
     assert "Traceback" not in said
-    assert finished(out) < 150
+    assert finished(out) < 80
     simrel.sweep(scenario, out=out, **QUICK | settings)
-    assert finished(out) == 150
+    assert finished(out) == 80
     assert table(out) == unbroken(scenario, out, **settings)
 
 

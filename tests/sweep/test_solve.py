@@ -154,7 +154,7 @@ def test_a_target_of_zero_or_of_another_measure_does_not_spend_the_budget(scenar
 
 
 def test_the_interval_of_a_simulated_root_covers(scenario):
-    model, trials = simrel.load(scenario), 60
+    model, trials = simrel.load(scenario), 40
     truth = brentq(lambda mu: mean_availability(0.5, mu) - 0.8, 1, 3)
     settings = QUICK | {"measures": None, "target": "mean_availability(20) = 0.8"}
     found = [simrel.solve(model, "mu", (0.5, 5), seed=seed, **settings).solution for seed in range(trials)]

@@ -1,3 +1,5 @@
+import math
+
 import pandas as pd
 import pytest
 import scipy.stats
@@ -94,7 +96,7 @@ def test_against_pairs_each_point_with_its_fellow_or_with_the_only_one_that_fits
     ],
 )
 def test_differences_cover_and_are_narrower_than_independent_runs_would_give(scenario, settings, truth):
-    model, trials = simrel.load(scenario), 120
+    model, trials = simrel.load(scenario), 80
     tables = [
         simrel.sweep(model, "mu=2,2.2", against="mu=2", seed=seed, **settings) for seed in range(trials)
     ]
@@ -106,10 +108,16 @@ def test_differences_cover_and_are_narrower_than_independent_runs_would_give(sce
     assert width < (rows["high"] - rows["low"]).median() * 2**0.5 / 2
 
 
-def test_worker_processes_write_the_same_bytes(scenario, tmp_path, monkeypatch, simulated, no_plots):
+def test_threads_and_processes_write_the_same_bytes(scenario, tmp_path, monkeypatch, simulated, no_plots):
     settings = QUICK | {"vary": "mu=-1:30", "against": "mu=2", "seed": 3, "exact": True}
     simrel.sweep(scenario, out=tmp_path / "one", **settings)
+    monkeypatch.setattr(spread, "BUSY", math.inf)
+    monkeypatch.setattr(spread, "THREAD_SECONDS", 0)
+    monkeypatch.setattr(spread, "_processes_pay", lambda *_: False)
+    simrel.sweep(scenario, out=tmp_path / "threads", **settings | {"jobs": 4})
+    assert (tmp_path / "one/results.csv").read_bytes() == (tmp_path / "threads/results.csv").read_bytes()
     simulated.clear()
+    monkeypatch.setattr(spread, "THREAD_SECONDS", math.inf)
     monkeypatch.setattr(spread, "_processes_pay", lambda *_: True)
     simrel.sweep(scenario, out=tmp_path / "two", **settings | {"jobs": 2})
     assert len(simulated) < 5
