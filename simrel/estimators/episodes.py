@@ -116,13 +116,16 @@ class Survey:
         for place in self.owned[part.name]:
             _, purpose, law = self.uses[place]
             label = f"the {purpose} of {part.name}"
-            if purpose.startswith(("repair", "replacement", "delay")):
+            if (
+                reach.transient and self.horizon == math.inf
+            ):  # the long run begins when it has failed for good
+                holds = purpose in ("life", "standby_life") and not kind.preventive
+                yield Episode(label, place, self._draws(law), rate, 0.0, True, holds=holds, over=True)
+            elif purpose.startswith(("repair", "replacement", "delay")):
                 yield self._of_law(place, most, kind.tests.every if kind.tests else 0.0)
             elif purpose not in ("life", "standby_life"):
                 yield self._of_law(place, math.inf)
-            elif kind.repair is None:  # the long run begins when it has failed
-                yield Episode(label, place, self._draws(law), rate, 0.0, True, holds=True, over=True)
-            else:
+            elif kind.repair is not None:
                 passing = (
                     part.count * self._lives_to_forget(law, kind)
                     if law is kind.life or law.rate is None

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import betainccinv, betaincinv, stdtrit
 
 from simrel.estimators.formulas import linearise
-from simrel.estimators.ranges import ANYTHING, YES_OR_NO, Range, range_of
+from simrel.estimators.ranges import ANYTHING, Range, range_of
 from simrel.estimators.readings import Doubt, Floats, Reading, variance
 from simrel.model.arithmetic import describe, evaluate, leaves
 from simrel.model.terms import Expr, Quantity
@@ -47,6 +47,12 @@ class Interval:
     note: str | None = None
     errors: dict[str, Floats] = field(default_factory=dict)
     doubts: list[tuple[str | None, Doubt]] = field(default_factory=list)
+    limits: Range = ANYTHING
+
+    def widened(self, by: float) -> Interval:
+        least, most = self.limits
+        low, high = max(self.low - by, min(least, self.low)), min(self.high + by, max(most, self.high))
+        return replace(self, low=low, high=high)
 
     @property
     def half_width(self) -> float:
@@ -79,7 +85,7 @@ def interval(
         terms += abs(slope) * reading.std_error
         for doubt in reading.doubts:
             size = doubt.size * abs(slope) if doubt.size < math.inf else doubt.size
-            found.doubts.append((reading.source, Doubt(doubt.text, size, doubt.cure)))
+            found.doubts.append((reading.source, replace(doubt, size=size)))
 
     first = next(iter(free.values()))
     if len(free) == 1 and first.trials:
@@ -106,8 +112,8 @@ def interval(
     found.low, found.high = value - half, value + half
     _allow_for_bends(found, formula, own, slopes, confidence)
     limits = range_of(formula, lambda quantity: _limits(own[quantity]))
-    for least, most in (limits, YES_OR_NO if probability else ANYTHING):
-        found.low, found.high = max(found.low, min(least, value)), min(found.high, max(most, value))
+    least, most = found.limits = (max(limits[0], 0.0), min(limits[1], 1.0)) if probability else limits
+    found.low, found.high = max(found.low, min(least, value)), min(found.high, max(most, value))
     return found
 
 

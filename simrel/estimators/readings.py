@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from simrel.estimators.ranges import ANYTHING, Range
 
 Floats = NDArray[np.float64]
+Cure = Literal["more", "longer", "none"]
 
 # Errors this much smaller than the value are those of floating-point sums, not of chance.
 ROUNDING = 1e-11
@@ -27,7 +28,8 @@ class Doubt:
 
     text: str
     size: float = math.inf
-    cure: Literal["more", "longer", "none"] = "more"
+    cure: Cure = "more"
+    bounded: bool = False  # the model vouches for the size, so an interval can be widened by it instead
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from simrel.estimators.outlook import HAS_FAILED, span
 from simrel.estimators.ranges import YES_OR_NO
-from simrel.estimators.readings import ROUNDING, Doubt, Floats, Reading, ratios
+from simrel.estimators.readings import ROUNDING, Cure, Doubt, Floats, Reading, ratios
 from simrel.estimators.shortfalls import Episodes, Shortfall
 from simrel.model.arithmetic import describe
 from simrel.model.terms import (
@@ -53,6 +53,7 @@ def read(
     """Each quantity's ratio of sums, with the doubts that the model and the sample raise."""
     values, errors = ratios(sample.sums, sample.weights)
     unseen = episodes.unseen(sample.draws, sample.time, sample.events) if sample.time else None
+    shortfalls: list[tuple[Shortfall | None, Cure]] = [(unseen, "more"), (unsettled, "longer")]
     length = episodes.typical_length or sample.time / max(1.0, sample.events)
     found = {}
     for n, quantity in enumerate(quantities):
@@ -82,15 +83,11 @@ def read(
                 lasts = math.inf if subject == Level("unfailed") else length
                 grain = width * min(lasts, span(quantity)) / sample.runs
         doubts = []
-        for shortfall, longer in ((unseen, False), (unsettled, True)):
+        for shortfall, cure in shortfalls:
             if shortfall and not trials:
                 size = reach * (shortfall.rate if isinstance(subject, Counted) else shortfall.share)
                 doubts.append(
-                    Doubt(
-                        shortfall.text,
-                        size,
-                        "none" if not shortfall.curable else "longer" if longer else "more",
-                    )
+                    Doubt(shortfall.text, size, cure if shortfall.curable else "none", bounded=True)
                 )
         reason = None
         reached = [limit for limit in limits if math.isclose(value, limit, rel_tol=ROUNDING)]

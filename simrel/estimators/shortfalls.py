@@ -45,6 +45,8 @@ class Episodes:
             np.array([getattr(e, name) for e in self.all], dtype=float)
             for name in ("draws", "rate", "length", "lives")
         )
+        counts = {reach.part.name: reach.part.count for reach in self.reaches}
+        self._units = np.array([1 if e.use is None else counts.get(uses[e.use][0], 1) for e in self.all])
         self._heavy = self._draws > FEWEST_DRAWS
 
     @property
@@ -66,7 +68,7 @@ class Episodes:
         if (boundless := np.flatnonzero(short & (self._draws == math.inf))).size:
             return self._boundless(self.all[boundless[0]])
         # An episode that is not even expected once is a bias. One that is comes as noise.
-        likely = np.where(self._life, expected, np.minimum(expected, seen + 3))
+        likely = np.minimum(expected, seen + 3)
         biases = (likely < 1) | (self._life & self._heavy)
         rates = np.where(short, np.where(biases, likely, np.sqrt(likely)) / time, 0.0)
         worst = self._worst(rates)
@@ -83,7 +85,9 @@ class Episodes:
             # A start that outlasts what was discarded fills only its own share of a long window.
             needed = self._lives * histories
             young = seen * min(1.0, 1.3 * start * histories / time) < needed
-            rates = np.where(young, self._rate * np.minimum(1.0, needed / seen), filling)
+            # A life that seldom runs down, as in standby, has gone through at most one more than was drawn.
+            most = np.minimum(self._rate, (seen + 2 * self._units * histories) / time)
+            rates = np.where(young, most * np.minimum(1.0, needed / seen), filling)
         if not (rates > 0).any():
             return None
         label = self.all[self._worst(rates)].label

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from simrel.estimators.intervals import THIN, Interval
 from simrel.estimators.readings import Doubt, variance
@@ -14,6 +14,7 @@ from simrel.model.terms import Measure
 LOOSEST = 0.2
 # A doubt that is smaller than this share of the half-width takes less than a point off the coverage.
 NEGLIGIBLE = 0.2
+TINY = 0.05  # of the half-width that is asked for
 # Asking for a little more than seems needed saves rounds, and so chances to stop on a lucky one.
 MARGIN = 1.1
 
@@ -39,6 +40,20 @@ class Judgement:
     @property
     def converged(self) -> bool:
         return self.precise and not self.doubts
+
+
+def absorb(found: Interval, precision: float) -> Interval:
+    """Widen the interval by the doubts that are large against it, yet tiny against the precision.
+
+    In a periodic system the error falls as fast as the bound on what has not been seen, so that no amount of
+    running would make such a doubt negligible.
+    """
+    least, most = NEGLIGIBLE * found.half_width, TINY * min(precision, LOOSEST) * found.scale
+    tiny = [pair for pair in found.doubts if pair[1].bounded and least < pair[1].size <= most]
+    if not tiny:
+        return found
+    rest = [pair for pair in found.doubts if pair not in tiny]
+    return replace(found.widened(sum(doubt.size for _, doubt in tiny)), doubts=rest)
 
 
 def judge(

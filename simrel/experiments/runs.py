@@ -14,7 +14,7 @@ from simrel.estimators.formulas import from_the_down_side
 from simrel.estimators.intervals import Interval, interval
 from simrel.estimators.readings import Doubt, Reading
 from simrel.estimators.samples import NO_FAILURE
-from simrel.estimators.stopping import LOOSEST, Judgement, Want, judge, wants
+from simrel.estimators.stopping import LOOSEST, Judgement, Want, absorb, judge, wants
 from simrel.experiments.settings import BUDGETS, Settings
 from simrel.experiments.sources.base import Context, Order, Source
 from simrel.experiments.sources.choice import choose, reconsider
@@ -177,16 +177,15 @@ class Simulation:
                 found = interval(
                     self.formulas[key], self.readings, self.settings.confidence, measure.probability
                 )
-                self.intervals[key] = found
+                self.intervals[key] = found = absorb(found, self.settings.precision)
                 if measure.curve is None:
                     self.records[key].append((events, _known(found.value), _finite(found.half_width)))
         self.judgements = judge(self.measures, self.intervals, self.settings.precision)
 
     def _why(self, asked: dict[str, Want]) -> str:
-        if self.settings.replications:
-            short = any(source.runs < (getattr(source, "wanted", 0) or 0) for source in self.sources)
-            open_ = any(not self.intervals[key].certain for key in self.formulas)
-            return "budget" if short and open_ else "replications"
+        if wanted := self.settings.replications:
+            short = [q for source in self.sources if source.runs < wanted for q in source.quantities]
+            return "budget" if any(self.readings[quantity].source for quantity in short) else "replications"
         if all(judgement.converged for judgement in self.judgements.values()):
             return "precision"
         return "budget" if any(not want.hopeless for want in asked.values()) else "doubt"

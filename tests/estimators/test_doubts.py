@@ -132,6 +132,15 @@ def test_one_that_cannot_matter_blocks_nothing(up, slow):
     assert result.run["events"] < 2e6
 
 
+def test_a_time_that_never_comes_does_not_block_a_periodic_system():
+    """Each renewal comes before the failure would, so no repair is ever drawn."""
+    system = model(a=unit("fixed(10)", preventive={"every": 9, "duration": "fixed(1)"}))
+    result = simulate(system, "availability")
+    assert result["availability"].converged
+    assert result["availability"].low < 8 / 9 < result["availability"].high
+    assert result.run["events"] < 1e6
+
+
 def test_a_ratio_that_is_the_same_in_every_run_converges_without_being_called_certain():
     found = simulate(model(a=unit(repair="fixed(2)")), "mean_down_time")["mean_down_time"]
     assert found.converged

@@ -62,7 +62,8 @@ class Cycles(Replicated):
             if not self._returns_often():
                 return hand_over(self, self.otherwise())
         super().grow(order, workers)
-        endless = self.ending == Ending.IDLE or (self.ending == Ending.CUT and self.cap > LONGEST)
+        too_long = self.cap > LONGEST or (self.cap > order.most > self.cost)
+        endless = self.ending == Ending.IDLE or (self.ending == Ending.CUT and too_long)
         return hand_over(self, self.otherwise()) if endless else self
 
     def _returns_often(self) -> bool:
