@@ -20,7 +20,7 @@ WORST_ERROR = 1e-6  # relative; a value with a wider bound is declined
 
 # Work is counted from the sizes of arrays, never read from a clock, so that a model is solved or declined
 # alike on every machine. One unit is about a microsecond of one core.
-QUICK_WORK = 2e6
+QUICK_WORK = 2.5e6
 FULL_WORK = 1.2e8
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from simrel.baselines.graph import causes
 from simrel.baselines.independent.combine import Combination, has_history, observed
+from simrel.baselines.independent.crews import without_ample_crews
 from simrel.baselines.independent.series import in_series, solve_series
 from simrel.baselines.independent.split import Split
 from simrel.baselines.outcome import Answers, Budget, Declined, Solved
@@ -29,6 +30,8 @@ def solve(system: System, quantities: Iterable[Quantity], quick: bool = False) -
 
 
 def _solve(system: System, asked: list[Quantity], budget: Budget) -> Answers:
+    read = dict.fromkeys(observed(quantity.subject) for quantity in asked)
+    system = without_ample_crews(system, [expr for expr in read if not isinstance(expr, Entries)])
     split = Split(system)
     answers: Answers = {}
     if sum(subsystem.copies for subsystem in split.subsystems.values()) > 1:

@@ -43,7 +43,7 @@ def solve_whole(system: System, quantities: Sequence[Quantity], budget: Budget) 
         values = [subject for subject in subjects if not isinstance(subject, Counted)]
         counts = [subject for subject in subjects if isinstance(subject, Counted)]
         try:
-            graph = explore(system, values, counts, budget.share(0.7 if passages else 1.0))
+            graph = explore(system, values, counts, budget.share(0.85 if passages else 1.0))
             columns: dict[Subject, Floats] = dict(
                 zip([*values, *counts], [*graph.values.T, *graph.counts.T], strict=True)
             )

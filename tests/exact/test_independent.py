@@ -159,6 +159,12 @@ def test_a_component_with_no_bearing_on_the_measure_does_not_stand_in_the_way():
     declines(model, "probability(b)", "age")
 
 
+def test_a_crew_with_a_man_for_every_unit_ties_nothing():
+    model = {"components": {"u": unit(9, 1, count=3, crew="fitters")}, "system": {"up": "u >= 1"}}
+    solves(model | {"crews": {"fitters": {"size": 3}}}, {"unavailability": 1e-3}, "independent")
+    declines(model | {"crews": {"fitters": {"size": 2}}}, "unavailability", "side by side")
+
+
 def test_a_pause_while_down_ties_the_units_together():
     parts = {"a": {"life": exp(1), "repair": exp(4)}, "b": {"life": exp(2), "repair": exp(10)}}
     solves(

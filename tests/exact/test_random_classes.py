@@ -13,6 +13,9 @@ import random_models
 from hypothesis import HealthCheck, given, settings, strategies
 
 from simrel import InputError, baselines
+from simrel.baselines.outcome import Budget
+from simrel.baselines.statespace import identity
+from simrel.baselines.whole import solve_whole
 from simrel.engines.interface import Batch, Ending, prepare
 from simrel.engines.plan import Plan, Probe
 from simrel.model.terms import MTTFF, SYSTEM, UNFAILED, Counted, Failures, Quantity
@@ -214,9 +217,40 @@ def test_curves_of_renewal_processes_agree_with_simulation(seed):
     assert isinstance(answers[Quantity("at", UNFAILED, TIME)], baselines.Solved)
 
 
+def anything(random):
+    """Every feature, in few units and with mostly exponential times, so that many models are solved."""
+    while True:
+        author = random_models._Author(random)
+        author.laws, author.counts = EXPONENTIAL * 12 + GENERAL, [1, 1, 2]
+        author.instants = ["fixed(0)", "exponential(rate=0)"]
+        data = author.write()
+        if sum(part["count"] for part in data["components"].values()) <= 2:
+            return data
+
+
 def test_any_model_is_solved_rightly_or_declined():
     kinds = set()
-    for seed in range(40):
-        answers = compare(random_models.scenario(seed), ("long_run", "mttff", "transform"))
-        kinds |= set(map(type, answers.values()))
+    for seed in range(12):
+        kinds |= set(map(type, compare(anything(Random(seed)), ("long_run", "mttff", "transform")).values()))
     assert kinds == {baselines.Solved, baselines.Declined}
+
+
+def unlumped_values_agree(data, monkeypatch):
+    """Returns how many values were compared."""
+    plan = random_models.plan_of(data)
+    quantities = asked(plan, ("long_run", "mttff", "curves"))
+    found = baselines.solve(plan.system, quantities, quick=True)
+    with monkeypatch.context() as patch:
+        patch.setattr(identity, "_interchangeable", lambda *_: False)
+        plain = solve_whole(plan.system, quantities, Budget(5e5))
+    both = [q for q in quantities if all(isinstance(a[q], baselines.Solved) for a in (found, plain))]
+    for quantity in both:
+        assert found[quantity].value == pytest.approx(plain[quantity].value, rel=1e-8, abs=1e-11), (
+            quantity,
+            data,
+        )
+    return len(both)
+
+
+def test_lumping_and_splitting_change_no_value(monkeypatch):
+    assert sum(unlumped_values_agree(markov(Random(seed)), monkeypatch) for seed in range(12)) > 200

@@ -275,7 +275,7 @@ def test_a_repair_that_always_ends_in_time_means_no_failure():
 
 
 def test_times_that_overlap_are_declined():
-    model = pool(2, 1, "uniform(low=1, high=2)", size=2)
+    model = pool(3, 1, "uniform(low=1, high=2)", size=2)
     declines(model, "availability", "side by side")
     model["crews"]["fitter"]["size"] = 1
     model["components"]["u"]["life"] = LIFE
