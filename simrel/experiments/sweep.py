@@ -129,9 +129,7 @@ def run_sweep(
                 settings = settle(first.run, **choices | {"seed": journal.manifest["settings"].get("seed")})
             manifest = _take(journal, design, design.manifest(texts, settings, bool(exact)))
         runner = Runner(bare(design.model), texts, settings, first.run, exact, design.files)
-        again = {"measures": texts, **settings.arguments(), "exact": exact}
-        again |= {"vary": _typed(vary, design), "points": _named(points)}
-        again["against"] = {name: plain(item) for name, item in design.against.items()} or None
+        again = {"measures": texts, **settings.arguments(), "exact": exact, **_as_flags(vary, points, design)}
         table = _Table(design, first, runner, journal, again)
         try:
             fault = _work(runner, design.points, journal, jobs, cluster, progress)
@@ -150,17 +148,16 @@ def run_sweep(
     return study
 
 
-def _typed(vary: grid.Vary | None, design: Design) -> Any:
+def _as_flags(vary: grid.Vary | None, points: grid.Rows | None, design: Design) -> dict[str, Any]:
+    """The points, in the shortest form that a command line can repeat."""
     if isinstance(vary, Mapping):
-        return {
-            name: list(dict.fromkeys(plain(p[name]) for p in design.points))
-            for name in grid.axes(dict.fromkeys(vary, 0), design.model.parameters)
-        }
-    return vary if vary is None or isinstance(vary, str) else list(vary)
-
-
-def _named(points: grid.Rows | None) -> str | None:
-    return os.fspath(points) if isinstance(points, str | os.PathLike) else None
+        names = [grid.declared(name, design.model.parameters, "--vary") for name in vary]
+        vary = {name: list(dict.fromkeys(plain(point[name]) for point in design.points)) for name in names}
+    return {
+        "vary": vary if vary is None or isinstance(vary, str | dict) else list(vary),
+        "points": os.fspath(points) if isinstance(points, str | os.PathLike) else None,
+        "against": {name: plain(item) for name, item in design.against.items()} or None,
+    }
 
 
 def _take(folder: store.Folder, design: Design, asked: dict[str, Any]) -> dict[str, Any]:
