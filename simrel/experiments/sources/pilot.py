@@ -14,20 +14,20 @@ from simrel.engines.compiled.splitting.engine import NO_SPLITTING, Effort, Split
 from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Plan, periods
 from simrel.estimators.episodes import FEWEST_LIVES
+from simrel.estimators.settling import FEWEST_PERIODS
 from simrel.estimators.shortfalls import Episodes
 from simrel.experiments.sources.base import Context
 from simrel.experiments.sources.cycles import TRIAL_CYCLES, TRIAL_LONGEST, TRIAL_MEAN
 from simrel.model.system import Plain
 
 PILOT_EVENTS = 10_000  # of the main histories
-# The cost of all histories, over that of the main ones. Where these are long, they are so for the sake of some
+# The cost of all histories, over that of the main ones. Where these are long, it is for the sake of some
 # slow unit, whose few lives bring a variance that no copy removes.
 MOST_COST, MOST_COST_IF_LONG, LONG = 6, 1.6, 5_000
 # Where fewer than this share of the copies reach a failure, the dangers rise too slowly towards it.
 FEWEST_HITS, STEEPNESSES = 1 / 60, (1.0, 1.15, 1.3, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 6.0)
 TRIAL_HISTORIES = 4
 FEWEST_EVENTS, MOST_EVENTS = 16, 2_000_000  # of a history, before anything is kept
-FEWEST_PERIODS = 4
 
 
 class Pilot:
@@ -45,7 +45,7 @@ class Pilot:
         return not rows.endings.any() and rows.events <= TRIAL_CYCLES * TRIAL_MEAN
 
     def settling_time(self, episodes: Episodes, curves: Curves) -> float:
-        """By when every job of the start has ended, and every unit that ages has had enough lives to forget it."""
+        """By when any job of the start has ended, and each unit that ages has had lives enough."""
         needed = {
             episode.use: episode.lives
             for episode in episodes.all
@@ -93,7 +93,7 @@ class Pilot:
         batch, most = replace(batch, count=runs), math.ceil(cost * effort.own_events)
         best, most_hits = engine, 0
         for steepness in STEEPNESSES:
-            tuned, effort = self._lowest(replace(engine, steepness=steepness), batch, most)
+            tuned, effort = self.lowest(replace(engine, steepness=steepness), batch, most)
             if effort.hits > 2 * most_hits:
                 best, most_hits = tuned, effort.hits
             if effort.hits > FEWEST_HITS * effort.copies:
@@ -102,7 +102,7 @@ class Pilot:
             raise Unfit("in a trial it brought about no failure")
         return best
 
-    def _lowest(self, engine: SplittingEngine, batch: Batch, most: int) -> tuple[SplittingEngine, Effort]:
+    def lowest(self, engine: SplittingEngine, batch: Batch, most: int) -> tuple[SplittingEngine, Effort]:
         """Bisect for the lowest reference at which the batch takes no more than ``most`` events."""
         low, high, effort = 0, NO_SPLITTING, Effort(0, 0, 0)
         while high - low > 1:

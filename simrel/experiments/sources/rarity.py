@@ -12,7 +12,7 @@ from simrel.experiments.sources.base import Context, Source
 from simrel.model.terms import DOWN, MTTFF, UNFAILED, Failures, Level, Outages, Quantity
 
 # Splitting gets one failure for about what this many plain events cost, and more in a larger model.
-BREAK_EVEN, BREAK_EVEN_PER_UNIT = 3_000, 200
+BREAK_EVEN, BREAK_EVEN_PER_UNIT = 3_000, 40
 EVIDENCE = 10  # times that many events, before failures are judged to be rare
 WORTH_WHILE = 2e7  # events that plain simulation would need: about a second
 MOST_UNAVAILABILITY = 1e-3

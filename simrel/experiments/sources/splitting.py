@@ -69,6 +69,8 @@ def _lasting_probes(quantities: Sequence[Quantity]) -> tuple[Probe, ...]:
 class Split(Replicated):
     """Each run is a main history with all its copies, so runs are independent and alike."""
 
+    enough = 32
+
     def __init__(
         self,
         pilot: Pilot,
@@ -77,7 +79,8 @@ class Split(Replicated):
         engine: SplittingEngine,
         batch: Batch,
     ) -> None:
-        self.curves = prepared(engine.plan, engine.horizon)[0].curves
+        guide, _ = prepared(engine.plan, engine.horizon)
+        self.curves, self.weight = guide.curves, guide.weight
         super().__init__(pilot.context, name, quantities, engine.plan.probes, batch)
         self.engine = pilot.tune(engine, batch)  # type: ignore[assignment]  # it only replicates
         self.events, self.cost = pilot.events, float(pilot.events)
@@ -85,6 +88,16 @@ class Split(Replicated):
     @property
     def ready(self) -> bool:
         return super().ready and self.tally.events >= FEWEST_EVENTS
+
+    @property
+    def each(self) -> float:
+        return self.weight * super().each
+
+    def _add(self, count: int, cap: int, workers: Workers) -> None:
+        """The budget is charged for the time that events take in a large model."""
+        before = self.cost
+        super()._add(count, cap, replace(workers, tick=lambda events: workers.tick(self.weight * events)))
+        self.cost = before + self.weight * (self.cost - before)
 
     def grow(self, order: Order, workers: Workers) -> Source:
         if self.runs and not self.ready:
@@ -197,8 +210,8 @@ class SplitCycles(Split):
 class SplitWindows(Split):
     """Histories that are read at 1, 2 and 4 times ``start``, by when their beginning should not show.
 
-    What lies before the first mark is discarded, and the two windows after it are held against each other. For
-    the MTTFF it is not discarded: histories that outlast it are taken to fail at the windows' rate for ever.
+    What lies before the first mark is discarded, and the two windows after it are held against each other.
+    For the MTTFF it is kept, and histories that outlast it are taken to fail at the windows' rate for ever.
     """
 
     def __init__(self, pilot: Pilot, name: str, quantities: Sequence[Quantity], start: float) -> None:

@@ -1,4 +1,4 @@
-"""Rough chances that a unit is in each state at a grid of later times, from which the kernel finds dangers."""
+"""Rough chances that a unit is in each state at a grid of later times, from which dangers are found."""
 
 from __future__ import annotations
 
@@ -210,26 +210,35 @@ class Curves(Rates):
                 (kind.preventive.age or kind.preventive.every or math.inf, self.job(kind.preventive.work))
             )
         is_failed, is_stopped = float("failed" in states), float("maintenance" in states)
-        rate = is_failed * np.minimum(self._failures_by(part, kind), 1e6 / self.times[0])
-        odds = rate * self.open_share(fresh) + is_stopped * sum(
-            self.open_share(s) / every for every, s in stops
-        )
-        good = odds * self.times / (1 + odds * self.times)
-        stopped = np.max([good, *(is_stopped * lasts for _, lasts in stops)], axis=0)
-        free = np.array([good, good, is_failed * failed, stopped, is_failed * fresh])
+        # Row 0 is for units at home, and row 1 for the seasoned ones among them.
+        rate = np.full((2, len(self.times)), self.failures(part))
+        if self.seasoned(part) is not None:
+            rate[0] = self._when_new(part, kind)
+        rate = is_failed * np.minimum(rate, 1e6 / self.times[0])
+        stopping = is_stopped * sum(self.open_share(lasts) / every for every, lasts in stops)
+        odds = (rate * self.open_share(fresh) + stopping) * self.times
+        good = odds / (1 + odds)
+        stopped = np.max([good[1], *(is_stopped * lasts for _, lasts in stops)], axis=0)
+        free = np.array([*good, is_failed * failed, stopped, is_failed * fresh])
         frozen = free.copy()
         if kind.repair and kind.repair.crews:
             frozen[:2] = np.maximum(good, -np.expm1(-rate * self.times))
             frozen[[2, 4]] = is_failed
         return np.stack([free, frozen], axis=1)
 
-    def _failures_by(self, part: Part, kind: Plain) -> Floats | float:
-        """The mean rate of failure up to each time. A unit that takes over from cold standby is new."""
-        group = self.groups.get(part.name)
-        if not group or group.active > 1 or group.switch_back or part.dormancy or kind.standby_life:
-            return self.failures(part)
+    def seasoned(self, part: Part) -> int | None:
+        """How many of the units may be of any age, if the others take over from cold standby as new."""
+        group, kind = self.groups.get(part.name), part.kind
+        if not group or group.switch_back or part.dormancy or isinstance(kind, Graph) or kind.standby_life:
+            return None
         if kind.after_repair or kind.life.rate is not None or not 0 < mean(kind.life) < math.inf:
-            return self.failures(part)
+            return None
+        if group.active == 1:
+            return 0
+        return group.active if 2 * group.active <= part.count else None
+
+    def _when_new(self, part: Part, kind: Plain) -> Floats:
+        """A new unit's mean rate of failure up to each time."""
         ages = np.minimum(self.times * self.wear(part), mean(kind.life))
         return np.asarray(kind.life.cdf(ages) / ages * self.wear(part) + self.shocks(part))
 
@@ -261,7 +270,7 @@ class Curves(Rates):
         for state in graph.up if graph.failed else ():
             rates[:, place(state), place(graph.failed or "")] += min(shocks, 10 / self.times[0])
         rates -= rates.sum(axis=2)[:, :, None] * np.eye(len(graph.states))
-        # Rounded, so that the last bits of the linear algebra, which may differ with its threads, steer nothing.
+        # Rounded, as the last bits of the linear algebra may differ with its threads.
         return (
             np.nan_to_num(expm(rates[:, None] * self.times[:, None, None])).astype(np.float32).astype(float)
         )

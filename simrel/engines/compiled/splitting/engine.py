@@ -68,7 +68,7 @@ def prepared(plan: Plan, horizon: float) -> tuple[Guide, Workspace]:
 class SplittingEngine:
     """Its rows have the same expected values as the compiled engine's, for any ``horizon`` and ``reference``.
 
-    A state's level is ``steepness`` times the doublings by which its danger exceeds the ``reference``, a byte.
+    A state's level is ``steepness`` times the doublings by which its danger exceeds ``reference``, a byte.
     ``brief`` histories end at the first failure, whatever else ends them. With ``even`` each replication
     stretches its marks by 0.75 to 1.25, so that no period is always cut alike.
     """
@@ -86,7 +86,10 @@ class SplittingEngine:
     def split(
         self, batch: Batch, stop: Callable[[], bool] | None = None, most: int = 2**62
     ) -> tuple[Rows, Effort]:
-        """Run a batch, but cut it after ``most`` events in all. Making a copy counts as an event."""
+        """Run a batch, but cut it after ``most`` events in all. Making a copy counts as an event.
+
+        Draws are not counted.
+        """
         guide, space = prepared(self.plan, self.horizon)
         marks = np.array(batch.marks, np.float64)
         values = np.zeros((batch.count, len(marks), len(self.plan.probes)))
@@ -111,8 +114,6 @@ class SplittingEngine:
             "endings": address(endings),
         }.items():
             task[name] = value
-        draws = guide.image.draws(space.stack)
-        draws[:] = 0
         while guide.image.call(task, space.stack[0], "splitting.runs") == Ending.CUT:
             if stop is not None and stop():
                 task["max_events"] = 0
@@ -120,5 +121,7 @@ class SplittingEngine:
         if len(marks) > 1:
             running = [probe.how != "value" for probe in self.plan.probes]
             values[:, :, running] = values[:, :, running].cumsum(axis=1)
-        rows = Rows(values[:done], endings[:done], int(task["events"][0]), draws.sum(axis=0))
+        rows = Rows(
+            values[:done], endings[:done], int(task["events"][0]), np.zeros(len(self.plan.timings), np.int64)
+        )
         return rows, Effort(*(int(task[name][0]) for name in Effort._fields))

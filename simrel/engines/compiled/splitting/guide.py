@@ -16,7 +16,7 @@ from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.sheets import Row
 from simrel.engines.compiled.sheets import records as as_records
 from simrel.engines.compiled.splitting.curves import Curves, Floats
-from simrel.engines.compiled.splitting.diagram import Diagram
+from simrel.engines.compiled.splitting.diagram import TOO_LARGE, Diagram, Unfit
 from simrel.engines.plan import Plan, Timing, works
 from simrel.model.system import Cause, Graph, Part, Plain, Work
 
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 RARE_CHANCE = 0.05  # outcomes less likely than this are sought out
 TRIED_HITS = 3  # the units that a shock fails, on average, when its outcomes are tried
 FAILURE_WEIGHT = 0.5  # in the danger, of being down over a span of time that grows by e
+MOST_WORK = 2_000_000  # multiplications, to find the danger of one state
 PLAIN_MOVE = 4  # the row of a plain unit's curves that follows a failure
 
 
@@ -49,7 +50,7 @@ class AgeingImage(Image):
 class Sketch:
     """The system's structure and its units' curves. ``weights`` turn chances to be down into a danger.
 
-    ``frequency`` is that of failures if units were independent, and ``background`` the danger with all at home.
+    ``background`` is the danger while every unit is in its first state.
     """
 
     def __init__(self, plan: Plan, horizon: float) -> None:
@@ -66,8 +67,8 @@ class Sketch:
                 _binomial(count.part.count, np.append(good, good[-1] * (1 + little / outage)), cap)
             )
         down = self.diagram.chance_down(spreads) + np.zeros(len(curves.times) + 1)
-        self.frequency = float(max(down[-1] - down[-2], 0.0) / little)
-        down_time = down[-2] / self.frequency if self.frequency else 1e3 * little
+        frequency = float(max(down[-1] - down[-2], 0.0) / little)
+        down_time = down[-2] / frequency if frequency else 1e3 * little
         self.weights = curves.widths / min(down_time, curves.times[-1]) + FAILURE_WEIGHT * curves.step
         self.background = float((self.weights * down[:-1]).sum()) * (1 + 1e-6)
 
@@ -132,11 +133,22 @@ class Guide:
             root=self.sketch.diagram.root,
             background=self.sketch.background,
             first_track=min(moving, default=0),
-            entry_size=1 + len(self.rows["moves"]),
+            entry_size=2 + len(self.rows["moves"]),
         )
         # After a transition's or a shock's own choices, each fails a unit or puts one in service.
         choosers = sum(part.count for part in self.system.parts if part.name in self.curves.groups)
         self.fields["script_length"] = 1 + 2 * choosers
+        self.weight = self._weight()
+
+    def _weight(self) -> float:
+        """About how many events of a small model one of this one's costs."""
+        size = self.spread_rows + len(self.numbers) + len(self.rows["members"])
+        pools = min(len(self.rows["gangs"]), records.FEW_POOLS)
+        shocks = len(self.system.shocks)
+        work = size * len(self.curves.times) * (1 + pools) * (1 + shocks)
+        if work > MOST_WORK:
+            raise Unfit(TOO_LARGE)
+        return 1 + len(self.image.labels) / 32 + work / 4000
 
     def _add_curves(self, curves: Floats) -> int:
         first = len(self.table)
@@ -166,6 +178,7 @@ class Guide:
                     "curves": self._add_curves(self.sketch.rows[n]),
                     "pool": self.pool_of[crews[0]] if crews else NONE,
                 }
+                | {"seasoned": self.curves.seasoned(part) or 0}
                 | {"means_down": states == set(part.states) - part.up_states}
             )
             earlier.append(n)

@@ -43,11 +43,16 @@ from simrel.engines.compiled.kernel.splitting.access import (
     use_at,
 )
 from simrel.engines.compiled.kernel.splitting.ages import band_of, band_start, law_of, runs
-from simrel.engines.compiled.kernel.splitting.records import BY_SHOCK, FROM_ELSEWHERE, FROM_HOME, LEVEL_OF_ONE
+from simrel.engines.compiled.kernel.splitting.records import (
+    BY_SHOCK,
+    FEW_POOLS,
+    FROM_ELSEWHERE,
+    FROM_HOME,
+    LEVEL_OF_ONE,
+)
 from simrel.engines.compiled.layout import AWAY, FREE, NONE, OFF
 
 FIRST_OLD_BAND = 4  # a job is not watched as it ages before this
-FEW_POOLS = 8  # beyond this, no time is spent on those that have no job
 
 
 @hot
@@ -155,7 +160,7 @@ def _binomial(g: Split, count: Count, units: int, chances: int) -> None:
 def _spread(w: World, g: Split, n: int, pool: int, m: int, moved: int) -> None:
     """The chances of a count's values; in ``fewer``, without one of the units at home.
 
-    The crews of ``pool`` do nothing. The move ``m`` has been made, by the unit ``moved`` unless it is a shock.
+    The crews of ``pool`` do nothing. The move ``m`` has been made: a shock, or by the unit ``moved``.
     """
     count, alike = count_at(g, n), as_ints(g.alike)
     frozen = int(pool != NONE and count.pool == pool)
@@ -165,15 +170,20 @@ def _spread(w: World, g: Split, n: int, pool: int, m: int, moved: int) -> None:
     units = 0
     for u in range(count.units, count.units_end):
         units += int(alike[unit_at(w, u).state] == NONE and u != moved)
+    seasoned = max(count.seasoned - (count.units_end - count.units - units), 0)
     if m != NONE and count.failed != NONE:
         move = move_at(g, m)
         for at in range(move.hits, move.hits_end):
             if as_ints(g.numbers)[at] == n:
                 good, failed = as_floats(at_home), as_floats(lane(g, g.curves, first + 2 * count.failed))
-                at_home = lane(g, g.blocked, 4)
+                at_home, seasoned = lane(g, g.blocked, 4), 0
                 for k in range(g.lanes):
                     as_floats(at_home)[k] = good[k] + move.chance * (failed[k] - good[k])
-    _binomial(g, count, max(units - 1, 0), at_home)
+    _binomial(g, count, max(units - max(seasoned, 1), 0), at_home)
+    if seasoned:
+        at_home = lane(g, g.curves, first + 2 * (count.home + 1))
+    for _ in range(seasoned - 1):
+        _add_unit(g, count, g.fewer, g.fewer, at_home)
     for u in range(count.units, count.units_end):
         state, member = unit_at(w, u).state, member_at(g, u)
         if u == moved:
@@ -265,7 +275,7 @@ def _block(w: World, g: Split, p: int) -> bool:
 
 @rule
 def _weigh(g: Split, m: int, pool: int, down: int) -> float:
-    """The sum over the grid of these chances, weighted, and times those that the pool is blocked after a move.
+    """The weighted sum of these chances, each times the chance that the pool is blocked after a move.
 
     The weights that were used are left in row 2 of ``blocked``.
     """
@@ -282,7 +292,7 @@ def _weigh(g: Split, m: int, pool: int, down: int) -> float:
 
 @rule
 def _add_danger(w: World, g: Split, pool: int) -> None:
-    """Add to ``gains`` what follows from this pool's being blocked: first as things are, then after each move."""
+    """Add to ``gains`` what follows from this pool's being blocked: as things are, and after each move."""
     gains, used = as_floats(g.gains), as_floats(lane(g, g.blocked, 2))
     down = _down(w, g, pool, NONE, NONE)
     _slopes(g)
@@ -317,15 +327,21 @@ def _work_out(w: World, g: Split, entry: int) -> None:
     for p in range(g.n_gangs):
         if _block(w, g, p) or g.n_gangs <= FEW_POOLS:
             _add_danger(w, g, p)
+    worst = 0
     for m in range(1 + g.n_moves):
         danger = as_floats(g.gains)[m]
         level = (bits_of(danger) >> 52) - 1023 + LEVEL_OF_ONE if danger > 0.0 else 0
-        as_bytes(entry)[m] = min(max(level, 0), 255)
+        level = min(max(level, 0), 255)
+        as_bytes(entry)[m], worst = level, max(worst, level)
+    as_bytes(entry)[1 + g.n_moves] = worst
 
 
 @rule
 def assess(w: World, g: Split, frame: Frame) -> int:
-    """The address of bytes: the state's danger, then what each move would make it. Sets the frame's alarm."""
+    """The address of bytes: the state's danger, what each move would make it, and the worst of these.
+
+    Sets the frame's alarm.
+    """
     key = _key(w, g, frame)
     slot = (key >> 1) & g.key_mask
     entry = g.entries + slot * g.entry_size

@@ -4,6 +4,7 @@ from simrel.engines.compiled.layout import _record
 
 # A danger is kept as a byte: its binary logarithm, rounded down, plus this. 0 is no danger at all.
 LEVEL_OF_ONE = 200
+FEW_POOLS = 8  # beyond this, no time is spent on those that have no job
 HIGHEST = 120  # level of a history
 DEEPEST = 2 * HIGHEST + 4  # of the stack: each copy is a level above its parent, with a trial between them
 
@@ -11,7 +12,10 @@ DEEPEST = 2 * HIGHEST + 4  # of the stack: each copy is a level above its parent
 # Each state, and then each of the part's edges, has two curves from `curves` on: the chance that a unit
 # which has just entered it is in the set later, and the same if its crews do nothing.
 # `home` is the state that units start in, and `means_down` says that the set is that of the down states.
-COUNT = _record(i4="units units_end cap first_state home failed curves pool spread next", u1="means_down")
+# While all are at home, `seasoned` units go by the curves of the state after `home`, as they are not new.
+COUNT = _record(
+    i4="units units_end cap first_state home failed seasoned curves pool spread next", u1="means_down"
+)
 # A node of the decision diagram has a child in `numbers` for each value of its count. Node 1 is "down".
 BRANCH = _record(i4="count children")
 

@@ -293,9 +293,10 @@ def _step(w: World, g: Split, frame: Frame) -> int:
             frame.end = max(min(frame.first, frame.alarm, mark - w.origin), w.now)
             if frame.end == math.inf:
                 return IDLE
-            frame.stage, frame.done, frame.gap = SCAN, 0.0, -math.log(throw(g))
-            frame.cursor = g.first_track if frame.end > w.now else w.n_clocks
-        if not _spawn(w, g, frame):
+            if frame.end > w.now and _level(g, as_bytes(_outlook(g))[1 + g.n_moves]) > frame.level:
+                frame.stage, frame.cursor = SCAN, g.first_track
+                frame.done, frame.gap = 0.0, -math.log(throw(g))
+        if frame.stage == PLAN or not _spawn(w, g, frame):
             _go_on(w, g, frame, mark)
     return DONE
 
