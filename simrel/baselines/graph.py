@@ -28,7 +28,7 @@ def causes(system: System) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Timer:
-    """A running clock whose law has a memory. Of timers that run out together the lowest ``rank`` is first."""
+    """A running clock whose law has a memory. Of those that end together the lowest ``rank`` is first."""
 
     law: Distribution
     speed: float

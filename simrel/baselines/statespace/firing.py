@@ -72,13 +72,22 @@ class Firing:
         self.what = "its state space"
         self._values = sum(probe.how == "value" for probe in stepper.plan.probes)
         self.counted = len(stepper.plan.probes) - self._values
-        self._row_work = 3 + self.image.size / 1000
+        self._row_work = 3 + self.image.size / 1500
+        self._scratch = np.empty((0, self.image.size), np.uint8)
+        # Where chance has no say an event is never tried again, so its state need not be kept.
+        self._certain = bool(np.isin(self.image.fixed["outcomes"]["chance"], (0.0, 1.0)).all())
         places = {name: n for n, name in enumerate(causes(stepper.plan.system))}
         self.owners = np.array([places.get(name, -1) for name, _, _ in self.image.labels], dtype=np.int64)
         shocks = np.flatnonzero(self.clocks.fixed["action"] == layout.SHOCK)
         self._doubtful = {
             int(c): row for c, row in zip(shocks, self.image.fixed["shocks"], strict=True) if row["doubtful"]
         }
+
+    def copies(self, rows: Memory, chosen: Ints) -> Memory:
+        """These rows, in memory that the next call uses again: fresh pages cost more than the events do."""
+        if len(self._scratch) < len(chosen):
+            self._scratch = np.empty((len(chosen), self.image.size), np.uint8)
+        return np.take(rows, chosen, axis=0, out=self._scratch[: len(chosen)], mode="clip")
 
     def hold(self, rows: int) -> None:
         if rows * self.image.size > _MOST_BYTES[self.budget.quick]:
@@ -129,7 +138,7 @@ class Firing:
         while len(picks):
             self.book(len(picks))
             chosen = paths if len(picks) == len(paths) and not found else paths[picks]
-            steps = self.stepper.fire(chosen.rows, clocks[picks], scripts)
+            steps = self.stepper.fire(chosen.rows, clocks[picks], scripts, in_place=self._certain)
             if (missing := steps.choices.max() - scripts.shape[1]) > 0:
                 scripts = np.pad(scripts, ((0, 0), (0, missing)))
                 continue

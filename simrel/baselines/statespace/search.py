@@ -16,7 +16,7 @@ from simrel.baselines.statespace.identity import Keys, mix
 from simrel.engines.compiled.image import Memory
 
 MOST_STATES = 500_000
-_BATCH_BYTES = 3_000_000
+_BATCH_BYTES = 3_000_000  # fits a cache; a batch of very large states takes more, to spread its fixed cost
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,9 @@ class Search:
         self._firing, self._clocks, self._until_failure = firing, firing.clocks, until_failure
         self._numbers: dict[int, int] = {0: 0} if until_failure else {}
         self._fronts: deque[_Front] = deque()
-        self._batch = max(1, _BATCH_BYTES // firing.image.size)
+        self._batch = max(
+            1, _BATCH_BYTES // firing.image.size, min(32, 4 * _BATCH_BYTES // firing.image.size)
+        )
         self._waiting = self._expanded = self._fired = 0
         self._timers: dict[Timer, int] = {}
         self._states: list[dict[str, Any]] = []
@@ -146,10 +148,10 @@ class Search:
         """Find the steps of these clocks. ``aged`` are the front's tags once some time has passed."""
         firing, clocks = self._firing, self._clocks
 
-        def paths(origins: Ints, weights: Floats) -> Paths:
+        def paths(rows: Memory, origins: Ints, weights: Floats) -> Paths:
             own = running.states[origins]
             counts, instants = np.zeros((len(own), firing.counted)), np.full(len(own), None)
-            return Paths(front.rows[own], aged[own], origins, weights, front.values[own], counts, instants)
+            return Paths(rows, aged[own], origins, weights, front.values[own], counts, instants)
 
         phased, sharp = clocks.kinds[running.laws] == PHASED, clocks.has_atoms[running.laws]
         rates = np.where(running.timer == MEMORYLESS, clocks.rates[running.laws], 1.0)
@@ -158,11 +160,13 @@ class Search:
             rates[phased] = clocks.exits[running.tags[phased]]
             places, phases, onward = entries_of(clocks.moves, running.tags[phased])
             firing.book(len(places))
-            moved = paths(np.flatnonzero(phased)[places], onward)
+            origins = np.flatnonzero(phased)[places]
+            moved = paths(front.rows[running.states[origins]], origins, onward)
             moved.tags[np.arange(len(places)), running.clocks[moved.origins]] = phases
             outcomes.append(moved)
         fired = np.flatnonzero(rates)
-        outcomes.append(firing.fire(paths(fired, rates[fired]), running.clocks[fired], sharp))
+        rows = firing.copies(front.rows, running.states[fired])
+        outcomes.append(firing.fire(paths(rows, fired, rates[fired]), running.clocks[fired], sharp))
         done, after, keys, units = firing.arrive(Paths.joined(outcomes))
         own = running[done.origins]
         steady = np.ones(len(done), dtype=bool)
