@@ -36,7 +36,9 @@ def test_an_unavailability_of_1e_15():
 
 
 def test_a_markov_chain_in_the_long_run_to_its_first_failure_and_over_a_mission():
-    splits(*systems.markov(3, 4000, 100))
+    model, truths = systems.markov(3, 4000, 100)
+    # A failure comes again before all units are back with a chance of about 1 in 4,000.
+    splits(model, truths | {"failures(100)": truths["1 - reliability(100)"]})
 
 
 def test_a_heavy_tailed_repair_that_blocks_the_only_repairman():

@@ -63,26 +63,35 @@ def reconsider(context: Context, sources: list[Source], readings: Mapping[Quanti
 
 
 def _with_splitting(context: Context, source: Source) -> list[Source]:
-    """A plain source's successors: one that splits, and a plain one for what that does not serve."""
+    """A plain source's successors: those that split, and a plain one for what they do not serve."""
     served = [quantity for quantity in source.quantities if serves(quantity)]
-    rest = [quantity for quantity in source.quantities if not serves(quantity)]
     if context.settings.method == "rare":
-        context.asides |= dict.fromkeys(rest, "splitting serves only the system's failures and down time")
+        others = (quantity for quantity in source.quantities if not serves(quantity))
+        context.asides |= dict.fromkeys(others, "splitting serves only the system's failures and down time")
     if not served:
         return [source]
     from simrel.experiments.sources.splitting import Unfit, split
 
     lasting = served[0].kind == "long_run"
-    try:
-        new = split(context, f"split {'long run' if lasting else source.name}", served)
-    except Unfit as reason:
-        context.asides |= dict.fromkeys(served, f"splitting stepped aside: {reason}")
+    # A copy ends when the danger has passed, and forgets that it failed. So first failures need runs that
+    # end at them.
+    kinds = {
+        f"split {'long run' if lasting else source.name}": [q for q in served if q.subject != HAS_FAILED],
+        f"split first failures in {source.name}": [q for q in served if q.subject == HAS_FAILED],
+    }
+    found = []
+    for name, quantities in kinds.items():
+        try:
+            found += [split(context, name, quantities)] if quantities else []
+            context.asides |= dict.fromkeys(quantities, "")
+        except Unfit as reason:
+            context.asides |= dict.fromkeys(quantities, f"splitting stepped aside: {reason}")
+    if not found:
         return [source]
-    context.asides |= dict.fromkeys(served, "")
-    new.events, new.cost = new.events + source.events, new.cost + source.cost
-    if not rest:
-        return [new]
-    return [new, long_run(context, rest) if lasting else Missions(context, source.name, rest)]
+    found[0].events, found[0].cost = found[0].events + source.events, found[0].cost + source.cost
+    if rest := [quantity for quantity in source.quantities if context.asides.get(quantity) != ""]:
+        found.append(long_run(context, rest) if lasting else Missions(context, source.name, rest))
+    return found
 
 
 def plain(context: Context, horizons: Mapping[Quantity, float]) -> list[Source]:

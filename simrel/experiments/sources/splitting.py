@@ -27,13 +27,14 @@ from simrel.experiments.workers import Workers
 from simrel.model.terms import MTTFF, ONE, UNFAILED, Counted, Quantity
 
 LOOSEST = 0.05  # half-width, over the estimate, at which enough families of copies have been seen
+HANDFUL = 0.5  # and beyond which there is no interval
 FEWEST_EVENTS = 300_000
 FALSE_ALARM = 0.002  # of drift
 MOST_FAILED = 0.3  # of the histories, before the window from which the MTTFF is found
 FIRST_FAILURE = (Probe("value", HAS_FAILED), Probe("integral", UNFAILED))
 
-FEW_FAMILIES = "too few of the split histories have failed for their interval to be trusted"
-NOT_SEEN = "it was not seen even with splitting, so there is only a bound"
+FEW_FAMILIES = "too few of the split histories have failed"
+NOT_SEEN = "it was not seen even with splitting"
 
 
 def split(context: Context, name: str, quantities: Sequence[Quantity]) -> Source:
@@ -100,26 +101,43 @@ class Split(Replicated):
         self.cost = before + self.weight * (self.cost - before)
 
     def grow(self, order: Order, workers: Workers) -> Source:
-        if self.runs and not self.ready:
-            order = replace(order, factor=max(order.factor, 1.1 * FEWEST_EVENTS / self.tally.events))
-        return super().grow(order, workers)
+        spent = self.cost + order.allowance
+        super().grow(order, workers)
+        while not (self.ready or self.finished or self.wanted) and self.cost < spent:
+            factor = max(1.2, 1.1 * FEWEST_EVENTS / max(1, self.tally.events))
+            super().grow(replace(order, factor=factor, allowance=spent - self.cost), workers)
+        return self
 
-    def _reading(self, quantity: Quantity, value: float, errors: Floats, time: float) -> Reading:
+    def _readings(self, values: Floats, errors: Floats, time: float) -> dict[Quantity, Reading]:
         """``time`` is that of all the main histories."""
+        halves = 2 * np.sqrt([variance(own) for own in errors])
+        # With a handful of families the estimate may be a hundred times too low, and its error with it.
+        handful = not (halves < HANDFUL * values).any()
+        return {
+            quantity: self._reading(quantity, float(value), own, time, handful)
+            for quantity, value, own in zip(self.quantities, values, errors, strict=True)
+        }
+
+    def _reading(
+        self, quantity: Quantity, value: float, errors: Floats, time: float, handful: bool
+    ) -> Reading:
         counts = isinstance(quantity.subject, Counted)
         reach = span(quantity) if quantity.kind == "long_run" else time / self.runs
         limits = (0.0, math.inf if counts else span(quantity))
         half = 2 * math.sqrt(variance(errors))
         doubts, grain, reason = [], float(np.abs(errors).max()), None
-        if not 0 < value < math.inf:
+        if handful or not 0 < value < math.inf:
+            reason = f"{FEW_FAMILIES if 0 < value < math.inf else NOT_SEEN}, so there is only a bound"
+            if quantity == MTTFF:
+                safe = min(time, value)
+                return Reading(math.nan, self.name, doubts=(Doubt(reason),), reason=reason, survived=safe)
             # The main histories are plain ones, and only they give a bound.
             lasts = 1.0 if counts else float(self.curves.times[-1])
             grain = lasts / time if quantity.kind == "long_run" else span(quantity) / self.runs
-            doubts, reason = [Doubt(NOT_SEEN, UNSEEN * grain)], NOT_SEEN
-            if quantity == MTTFF:
-                return Reading(math.nan, self.name, doubts=(Doubt(NOT_SEEN),), reason=reason, survived=time)
+            grain, errors = max(grain, half), 0.0 * errors
+            doubts.append(Doubt(reason, UNSEEN * grain))
         elif half > LOOSEST * value:
-            doubts.append(Doubt(FEW_FAMILIES, half))
+            doubts.append(Doubt(f"{FEW_FAMILIES} for the interval to be trusted", half))
         for label, rate, length in self._unsteered():
             if 0 < rate * time < FEWEST_DRAWS:
                 size = rate * (length if quantity.kind == "long_run" and not counts else 1.0)
@@ -136,7 +154,7 @@ class Split(Replicated):
         for shelf in system.shelves:
             rate = curves.demand(shelf) * curves.wait_chance(shelf)
             yield f"a wait for {shelf.name}", rate, curves.lead_time(shelf)
-        speeds = {owner.speed for owner in (*system.parts, *system.crews)}
+        speeds = {part.speed for part in system.parts} | {crew.speed for crew in system.crews}
         own = {part.name for part in curves.named(system.up)} | set(curves.groups)
         for name in sorted({part.name for speed in speeds for part in curves.named(speed)} - own):
             part = curves.parts[name]
@@ -150,7 +168,7 @@ class Split(Replicated):
 
 
 class SplitMissions(Split):
-    """As ``Missions``."""
+    """As ``Missions``. HAS_FAILED must be its only subject, or none of them."""
 
     def __init__(self, pilot: Pilot, name: str, quantities: Sequence[Quantity]) -> None:
         stretch = quantities[0].kind == "transform"
@@ -179,10 +197,7 @@ class SplitMissions(Split):
     def _read(self) -> dict[Quantity, Reading]:
         sums, sizes = self._sums()
         values, errors = ratios(sums[:, self.columns] * self.factors, sizes)
-        return {
-            quantity: self._reading(quantity, float(value), own, self.runs * self.horizon)
-            for quantity, value, own in zip(self.quantities, values, errors, strict=True)
-        }
+        return self._readings(values, errors, self.runs * self.horizon)
 
 
 class SplitCycles(Split):
@@ -200,11 +215,7 @@ class SplitCycles(Split):
 
     def _read(self) -> dict[Quantity, Reading]:
         sums, _ = self._sums()
-        time = float(sums[:, -1].sum())
-        return {
-            quantity: self._reading(quantity, float(value), errors, time)
-            for quantity, value, errors in zip(self.quantities, *self._lasting(sums), strict=True)
-        }
+        return self._readings(*self._lasting(sums), float(sums[:, -1].sum()))
 
 
 class SplitWindows(Split):
@@ -256,9 +267,8 @@ class SplitWindows(Split):
             (failed, lived), (of_failed, of_lived) = ratios(first, sizes)
             errors = errors * (1 - failed) - values * of_failed + of_lived
             values = lived + (1 - failed) * values
-        readings = {}
-        for n, quantity in enumerate(self.quantities):
-            reading = self._reading(quantity, float(values[n]), errors[n], float((last - first)[:, -1].sum()))
+        readings = self._readings(values, errors, float((last - first)[:, -1].sum()))
+        for n, (quantity, reading) in enumerate(readings.items()):
             if 0 < before[n] < math.inf and 0 < after[n] < math.inf and len(sums) > 1:
                 drift, error = float(after[n] - before[n]), math.sqrt(variance(late[n] - early[n]))
                 self.change = (
@@ -266,6 +276,5 @@ class SplitWindows(Split):
                 )
                 limit = stdtrit(len(sums) - 1, 1 - FALSE_ALARM / (2 * len(values))) * error
                 if abs(drift) > limit and not reading.doubts:
-                    reading = replace(reading, doubts=(Doubt(DRIFTS, abs(drift), "longer"),))
-            readings[quantity] = reading
+                    readings[quantity] = replace(reading, doubts=(Doubt(DRIFTS, abs(drift), "longer"),))
         return readings

@@ -27,9 +27,9 @@ class Count(NamedTuple):
 
 
 class Node(NamedTuple):
-    """A child for each value of a count; or, with an infinite ``count``, a ``value``."""
+    """A child for each value of a count; or, with an infinite ``tests``, a ``value``."""
 
-    count: float
+    tests: float
     children: tuple[int, ...] = ()
     value: float = 0.0
 
@@ -186,9 +186,9 @@ class _Builder:
             if not nodes[together[0]].children:
                 return together[1 + place[chosen[nodes[together[0]].value]]]
             if together not in known:
-                top = min(nodes[n].count for n in together)
-                size = next(len(nodes[n].children) for n in together if nodes[n].count == top)
-                rows = [nodes[n].children if nodes[n].count == top else (n,) * size for n in together]
+                top = min(nodes[n].tests for n in together)
+                size = next(len(nodes[n].children) for n in together if nodes[n].tests == top)
+                rows = [nodes[n].children if nodes[n].tests == top else (n,) * size for n in together]
                 self.steps += len(together) * size // 8
                 known[together] = self._add(Node(top, tuple(merge(*row) for row in zip(*rows, strict=True))))
             return known[together]
