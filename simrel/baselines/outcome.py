@@ -49,6 +49,8 @@ def judged(value: float, error: float, method: str, size: float) -> Solved | Dec
         return Declined(
             f"the numerical solution ({method}) did not reach a relative error of {WORST_ERROR:g}"
         )
+    if abs(value) < error:  # its digits are noise
+        return Solved(0.0, float(error + abs(value)), method)
     return Solved(float(value), float(error + 4 * EPSILON * abs(value)), method)
 
 
