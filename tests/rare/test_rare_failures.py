@@ -90,6 +90,17 @@ def test_a_changeover_that_hardly_ever_fails():
     splits(model, {"failure_frequency": 2e-16})
 
 
+def test_a_rare_kind_of_failure_that_takes_very_long_to_mend():
+    """A unit is down for 1e-5 of the time in each way, so 3/4 of the answer needs the rare one."""
+    ways = [
+        {"from": "good", "to": {"brief": 1 - 1e-7, "long": 1e-7}, "after": exponential(1e5)},
+        {"from": "brief", "to": "good", "after": exponential(1)},
+        {"from": "long", "to": "good", "after": exponential(1e7)},
+    ]
+    unit = {"count": 2, "start": "good", "up": ["good"], "transitions": ways}
+    splits(Model(components={"a": unit}, system={"up": "a >= 1"}), {"unavailability": (2 / 100_002) ** 2})
+
+
 def test_a_curve():
     model = k_out_of_n(1, 3, exponential(1000), exponential(1))
     result = run(model, ["unavailability(1:3:1)"], precision=0.05)

@@ -23,6 +23,7 @@ Floats = NDArray[np.float64]
 
 MOST_TIMES, BANDS = 24, 40
 RAREST_JOB = 1e-10  # the grid ends where all jobs have ended but for this chance
+YOUTH = 0.03  # of a mean life
 LONGEST_WAIT = 12  # times its mean
 
 
@@ -212,7 +213,7 @@ class Curves(Rates):
         is_failed, is_stopped = float("failed" in states), float("maintenance" in states)
         # Row 0 is for units at home, and row 1 for the seasoned ones among them.
         rate = np.full((2, len(self.times)), self.failures(part))
-        if self.seasoned(part) is not None:
+        if self.starts_new(part):
             rate[0] = self._when_new(part, kind)
         rate = is_failed * np.minimum(rate, 1e6 / self.times[0])
         stopping = is_stopped * sum(self.open_share(lasts) / every for every, lasts in stops)
@@ -220,22 +221,39 @@ class Curves(Rates):
         good = odds / (1 + odds)
         stopped = np.max([good[1], *(is_stopped * lasts for _, lasts in stops)], axis=0)
         free = np.array([*good, is_failed * failed, stopped, is_failed * fresh])
+        free[2:] = np.maximum(free[2:], good[0])  # a unit that is back may fail again
         frozen = free.copy()
         if kind.repair and kind.repair.crews:
             frozen[:2] = np.maximum(good, -np.expm1(-rate * self.times))
-            frozen[[2, 4]] = is_failed
+            frozen[3] = np.maximum(frozen[3], frozen[0])
+            frozen[[2, 4]] = np.maximum(is_failed, good[0])
         return np.stack([free, frozen], axis=1)
 
-    def seasoned(self, part: Part) -> int | None:
-        """How many of the units may be of any age, if the others take over from cold standby as new."""
+    def starts_new(self, part: Part) -> bool:
+        """Whether its units take over from cold standby as new, and that changes their hazard."""
         group, kind = self.groups.get(part.name), part.kind
         if not group or group.switch_back or part.dormancy or isinstance(kind, Graph) or kind.standby_life:
-            return None
-        if kind.after_repair or kind.life.rate is not None or not 0 < mean(kind.life) < math.inf:
-            return None
-        if group.active == 1:
-            return 0
-        return group.active if 2 * group.active <= part.count else None
+            return False
+        return not kind.after_repair and kind.life.rate is None and 0 < mean(kind.life) < math.inf
+
+    def youth(self, part: Part) -> float:
+        """Up to what age such a unit counts as new, if others may be serving beside it; else 0."""
+        if isinstance(part.kind, Plain) and self.starts_new(part) and self.groups[part.name].active > 1:
+            return YOUTH * mean(part.kind.life)
+        return 0.0
+
+    def stay(self, part: Part, states: frozenset[str], rows: Floats) -> float:
+        """A unit's mean stay in these states: its last chance to be there, over its rate of coming."""
+        kind = part.kind
+        if isinstance(kind, Plain):
+            chance, entering = rows[1, 0, -1], rows[1, 0, 0]
+        else:
+            chain = self._chain(kind, self.wear(part), self.shocks(part), self.stall(part))[0]
+            last, inside = chain[-1, kind.states.index(kind.start)], np.isin(kind.states, list(states))
+            chance = last[inside].sum()
+            entering = (last[~inside] * chain[0][~inside][:, inside].sum(axis=1)).sum()
+        stay = chance / entering * self.times[0] if entering > 0 else math.inf
+        return float(min(max(stay, self.times[0]), self.times[-1]))
 
     def _when_new(self, part: Part, kind: Plain) -> Floats:
         """A new unit's mean rate of failure up to each time."""

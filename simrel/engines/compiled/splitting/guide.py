@@ -57,20 +57,36 @@ class Sketch:
         self.diagram, self.curves = Diagram(plan.system), Curves(plan.system, horizon)
         curves, counts = self.curves, self.diagram.counts
         self.rows = [curves.of_part(*count) for count in counts]
-        # One more column, in which each chance has grown by a little of the rate at which its unit returns.
-        outages = [min(max(curves.outage(count.part), curves.times[0]), curves.times[-1]) for count in counts]
-        little = 1e-3 * min(outages, default=1.0)
-        spreads = []
-        for count, cap, rows, outage in zip(counts, self.diagram.caps, self.rows, outages, strict=True):
-            good = rows[_home(count.part), 0]
-            spreads.append(
-                _binomial(count.part.count, np.append(good, good[-1] * (1 + little / outage)), cap)
+        self.good = [rows[_home(count.part), 0] for count, rows in zip(counts, self.rows, strict=True)]
+        # So a rare, long outage that matters to the unavailability gets as much effort as the frequent ones.
+        self.weights = curves.widths / self._mean_down_time() + FAILURE_WEIGHT * curves.step
+        self.background = float((self.weights * self._down(self.good)).sum()) * (1 + 1e-6)
+
+    def _down(self, chances: list[Floats]) -> Any:
+        """The system's chances to be down, if each count's units are in its set with these."""
+        each = zip(self.diagram.counts, chances, self.diagram.caps, strict=True)
+        return self.diagram.chance_down([_binomial(count.part.count, own, cap) for count, own, cap in each])
+
+    def _mean_down_time(self) -> float:
+        """The unavailability over the frequency of failure, of independent units and of each shock."""
+        curves, counts = self.curves, self.diagram.counts
+        stays = [curves.stay(*count, rows) for count, rows in zip(counts, self.rows, strict=True)]
+        shortest = min(stays, default=float(curves.times[0]))
+        down = frequency = 0.0
+        for shock in (None, *curves.system.shocks):
+            hit = [shock.probability if shock and count.part.name in shock.hits else 0.0 for count in counts]
+            # The second of each pair has shrunk by what units that come back do in a little time.
+            chances = [
+                (good[-1] + p * (1 - good[-1])) * np.array([1, 1 - 1e-3 * shortest / stay])
+                for good, p, stay in zip(self.good, hit, stays, strict=True)
+            ]
+            now, soon = self._down(chances) + np.zeros(2)
+            leaving = max(now - soon, 0.0) / (1e-3 * shortest)
+            share = (
+                min(1.0, curves.rate(shock.after) * now / leaving) if shock and leaving else float(not shock)
             )
-        down = self.diagram.chance_down(spreads) + np.zeros(len(curves.times) + 1)
-        frequency = float(max(down[-1] - down[-2], 0.0) / little)
-        down_time = down[-2] / frequency if frequency else 1e3 * little
-        self.weights = curves.widths / min(down_time, curves.times[-1]) + FAILURE_WEIGHT * curves.step
-        self.background = float((self.weights * down[:-1]).sum()) * (1 + 1e-6)
+            down, frequency = down + share * now, frequency + share * leaving
+        return min(down / frequency, float(curves.times[-1])) if frequency else shortest
 
 
 def _home(part: Part) -> int:
@@ -178,7 +194,6 @@ class Guide:
                     "curves": self._add_curves(self.sketch.rows[n]),
                     "pool": self.pool_of[crews[0]] if crews else NONE,
                 }
-                | {"seasoned": self.curves.seasoned(part) or 0}
                 | {"means_down": states == set(part.states) - part.up_states}
             )
             earlier.append(n)
@@ -233,6 +248,8 @@ class Guide:
                 moves.append(
                     row | self._call(kind.repair) | {"kind": records.FROM_HOME, "curves": PLAIN_MOVE}
                 )
+                if self.curves.youth(part):
+                    moves.append(moves[-1] | {"kind": records.FROM_YOUTH})
                 continue
             for n, edge in enumerate(kind.edges):
                 if edge.targets != (kind.start,):
@@ -259,7 +276,8 @@ class Guide:
         refusals = any(_is_rare(g.switch_success, 1 - g.switch_success) for g in self.system.groups)
         jobs = defaultdict(list)
         for c, (owner, index, purpose) in enumerate(self.image.labels):
-            part, track = self.curves.parts.get(owner), {"chancy": refusals}
+            part = self.curves.parts.get(owner)
+            track: Row = {"chancy": refusals}
             holds_down = purpose in ("repair", "replacement", "preventive", "delay", "test")
             if owner in shocks:
                 track |= self._trial_of(shocks[owner])
@@ -268,11 +286,15 @@ class Guide:
                 track["chancy"] = (refusals or _is_rare(*edge.chances)) and len(edge.targets) < 256
                 alone = sum(other.source == edge.source for other in part.kind.edges) == 1
                 holds_down = alone and edge.source not in part.kind.up
+            if part and purpose == "life":
+                track["youth"] = self.curves.youth(part)
             if holds_down:
                 jobs[self.first_unit[owner] + index].append(c)
             self.rows["tracks"].append(track | {"move": moves.get((owner, purpose), NONE)})
-        units = sum(part.count for part in self.system.parts)
-        self.rows["members"] = [self._listing("jobs", jobs[u]) for u in range(units)]
+        youths = [self.curves.youth(part) > 0 for part in self.system.parts for _ in range(part.count)]
+        self.rows["members"] = [
+            self._listing("jobs", jobs[u]) | {"has_youth": has} for u, has in enumerate(youths)
+        ]
 
     def _trial_of(self, shock: Cause) -> Row:
         if shock.probability in (0, 1):

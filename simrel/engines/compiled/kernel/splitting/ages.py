@@ -18,7 +18,7 @@ from simrel.engines.compiled.jit import (
 )
 from simrel.engines.compiled.kernel.clocks import run_down, set_speed
 from simrel.engines.compiled.kernel.draws import draw, draw_aged, lookup
-from simrel.engines.compiled.kernel.splitting.access import Split, use_at
+from simrel.engines.compiled.kernel.splitting.access import Split, track_at, use_at
 from simrel.engines.compiled.layout import DUE, HELD, LIFE, NONE, OFF, REAL, REPAIR, STANDBY_LIFE, UPTIME
 
 
@@ -54,6 +54,13 @@ def first_age(w: World, clock: Clock) -> float:
     if clock.action == LIFE:
         return float(unit_at(w, clock.owner).age)
     return float(unit_at(w, clock.owner).standby_age) if clock.action == STANDBY_LIFE else 0.0
+
+
+@hot
+def is_young(w: World, g: Split, c: int, ago: float) -> bool:
+    """Whether a life was in its youth this long ago. None counts as young while all units are at home."""
+    youth, clock = track_at(g, c).youth, clock_at(w, c)
+    return bool(youth > 0.0 and w.displaced > 0 and run_down(w, clock) - ago * clock.speed < youth)
 
 
 @rule

@@ -42,12 +42,13 @@ from simrel.engines.compiled.kernel.splitting.access import (
     move_at,
     use_at,
 )
-from simrel.engines.compiled.kernel.splitting.ages import band_of, band_start, law_of, runs
+from simrel.engines.compiled.kernel.splitting.ages import band_of, band_start, is_young, law_of, runs
 from simrel.engines.compiled.kernel.splitting.records import (
     BY_SHOCK,
     FEW_POOLS,
     FROM_ELSEWHERE,
     FROM_HOME,
+    FROM_YOUTH,
     LEVEL_OF_ONE,
 )
 from simrel.engines.compiled.layout import AWAY, FREE, NONE, OFF
@@ -91,7 +92,7 @@ def _clock_of(w: World, m: int) -> int:
 
 @hot
 def _hash(what: int, curve: int) -> Bits:
-    return mix(np.uint64((what << 28) + curve + 2))
+    return mix(np.uint64((what << 28) + curve + 8))
 
 
 @rule
@@ -101,10 +102,13 @@ def _key(w: World, g: Split, frame: Frame) -> int:
     key = np.uint64(0)
     frame.alarm = math.inf
     for u in range(w.n_units):
-        state = unit_at(w, u).state
+        unit, member = unit_at(w, u), member_at(g, u)
+        state = unit.state
+        if member.has_youth:
+            member.seasoned = unit.serving != 0 and not is_young(w, g, unit.life, 0.0)
+            key += _hash(2 * unit.home, -4) if member.seasoned else np.uint64(0)
         if alike[state] == NONE:
             continue
-        member = member_at(g, u)
         member.job = NONE
         for at in range(member.jobs, member.jobs_end):
             curve = _watch(w, g, frame, numbers[at])
@@ -167,10 +171,10 @@ def _spread(w: World, g: Split, n: int, pool: int, m: int, moved: int) -> None:
     first = count.curves + frozen
     own = lane(g, g.blocked, 3)
     at_home, chance = lane(g, g.curves, first + 2 * count.home), as_floats(own)
-    units = 0
+    units = seasoned = 0
     for u in range(count.units, count.units_end):
-        units += int(alike[unit_at(w, u).state] == NONE and u != moved)
-    seasoned = max(count.seasoned - (count.units_end - count.units - units), 0)
+        if alike[unit_at(w, u).state] == NONE and u != moved:
+            units, seasoned = units + 1, seasoned + int(member_at(g, u).seasoned)
     if m != NONE and count.failed != NONE:
         move = move_at(g, m)
         for at in range(move.hits, move.hits_end):
@@ -192,8 +196,10 @@ def _spread(w: World, g: Split, n: int, pool: int, m: int, moved: int) -> None:
             chances = lane(g, g.curves, first + 2 * (state - count.first_state))
             if member.job != NONE and count.means_down:
                 usual, lasts = as_floats(chances), as_floats(lane(g, g.curves, member.job))
+                if member.final and not frozen:
+                    usual = as_floats(lane(g, g.curves, first + 2 * count.home))
                 for k in range(g.lanes):
-                    chance[k] = lasts[k] if member.final and not frozen else max(lasts[k], usual[k])
+                    chance[k] = max(lasts[k], usual[k])
                 chances = own
             _add_unit(g, count, g.fewer, g.fewer, chances)
     if not units:
@@ -315,6 +321,8 @@ def _add_danger(w: World, g: Split, pool: int) -> None:
         move, moved = move_at(g, m), NONE
         for u in range(move.units, move.units_end if move.kind == FROM_ELSEWHERE else move.units):
             moved = u if unit_at(w, u).state == move.source else moved
+        for u in range(move.units, move.units_end if move.kind == FROM_YOUTH else move.units):
+            moved = u if unit_at(w, u).serving and not member_at(g, u).seasoned else moved
         if moved != NONE or move.kind == BY_SHOCK:
             gains[1 + m] += _weigh(g, m, pool, _down(w, g, pool, m, moved))
 

@@ -12,16 +12,13 @@ DEEPEST = 2 * HIGHEST + 4  # of the stack: each copy is a level above its parent
 # Each state, and then each of the part's edges, has two curves from `curves` on: the chance that a unit
 # which has just entered it is in the set later, and the same if its crews do nothing.
 # `home` is the state that units start in, and `means_down` says that the set is that of the down states.
-# While all are at home, `seasoned` units go by the curves of the state after `home`, as they are not new.
-COUNT = _record(
-    i4="units units_end cap first_state home failed seasoned curves pool spread next", u1="means_down"
-)
+COUNT = _record(i4="units units_end cap first_state home failed curves pool spread next", u1="means_down")
 # A node of the decision diagram has a child in `numbers` for each value of its count. Node 1 is "down".
 BRANCH = _record(i4="count children")
 
 # Something that may happen next: a failure, a transition or a shock. `curves` counts from a COUNT's own.
 # It may give the crews of `pool` a job, which lasts as the curve `job` says.
-FROM_HOME, FROM_ELSEWHERE, BY_SHOCK = range(3)
+FROM_HOME, FROM_ELSEWHERE, FROM_YOUTH, BY_SHOCK = range(4)
 MOVE = _record(f8="chance", i4="kind source units units_end counts curves pool job hits hits_end")
 
 # A use of a law. If it is the time of a job, `curves` has its chance to last for each of `bands` ages.
@@ -31,9 +28,11 @@ USE = _record(f8="typical rate", i4="curves bands", u1="smooth heavy final")
 
 # `move` is what the clock does, or NONE. If it is `chancy`, its event may draw a rare outcome. In a trial of
 # that event, each of the first `leaning` choices is a yes with the chance `lean`, and the others are even.
-TRACK = _record(f8="lean", i4="move leaning", u1="chancy")
+# A life that has a `youth` takes over from cold standby as new. Until that age its move is the next one.
+TRACK = _record(f8="lean youth", i4="move leaning", u1="chancy")
 # `jobs` lists the clocks that keep a unit down, and `job` is the use and the curve of the one that runs.
-MEMBER = _record(i4="jobs jobs_end job", u1="final")
+# A unit that is past its youth is `seasoned`, and goes by the curves of the state after `home`.
+MEMBER = _record(i4="jobs jobs_end job", u1="final has_youth seasoned")
 # The curve `open` is the chance that a job begun at any time since now is still in hand.
 GANG = _record(i4="open")
 

@@ -55,6 +55,7 @@ from simrel.engines.compiled.kernel.splitting.ages import (
     factor_of,
     first_age,
     hazard_by,
+    is_young,
     law_of,
     redraw,
     runs,
@@ -124,11 +125,15 @@ def _settle(w: World, g: Split, frame: Frame, share: float) -> None:
 
 
 @hot
-def _foreseen(w: World, g: Split, c: int) -> int:
-    """The level that a clock's firing is taken to lead to, if copies are spawned from its hazard; else 0."""
+def _foreseen(w: World, g: Split, c: int, ago: float) -> int:
+    """The level that a clock's firing is taken to lead to, if copies are spawned from its hazard; else 0.
+
+    It must be the same for the whole of a scan and the event at its end. The scan began this long ``ago``.
+    """
     move, clock = track_at(g, c).move, clock_at(w, c)
     if move == NONE or not runs(w, clock) or not use_at(g, law_of(w, clock)).smooth:
         return 0
+    move += int(is_young(w, g, c, ago))
     return _level(g, as_bytes(_outlook(g))[1 + move]) if 0.0 < factor_of(w, clock) < math.inf else 0
 
 
@@ -174,7 +179,7 @@ def _spawn(w: World, g: Split, frame: Frame) -> bool:
     length = frame.end - w.now
     while frame.cursor < w.n_clocks:
         c = frame.cursor
-        level = _foreseen(w, g, c)
+        level = _foreseen(w, g, c, 0.0)
         if level > frame.level:
             clock, clones = clock_at(w, c), _power(level - frame.level) - 1.0
             n, factor = law_of(w, clock), factor_of(w, clock)
@@ -249,7 +254,7 @@ def _go_on(w: World, g: Split, frame: Frame, mark: float) -> None:
         if frame.end > before:
             clock = clock_at(w, c)
             clock.place = clock.tree
-            frame.level = max(frame.level, _foreseen(w, g, c))
+            frame.level = max(frame.level, _foreseen(w, g, c, w.now - before))
             clock.place = OFF
         _begin_event(w, g, frame, c)
         return
