@@ -43,10 +43,10 @@ if TYPE_CHECKING:
     from simrel.errors import InputError as InputError
     from simrel.experiments.check import check as check
     from simrel.experiments.exact import exact as exact
-    from simrel.experiments.trace import trace as trace
     from simrel.experiments.simulate import simulate as simulate
     from simrel.experiments.solve import solve as solve
     from simrel.experiments.sweep import sweep as sweep
+    from simrel.experiments.trace import trace as trace
     from simrel.files.scenario import load as load
     from simrel.model.description import Model as Model
     from simrel.model.distributions import Distribution as Distribution

@@ -95,7 +95,7 @@ class History(Protocol):
         """No clock is running, so the state is final."""
 
     def advance(self, until: float, max_events: int) -> Ending:
-        """Run up to and including the finite time ``until``, but no more than ``max_events`` further events."""
+        """Run up to and including the finite time ``until``, for ``max_events`` further events at most."""
 
     def take(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """The probes and the draws of each timing, since the last take."""

@@ -38,7 +38,7 @@ class Edge:
 
 @dataclass(frozen=True)
 class Graph:
-    """The states of a multi-state component. Shocks, refused changeovers and start_down lead to ``failed``."""
+    """A multi-state component. Shocks, refused changeovers and start_down lead to the state ``failed``."""
 
     states: tuple[str, ...]
     up: frozenset[str]

@@ -27,7 +27,7 @@ def build(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Distribu
         if len(args) + ("value" in kwargs) != 1:
             raise InputError("fixed: give one value without a name, as in fixed(8) or fixed(2.5)")
         if args:
-            args, kwargs = (), {"value": args[0], **kwargs}
+            kwargs, args = {"value": args[0], **kwargs}, []
     make, forms = FAMILIES[name]
     arguments = Arguments(name, kwargs)
     arguments.match(forms, args)
