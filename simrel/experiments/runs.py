@@ -114,8 +114,7 @@ class Simulation:
                 self.sources[n] = source.grow(Order(factor, want.longer, allowance, most), workers)
             self._assess([self.sources[n] for n in needy])
             asked = wants((self.intervals[key], self.judgements[key]) for key in self.formulas)
-            if self.budget > 2 * sum(source.cost for source in self.sources):
-                self.sources = reconsider(self.context, self.sources, self.readings)
+            self.sources = reconsider(self.context, self.sources, self.readings)
         if not self.intervals:
             self._assess(self.sources)
         return self._found(self._why(asked))

@@ -18,6 +18,7 @@ from simrel.model.terms import MTTFF, UNFAILED, Quantity
 
 # Missions this many times shorter than others get histories of their own: they need more, and cost less.
 SHORTER = 16
+LEAST_TO_SPLIT = 700_000  # events left in the budget: for a pilot, and a first round
 WIDEST = 50_000  # numbers read from one history
 MANY = 20_000
 
@@ -53,12 +54,14 @@ def reconsider(context: Context, sources: list[Source], readings: Mapping[Quanti
     """After a round: ``auto`` begins with plain sources, and splits where they find failures to be rare."""
     if context.settings.method != "auto" or context.settings.engine != "compiled" or context.deterministic:
         return sources
-    found = []
-    for source in sources:
+    found: list[Source] = []
+    for n, source in enumerate(sources):
+        left = context.settings.budget - sum(other.cost for other in (*found, *sources[n:]))
         is_open = source.name != "sure" and context.asides.keys().isdisjoint(source.quantities)
-        found += (
-            _with_splitting(context, source) if is_open and is_rare(context, source, readings) else [source]
-        )
+        if is_open and left > LEAST_TO_SPLIT and is_rare(context, source, readings):
+            found += _with_splitting(context, source)
+        else:
+            found.append(source)
     return found
 
 
