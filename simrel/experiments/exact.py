@@ -12,13 +12,14 @@ import numpy as np
 from simrel import baselines
 from simrel.baselines.independent.split import substituted
 from simrel.errors import Interrupted
+from simrel.estimators.formulas import from_the_down_side
 from simrel.experiments.keep import keep
 from simrel.files.scenario import as_model
 from simrel.model.arithmetic import describe, evaluate, leaves
 from simrel.model.description import Model
 from simrel.model.resolve import resolve
 from simrel.model.system import System
-from simrel.model.terms import MTTFF, ONE, SYSTEM, Const, Counted, Expr, Measure, Op, Quantity
+from simrel.model.terms import DOWN, MTTFF, ONE, SYSTEM, Const, Counted, Expr, Measure, Op, Quantity
 from simrel.report.result import Estimate, PathLike, Result, plain
 from simrel.report.saving import check_paths
 
@@ -87,6 +88,24 @@ def exact_values(system: System, measures: Sequence[Measure], quick: bool = Fals
     }
     answers = baselines.solve(system, [quantity for own in needs.values() for quantity in own], quick)
     return {key: _combined(formula, {q: answers[q] for q in needs[key]}) for key, formula in formulas.items()}
+
+
+def unseeable(system: System, measures: Sequence[Measure], known: Mapping[str, Exact]) -> frozenset[Quantity]:
+    """What a simulation would wait for in vain, because the exact solution shows that it never happens."""
+    if not any(found.method and found.value in (None, 0, math.inf) for found in known.values()):
+        return frozenset()
+    tallied = [leaf for measure in measures for leaf in leaves(from_the_down_side(measure.formula))]
+    answers = baselines.solve(system, [leaf for leaf in tallied if isinstance(leaf, Quantity)], True)
+    return frozenset(
+        quantity
+        for quantity, answer in answers.items()
+        if isinstance(answer, baselines.Solved)
+        and (
+            answer.value == math.inf
+            or (answer.value == 0 and not answer.error)
+            or (answer.value == 1 and quantity == Quantity("long_run", DOWN))
+        )
+    )
 
 
 def _complement(node: Expr) -> Expr:

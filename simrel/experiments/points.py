@@ -17,7 +17,7 @@ from simrel.experiments.runs import run
 from simrel.experiments.settings import Settings
 from simrel.model.description import Model
 from simrel.model.resolve import RunKeys, resolve
-from simrel.model.terms import Measure
+from simrel.model.terms import Measure, Quantity
 from simrel.report.result import DIFFERENCE_COLUMNS, ESTIMATE_COLUMNS, Estimate, study_row
 
 Record = dict[str, Any]
@@ -95,11 +95,14 @@ class Runner:
             raise InputError("[run] depends on a varied parameter, but all points must share their settings")
         measures = resolved.measures(self.measures)
         exact = {}
+        never: frozenset[Quantity] = frozenset()
         if self.exact:
-            from simrel.experiments.exact import exact_values
+            from simrel.experiments.exact import exact_values, unseeable
 
-            exact = {key: known.value for key, known in exact_values(resolved.system, measures, True).items()}
-        found = run(resolved.system, measures, self.settings, jobs, cluster, self.progress)
+            known = exact_values(resolved.system, measures, True)
+            exact = {key: found.value for key, found in known.items()}
+            never = unseeable(resolved.system, measures, known)
+        found = run(resolved.system, measures, self.settings, jobs, cluster, self.progress, never)
         kept = {}
         for key, estimate in found.estimates.items():
             values = {name: getattr(estimate, name) for name in _KEPT}

@@ -30,6 +30,7 @@ FIRST_ALLOWANCE = 1_000_000
 # Where no amount of running can remove a doubt, this share of the budget is enough for a rough estimate.
 HOPELESS_SHARE = 0.01
 MOST_RECORDS = 24
+FUTILE = "the exact solution shows that what this waits for never happens, so simulation can only bound it"
 
 
 @dataclass
@@ -58,8 +59,12 @@ def run(
     jobs: int | None = 1,
     cluster: Any = None,
     progress: bool | Progress = False,
+    unseeable: frozenset[Quantity] = frozenset(),
 ) -> Found:
-    """Estimate the measures. Ctrl-C raises Interrupted, with what has been Found so far."""
+    """Estimate the measures. Ctrl-C raises Interrupted, with what has been Found so far.
+
+    The budget is not spent on waiting for the ``unseeable`` quantities, whose events never come.
+    """
     simulation = None
     try:
         with contextlib.ExitStack() as stack:
@@ -67,7 +72,7 @@ def run(
                 from simrel.experiments.cluster import connect
 
                 stack.enter_context(connect(cluster))
-            simulation = Simulation(system, measures, settings)
+            simulation = Simulation(system, measures, settings, unseeable)
             if not isinstance(progress, Progress):
                 progress = stack.enter_context(Progress("simulating", enabled=progress))
             return simulation.finish(Workers(settings.engine, jobs, cluster is not None), progress)
@@ -76,14 +81,18 @@ def run(
 
 
 class Simulation:
-    def __init__(self, system: System, measures: Sequence[Measure], settings: Settings) -> None:
-        self.measures, self.settings = measures, settings
+    def __init__(
+        self, system: System, measures: Sequence[Measure], settings: Settings, unseeable: frozenset[Quantity]
+    ) -> None:
+        self.measures, self.settings, self.unseeable = measures, settings, unseeable
         self.formulas = {measure.key: from_the_down_side(measure.formula) for measure in measures}
         self.quantities = {
             key: [leaf for leaf in leaves(formula) if isinstance(leaf, Quantity)]
             for key, formula in self.formulas.items()
         }
+        self.futile = {key for key, own in self.quantities.items() if own and unseeable.issuperset(own)}
         context = self.context = Context(system, settings)
+        context.asides |= dict.fromkeys(unseeable, "")  # nor can splitting bring them about
         self.readings, self.sources = choose(context, self._horizons())
         self.budget = float(settings.budget)
         if context.deterministic:  # it repeats itself, so what is not seen soon is seldom seen later
@@ -113,7 +122,9 @@ class Simulation:
                 factor = min(MOST_GROWTH, max(LEAST_GROWTH, want.factor))
                 self.sources[n] = source.grow(Order(factor, want.longer, allowance, most), workers)
             self._assess([self.sources[n] for n in needy])
-            asked = wants((self.intervals[key], self.judgements[key]) for key in self.formulas)
+            asked = wants(
+                (self.intervals[key], self.judgements[key]) for key in self.formulas if key not in self.futile
+            )
             self.sources = reconsider(self.context, self.sources, self.readings)
         if not self.intervals:
             self._assess(self.sources)
@@ -142,6 +153,8 @@ class Simulation:
 
     def _needs_more(self, source: Source, asked: dict[str, Want]) -> bool:
         if source.finished:
+            return False
+        if self.unseeable.issuperset(source.quantities) and source.cost >= FIRST_ALLOWANCE:
             return False
         if self.settings.replications or not source.ready:
             return True
@@ -201,6 +214,8 @@ class Simulation:
             ]
             asides = dict.fromkeys(filter(None, map(self.context.asides.get, self.quantities[key])))
             note = _note(found, judgement, self.settings, stopped)
+            if key in self.futile and not judgement.converged:
+                note = FUTILE
             stepped = [aside for aside in asides if aside.startswith("splitting stepped")]
             estimates[key] = Estimate(
                 _known(found.value),

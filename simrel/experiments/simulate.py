@@ -12,7 +12,7 @@ from simrel.experiments.runs import Found, run
 from simrel.experiments.settings import Settings, check_jobs, settle
 from simrel.files.scenario import Scenario, as_model
 from simrel.model.resolve import Resolved, resolve
-from simrel.model.terms import Measure
+from simrel.model.terms import Measure, Quantity
 from simrel.report.result import PathLike, Result, plain
 from simrel.report.saving import check_paths
 
@@ -63,12 +63,14 @@ def simulate(
     overrides = {name: plain(value) for name, value in (set or {}).items()}
     again = {"measures": texts, **settings.arguments(), "exact": exact, "set": overrides or None}
     known: dict[str, Exact] = {}
+    never: frozenset[Quantity] = frozenset()
     try:
         if exact:
-            from simrel.experiments.exact import exact_values  # the baselines take a while to load
+            from simrel.experiments.exact import exact_values, unseeable  # the baselines take a while to load
 
             known = exact_values(resolved.system, asked, quick=True)
-        found = run(resolved.system, asked, settings, jobs, cluster, progress)
+            never = unseeable(resolved.system, asked, known)
+        found = run(resolved.system, asked, settings, jobs, cluster, progress, never)
     except KeyboardInterrupt as interrupt:
         partial = getattr(interrupt, "result", None)
         if not isinstance(partial, Found):

@@ -7,6 +7,7 @@ import pytest
 from random_models import plan_of, scenario
 from small_systems import graph, model, near, simulate, unit
 
+import simrel
 from simrel.engines.interface import Batch, prepare
 from simrel.errors import InputError
 from simrel.estimators.outlook import Outlook
@@ -180,3 +181,41 @@ def test_no_history_of_a_random_model_contradicts_a_proof():
         made += count
         assert not wrong, seed
     assert made > 3000
+
+
+@pytest.mark.parametrize(
+    ("keys", "availability"),
+    [
+        # Every repair ends before the other unit can fail.
+        (
+            {
+                "components": {
+                    "a": {"count": 2, "life": "uniform(low=5, high=9)", "repair": "fixed(1)", "crew": "c"}
+                },
+                "crews": {"c": {}},
+                "standby": {"pair": {"units": ["a"]}},
+                "system": {"up": "pair"},
+            },
+            1,
+        ),
+        # The third failure, which would call the crew, cannot come; its vacations go on for ever.
+        (
+            {
+                "components": {
+                    "a": {"count": 3, "life": "exponential(rate=1)", "repair": "fixed(1)", "crew": "c"}
+                },
+                "crews": {
+                    "c": {"start_at": 3, "vacation": "exponential(rate=1)", "vacation_policy": "multiple"}
+                },
+                "system": {"up": "a >= 2", "when_down": "pause"},
+            },
+            0,
+        ),
+    ],
+)
+def test_the_budget_is_not_spent_on_what_the_exact_solution_rules_out(keys, availability):
+    result = simrel.simulate(simrel.Model(**keys), seed=1, jobs=1)
+    found = result["availability"]
+    assert found.estimate == found.exact == availability
+    assert "never happens" in found.note
+    assert result.run["events"] < 3e7
