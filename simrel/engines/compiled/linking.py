@@ -37,6 +37,9 @@ def lower(function: F, signature: Any, inline: bool) -> F:
         *contexts, function, signature.args, signature.return_type, flags, {}, library=library
     )
 
+    # Most loops here go round once, and unrolling them costs more than it saves.
+    library.get_function(compiled.fndesc.llvm_func_name).add_function_attribute("optsize")
+
     def call(context: Any, builder: Any, _: Any, args: Any) -> Any:
         if context.active_code_library is not library:
             context.add_linking_libs([library])

@@ -139,38 +139,52 @@ def _assign(w: World, q: int, option: int) -> None:
         begin_preventive(w, unit_at(w, job.owner))
 
 
+@rule
+def _best_queue(w: World, p: int) -> int:
+    """The queue whose first job is the best that can be placed."""
+    pool = pool_at(w, p)
+    best = NONE
+    for q in range(pool.queues, pool.queues_end):  # in order of priority
+        queue = queue_at(w, q)
+        if queue.head == NONE:
+            continue
+        if best != NONE:
+            rival = queue_at(w, best)
+            if queue.priority > rival.priority:
+                break
+            if clock_at(w, queue.head).request > clock_at(w, rival.head).request:
+                continue
+        if _taker(w, q) != NONE:
+            best = q
+    return best
+
+
 @hot
 def _hand_out(w: World, p: int) -> None:
     pool = pool_at(w, p)
     while pool.waiting:
-        best, option = NONE, NONE
-        for q in range(pool.queues, pool.queues_end):  # in order of priority
-            queue = queue_at(w, q)
-            if queue.head == NONE:
-                continue
-            if best != NONE:
-                rival = queue_at(w, best)
-                if queue.priority > rival.priority:
-                    break
-                if clock_at(w, queue.head).request > clock_at(w, rival.head).request:
-                    continue
-            taker = _taker(w, q)
-            if taker != NONE:
-                best, option = q, taker
-        if best == NONE:
+        q = pool.queues if pool.queues_end - pool.queues == 1 else _best_queue(w, p)
+        option = NONE if q == NONE else _taker(w, q)
+        if option == NONE:
             return
-        _assign(w, best, option)
+        _assign(w, q, option)
 
 
-@hot
-def dispatch(w: World) -> None:
-    """Let every pool that was woken act, in the order of declaration."""
+@rule
+def _sort_pools(w: World) -> None:
     for at in range(1, w.n_busy_pools):
         p = busy_pool_at(w, at).value
         while at and busy_pool_at(w, at - 1).value > p:
             busy_pool_at(w, at).value = busy_pool_at(w, at - 1).value
             at -= 1
         busy_pool_at(w, at).value = p
+
+
+@hot
+def dispatch(w: World) -> None:
+    """Let every pool that was woken act, in the order of declaration."""
+    if w.n_busy_pools > 1:
+        _sort_pools(w)
     for at in range(w.n_busy_pools):
         p = busy_pool_at(w, at).value
         pool = pool_at(w, p)

@@ -135,8 +135,8 @@ def _settle(w: World) -> None:
         leave(w)
 
 
-@rule
-def handle(w: World, c: int) -> None:
+@hot
+def happen(w: World, c: int) -> None:
     """Fire a clock that has been turned off, and see everything that follows through."""
     cause = NONE
     if c != START:
@@ -164,6 +164,12 @@ def handle(w: World, c: int) -> None:
         read_nodes(w)
     if w.n_stale:
         pace_clocks(w)
+
+
+@rule
+def handle(w: World, c: int) -> None:
+    """``happen``, for callers outside the main loop."""
+    happen(w, c)
 
 
 @rule

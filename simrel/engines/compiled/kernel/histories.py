@@ -25,7 +25,7 @@ from simrel.engines.compiled.jit import (
 from simrel.engines.compiled.kernel.agenda import earliest, move_origin, next_clock, tolerance
 from simrel.engines.compiled.kernel.clocks import run_for
 from simrel.engines.compiled.kernel.draws import GAMMA, draw, mix
-from simrel.engines.compiled.kernel.events import handle
+from simrel.engines.compiled.kernel.events import happen
 from simrel.engines.compiled.kernel.foresight import look_ahead
 from simrel.engines.compiled.layout import AWAY, BAD_SPEED, DUE, NONE, OFF, UNTIL
 from simrel.engines.interface import Ending
@@ -101,6 +101,6 @@ def advance(w: World, time: float, until: int, last_event: int) -> int:
             move_origin(w)
         if w.foresight:
             look_ahead(w, clock_at(w, c))
-        handle(w, c)
+        happen(w, c)
         if until == REGENERATION and not w.displaced and w.moved and w.may_regenerate and _regenerated(w):
             return STOPPED

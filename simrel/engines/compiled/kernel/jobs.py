@@ -68,9 +68,12 @@ def leave_line(w: World, job: Clock) -> None:
 @hot
 def _add_load(w: World, job: Clock, amount: int) -> None:
     queue = queue_at(w, job.queue)
-    for at in range(queue.crews, queue.crews_end):
-        crew_at(w, list_at(w, at).value).load += amount
-    wake_pool(w, queue.pool)
+    pool = pool_at(w, queue.pool)
+    if pool.has_duties:  # only duties depend on the load
+        for at in range(queue.crews, queue.crews_end):
+            crew_at(w, list_at(w, at).value).load += amount
+    if pool.has_duties or pool.waiting:
+        wake_pool(w, queue.pool)
 
 
 @hot
