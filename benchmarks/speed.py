@@ -1,7 +1,8 @@
 """Events per second, as ratios within one run. Every program's answer is checked as well.
 
-The two sides of a ratio are timed in turn, several times, and the median ratio is shown. Times are
-those of ``simrel.simulate`` from call to result, so they include lowering and the estimators.
+The two sides of a ratio are timed in turn, several times, and the median ratio is shown. Against
+other programs, times are those of ``simrel.simulate`` from call to result. Between models they are the
+engine's, so they leave out loading and lowering, which ``footprint.py`` measures.
 """
 
 import importlib.util
@@ -13,15 +14,20 @@ from collections.abc import Callable
 from functools import partial
 
 import models
+import numpy as np
 import peers
 from peers import Trial
 from table import Table
 
 import simrel
+from simrel.engines.interface import prepare
+from simrel.engines.plan import Plan, Probe
 from simrel.files.scenario import bundled
+from simrel.model.resolve import resolve
+from simrel.model.terms import DOWN
 
-ROUNDS = 5
-EVENTS = 20_000_000
+ROUNDS = 7
+EVENTS = 1_000_000
 Timed = Callable[[], Trial]
 
 
@@ -44,22 +50,24 @@ def ours(
     return Trial(result.run["events"], clock() - began, estimate.estimate, estimate.std_error or 0.0)
 
 
-def sized(model: simrel.Model, measure: str, events: float = EVENTS) -> Timed:
-    """A run of about that many events, once the two engines have agreed on the model."""
-    pilot = ours(model, measure, 2 if measure.startswith("mean") else 1000)
-    each = pilot.events / (2 if measure.startswith("mean") else 1000)
-    return partial(ours, model, measure, max(2, round(events / each)))
-
-
-def mission(model: simrel.Model) -> Timed:
-    """Missions of some 100,000 events or more, on a model whose history the other engine confirms."""
-    horizon = 1.0
-    while ours(model, f"mean_availability({horizon})", 2).events < 20_000:
-        horizon *= 4
-    both = [ours(model, f"mean_availability({horizon})", 2, engine=name) for name in ("compiled", "simpy")]
-    if both[0].events != both[1].events or not math.isclose(both[0].value, both[1].value, rel_tol=1e-9):
+def per_event(model: simrel.Model) -> Timed:
+    """Stretches of one long history, whose beginning the other engine confirms."""
+    plan = Plan(resolve(model).system, (Probe("integral", DOWN),))
+    history, other = (prepare(plan, name).history(1, 0) for name in ("compiled", "simpy"))
+    both = []
+    for each in (history, other):
+        each.advance(1e300, 2000)
+        both.append((each.time, each.take()[0][0]))
+    if not np.allclose(*both, rtol=1e-9, atol=0):
         raise SystemExit(f"The engines disagree: {both}")
-    return sized(model, f"mean_availability({64 * horizon})", EVENTS / 2)
+
+    def stretch() -> Trial:
+        began = time.process_time()
+        history.advance(1e300, EVENTS)
+        return Trial(EVENTS, time.process_time() - began, 0.0, 0.0)
+
+    stretch()  # past the start, when all units are new
+    return stretch
 
 
 def ratio(mine: Timed, other: Timed, same_answer: bool = False) -> tuple[float, str]:
@@ -76,40 +84,42 @@ def ratio(mine: Timed, other: Timed, same_answer: bool = False) -> tuple[float, 
 def main() -> None:
     table = Table("Events per second")
     model = models.groups()
-    benchmark = sized(model, models.MISSION)
-    plain = partial(peers.plain_simpy, 200)
+    benchmark = partial(ours, model, models.MISSION, 10_000)
+    benchmark()  # loads the engine
+    plain = partial(peers.plain_simpy, 100)
     table.at_least("the benchmark model against a plain SimPy script", 100, *ratio(benchmark, plain, True))
     if importlib.util.find_spec("repyability"):
-        peer = partial(peers.repyability, 5000, ours(model, models.MISSION, 5000))
+        peer = partial(peers.repyability, 2000, ours(model, models.MISSION, 2000))
         table.at_least("against RePyability 0.15 with Numba", 3, *ratio(benchmark, peer, True))
     else:
         table.skipped("against RePyability 0.15 with Numba", "install the `bench` extra")
     if shutil.which("gcc"):
-        loop = partial(peers.c_loop, 30_000)
+        loop = partial(peers.c_loop, 10_000)
         table.at_least("against a C loop for this model alone", 0.6, *ratio(benchmark, loop, True))
     else:
         table.skipped("against a C loop for this model alone", "no gcc")
-    long = partial(ours, model, models.MISSION, 100_000)
+    long = partial(ours, model, models.MISSION, 40_000)
     table.at_least("two workers against one", 1.7, *ratio(partial(long, jobs=2), long, True))
 
+    one_group = per_event(model)
     for what, target, large in (
         ("333 groups in series against one", 0.4, models.groups(333)),
         ('the same with `when_down = "pause"`', 0.33, models.groups(333, "pause")),
         ("3,334 groups (10,002 units) against one", 0.25, models.groups(3334)),
         ("1,000 units queueing for one crew against one group", 0.25, models.queue(1000)),
     ):
-        table.at_least(what, target, *ratio(mission(large), benchmark))
+        table.at_least(what, target, *ratio(per_event(large), one_group))
     for name in bundled():
         table.at_least(
-            f"`{name}` against the benchmark model", 0.3, *ratio(mission(simrel.load(name)), benchmark)
+            f"`{name}` against the benchmark model", 0.3, *ratio(per_event(simrel.load(name)), one_group)
         )
 
     table5 = simrel.load("bilevel_2_of_3")
-    short = sized(table5, "mttff", EVENTS / 2)
+    short = partial(ours, table5, "mttff", 500_000)
     table.at_least(
-        "short replications (Table 5's MTTFF) against long ones", 0.4, *ratio(short, mission(table5))
+        "short replications (Table 5's MTTFF) against long ones", 0.4, *ratio(short, per_event(table5))
     )
-    processes = partial(ours, model, models.MISSION, 100, engine="simpy")
+    processes = partial(ours, model, models.MISSION, 30, engine="simpy")
     table.at_least("the SimPy engine against the plain SimPy script", 0.2, *ratio(processes, plain, True))
 
 
