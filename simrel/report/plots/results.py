@@ -150,8 +150,8 @@ def draw_convergence(figure: Figure, result: Result) -> bool:
         drawn |= style.series(axes, list(events), rounds)
         if not np.isnan(exact := style.numbers([found.exact])[0]):
             drawn["exact"] = axes.axhline(exact, color="black", ls=(0, (4, 3)), linewidth=0.8)
-        shown = events[np.isfinite(values)]
-        if len(shown) and shown[-1] > 20 * shown[0] > 0:
+        known = events[np.isfinite(values)]
+        if len(known) and known[-1] > 20 * known[0] > 0:
             axes.set_xscale("log")
         else:
             axes.locator_params(axis="x", nbins=4)
