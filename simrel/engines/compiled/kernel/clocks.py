@@ -137,7 +137,7 @@ def run_down(w: World, clock: Clock) -> float:
     return float(min(clock.used + elapsed * clock.speed, clock.drawn) if elapsed > 0.0 else clock.used)
 
 
-@rule
+@hot
 def set_speed(w: World, c: int, speed: float) -> None:
     """Change the speed of a clock that is alive and has not run out."""
     clock = clock_at(w, c)

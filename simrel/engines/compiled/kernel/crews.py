@@ -20,6 +20,8 @@ from simrel.engines.compiled.jit import (
 from simrel.engines.compiled.kernel.clocks import cancel, mark_stale, set_speed, start_own
 from simrel.engines.compiled.kernel.jobs import (
     about_to_leave,
+    engage,
+    first_free,
     free_man,
     leave_line,
     line_up,
@@ -104,9 +106,7 @@ def _taker(w: World, q: int) -> int:
 
 @hot
 def _next_man(w: World, crew: Crew) -> int:
-    first = crew.men
-    while man_at(w, first).job != FREE:
-        first += 1
+    first = first_free(w, crew)
     if w.n_leavers:
         for m in range(first, crew.men_end):
             if man_at(w, m).leaving and man_at(w, m).job == FREE:
@@ -124,10 +124,7 @@ def _assign(w: World, q: int, option: int) -> None:
     leave_line(w, job)
     if not crew.free:
         _give_back(w, _worst_job(w, crew, queue.priority), crew.preempt == RESUME)
-    job.man = _next_man(w, crew)
-    man_at(w, job.man).job = c
-    crew.free -= 1
-    level(w, crew.busy_node, 1.0)
+    engage(w, c, _next_man(w, crew))
     if job.held_by != k:
         start_work(w, c, option)
     elif job.pace == STEADY:

@@ -40,8 +40,8 @@ from simrel.engines.compiled.kernel.stops import (
     preventive_due,
 )
 from simrel.engines.compiled.kernel.units import (
+    call_repair,
     deliver_spare,
-    end_delay,
     end_repair,
     fail,
     fail_plain,
@@ -103,7 +103,7 @@ def _other_event(w: World, c: int) -> int:
     elif action == STANDBY_LIFE:
         fail(w, u, unit.part)
     elif action == DELAY:
-        end_delay(w, unit)
+        call_repair(w, unit)
     elif action == REPLACEMENT:
         close(w, clock)
         renew(w, unit)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from simrel.engines.compiled.jit import (
     Clock,
+    Crew,
     World,
     busy_pool_at,
     clock_at,
@@ -89,18 +90,60 @@ def start_work(w: World, c: int, option: int) -> None:
 
 
 @hot
-def request(w: World, c: int) -> None:
-    """Begin a piece of work at once, or queue it if it needs a repairman."""
-    job = clock_at(w, c)
-    if job.queue == NONE:
-        start_work(w, c, 0)
-        return
+def _open(w: World, job: Clock) -> None:
     w.requests += 1
     job.request = w.requests
     job.requested = True
     job.held_by = NONE
+
+
+@hot
+def _queue_up(w: World, c: int) -> None:
+    job = clock_at(w, c)
+    _open(w, job)
     line_up(w, c, queue_at(w, job.queue).tail)
     _add_load(w, job, 1)
+
+
+@hot
+def request(w: World, c: int) -> None:
+    """Begin a piece of work at once, or queue it if it needs a repairman."""
+    if clock_at(w, c).queue == NONE:
+        start_work(w, c, 0)
+    else:
+        _queue_up(w, c)
+
+
+@hot
+def engage(w: World, c: int, m: int) -> None:
+    man = man_at(w, m)
+    crew = crew_at(w, man.crew)
+    clock_at(w, c).man, man.job = m, c
+    crew.free -= 1
+    level(w, crew.busy_node, 1.0)
+
+
+@hot
+def first_free(w: World, crew: Crew) -> int:
+    m = int(crew.men)
+    while man_at(w, m).job != FREE:
+        m += 1
+    return m
+
+
+@hot
+def request_alone(w: World, c: int) -> None:
+    """``request``, in an event that does nothing else. If the first crew is free, no queue can matter."""
+    job = clock_at(w, c)
+    if job.queue != NONE:
+        queue = queue_at(w, job.queue)
+        crew = crew_at(w, list_at(w, queue.crews).value)
+        if not crew.free or pool_at(w, queue.pool).has_duties:
+            _queue_up(w, c)
+            return
+        _open(w, job)
+        engage(w, c, first_free(w, crew))
+    start_work(w, c, 0)
 
 
 @rule

@@ -7,6 +7,7 @@ from simrel.engines.compiled.jit import (
     Unit,
     World,
     group_at,
+    hot,
     list_at,
     part_at,
     restless_at,
@@ -27,7 +28,7 @@ def serve(w: World, unit: Unit, serving: bool) -> None:
     set_plain_state(w, unit, WORKING if serving else STANDBY)
 
 
-@rule
+@hot
 def _candidate(w: World, group: Group) -> int:
     """The most preferred unit that could enter service."""
     for at in range(group.members, group.members_end):
@@ -38,7 +39,7 @@ def _candidate(w: World, group: Group) -> int:
     return NONE
 
 
-@rule
+@hot
 def _next_changeover(w: World, group: Group) -> int:
     excess = group.serving + group.incoming - group.active
     if excess >= 0 and not group.switch_back:

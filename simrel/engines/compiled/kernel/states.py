@@ -25,7 +25,7 @@ from simrel.engines.compiled.kernel.signals import count, level, shift
 from simrel.engines.compiled.layout import NONE, OFF
 
 
-@rule
+@hot
 def wake_group(w: World, g: int) -> None:
     """Have a group look for a changeover before the event ends."""
     group = group_at(w, g)
@@ -35,7 +35,7 @@ def wake_group(w: World, g: int) -> None:
         w.n_restless += 1
 
 
-@rule
+@hot
 def review_wear(w: World, unit: Unit) -> None:
     for at in range(unit.wear, unit.wear_end):
         c = list_at(w, at).value
@@ -43,7 +43,7 @@ def review_wear(w: World, unit: Unit) -> None:
             mark_stale(w, c)
 
 
-@rule
+@hot
 def set_serving(w: World, unit: Unit, serving: bool) -> None:
     group = group_at(w, part_at(w, unit.part).group)
     change = 1 if serving else -1

@@ -11,7 +11,7 @@ from simrel.engines.compiled.kernel.clocks import (
     start_own,
     start_scaled,
 )
-from simrel.engines.compiled.kernel.jobs import request, withdraw
+from simrel.engines.compiled.kernel.jobs import request, request_alone, withdraw
 from simrel.engines.compiled.kernel.signals import level
 from simrel.engines.compiled.kernel.states import enter, move, set_state
 from simrel.engines.compiled.layout import FAILED, NONE, OFF, STANDBY, WORKING
@@ -73,7 +73,7 @@ def resume_duty(w: World, unit: Unit) -> None:
         come_up(w, unit)
 
 
-@hot
+@rule
 def call_repair(w: World, unit: Unit) -> None:
     c = unit.replacement if unit.failures == part_at(w, unit.part).replace_at else unit.repair
     if c != NONE:
@@ -81,14 +81,9 @@ def call_repair(w: World, unit: Unit) -> None:
 
 
 @rule
-def end_delay(w: World, unit: Unit) -> None:
-    call_repair(w, unit)
-
-
-@rule
 def _with_spare(w: World, unit: Unit) -> None:
     if unit.delay == NONE:
-        end_delay(w, unit)
+        call_repair(w, unit)
     else:
         start_own(w, unit.delay)
 
@@ -139,7 +134,7 @@ def _virtual_age(w: World, unit: Unit, c: int, age: float) -> float:
     return float(age + part.q * used if part.kijima == 1 else part.q * (age + used))
 
 
-@rule
+@hot
 def stop_lives(w: World, unit: Unit) -> None:
     cancel(w, unit.life)
     if unit.standby_life != NONE:
@@ -168,7 +163,10 @@ def fail_plain(w: World, u: int, cause: int) -> None:
     w.last_failed = cause
     move(w, unit, part.first_state + FAILED)
     if not part.elaborate:
-        call_repair(w, unit)
+        if w.fired == unit.life and not w.n_restless and unit.repair != NONE:
+            request_alone(w, unit.repair)
+        else:
+            call_repair(w, unit)
     elif unit.test_due != NONE:
         unit.hidden = True
     else:
