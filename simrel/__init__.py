@@ -28,8 +28,7 @@ _HOMES = {
     ],
     "simrel.report.records": ["load_result"],
     "simrel.report.result": ["Estimate", "Result", "Study", "Trace", "Verdict"],
-    "simrel.files.scenario": ["load"],
-    "simrel.model.description": ["Model"],
+    "simrel.files.scenario": ["Model", "load"],
     "simrel.model.sections": ["Component", "Crew", "Shock", "Spares", "Standby", "System", "Transition"],
     "simrel.experiments.simulate": ["simulate"],
     "simrel.experiments.solve": ["solve"],
@@ -47,8 +46,8 @@ if TYPE_CHECKING:
     from simrel.experiments.solve import solve as solve
     from simrel.experiments.sweep import sweep as sweep
     from simrel.experiments.trace import trace as trace
+    from simrel.files.scenario import Model as Model
     from simrel.files.scenario import load as load
-    from simrel.model.description import Model as Model
     from simrel.model.distributions import Distribution as Distribution
     from simrel.model.distributions import empirical as empirical
     from simrel.model.distributions import erlang as erlang

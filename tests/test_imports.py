@@ -36,6 +36,12 @@ def imported(nodes):
                 yield from {name if name in MODULES else node.module} & MODULES.keys()
 
 
+def imported_by_name(tree):
+    """What `import_module` could be given: text such as "simrel.files.scenario" or f"simrel.cli.{name}"."""
+    texts = (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    return [text for text in texts if isinstance(text, str) and text.rstrip(".") in MODULES]
+
+
 def test_the_table_lists_every_package():
     assert set(documented()) == {path.parent.name for path in (ROOT / "simrel").glob("*/__init__.py")}
 
@@ -47,7 +53,7 @@ def test_a_package_imports_only_what_the_table_allows(package):
         (module, other)
         for module, tree in MODULES.items()
         if module.split(".")[1:2] == [package]
-        for other in imported(ast.walk(tree))
+        for other in [*imported(ast.walk(tree)), *imported_by_name(tree)]
         if forbidden & set(other.split(".")[1:2])
     ]
     assert wrong == []

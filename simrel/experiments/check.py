@@ -16,9 +16,8 @@ from simrel.experiments.exact import Exact, exact_values
 from simrel.experiments.keep import keep
 from simrel.experiments.runs import Found, run
 from simrel.experiments.settings import Settings, check_jobs, settle
-from simrel.files.scenario import as_model
+from simrel.files.scenario import Model, as_model
 from simrel.model.claims import Claim
-from simrel.model.description import Model
 from simrel.model.resolve import Resolved, resolve
 from simrel.model.terms import Measure
 from simrel.report.progress import Progress

@@ -14,9 +14,8 @@ from simrel.baselines.independent.split import substituted
 from simrel.errors import Interrupted
 from simrel.estimators.formulas import from_the_down_side
 from simrel.experiments.keep import keep
-from simrel.files.scenario import as_model
+from simrel.files.scenario import Model, as_model
 from simrel.model.arithmetic import describe, evaluate, leaves
-from simrel.model.description import Model
 from simrel.model.resolve import resolve
 from simrel.model.system import System
 from simrel.model.terms import DOWN, MTTFF, ONE, SYSTEM, Const, Counted, Expr, Measure, Op, Quantity

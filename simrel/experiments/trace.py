@@ -22,7 +22,7 @@ from simrel.report.result import Event, PathLike, Span, Trace
 from simrel.report.saving import check_paths
 
 if TYPE_CHECKING:
-    from simrel.model.description import Model
+    from simrel.files.scenario import Model
 
 _PHRASES = {
     "start": "starts",

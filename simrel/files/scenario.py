@@ -1,48 +1,104 @@
-"""Scenario files: finding, reading and writing them."""
+"""The Model, and its scenario file: finding, reading and writing it."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from simrel.errors import InputError
 from simrel.files import toml
-from simrel.files.component_table import Cells, read_components
-from simrel.files.disk import beside, decode, read_bytes, write_atomically
+from simrel.files.disk import decode, read_bytes, write_atomically
+from simrel.files.inlining import Origin, inlined
 from simrel.files.samples import Samples
 from simrel.model import problems as mistakes
-from simrel.model.description import FORMAT, Model, assemble
+from simrel.model.description import FORMAT, Description, assemble
 from simrel.model.distributions import Distribution
-from simrel.model.fields import plain
-from simrel.model.problems import Problems, clip, closest, dotted, suggest
+from simrel.model.fields import Frozen, parameter, plain
+from simrel.model.problems import Problems, Source, clip, closest, dotted, suggest
 from simrel.model.resolve import resolve
-from simrel.model.syntax import parse
-
-Scenario = Model | str | os.PathLike[str]
-_FREE_TEXT = ("name", "description", "time_unit")
+from simrel.model.syntax import canonical, parse
 
 
-@dataclass
-class _Origin:
-    """The files that a model was read from. Lines are looked for only when a message needs one."""
+@dataclass(frozen=True)
+class _Overridden:
+    """A source in which some parameters no longer have the file's values."""
 
-    file: str = ""
-    text: str = ""
-    cells: Cells | None = None
-
-    @cached_property
-    def lines(self) -> dict[mistakes.Path, int]:
-        return toml.key_lines(self.text)
+    source: Source | None
+    names: frozenset[str]
 
     def place(self, path: mistakes.Path) -> str:
-        if self.cells and len(path) > 1 and path[0] == "components" and path[1] in self.cells.rows:
-            return self.cells.place(str(path[1]), path[2:])
-        known = (self.lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.lines)
-        return f"{self.file}, line {line}" if (line := next(known, None)) else self.file
+        if path[:1] == ("parameters",) and len(path) > 1 and path[1] in self.names:
+            return "the value that was set"
+        return self.source.place(path) if self.source else ""
+
+
+class Model(Description):
+    """A repairable system, and the measures and claims about it.
+
+    The keyword arguments are the keys of a scenario file. A table is a dict or one of the classes
+    ``Component``, ``Crew``, ``Standby``, ``Spares``, ``Shock`` and ``System``; a time is an expression, a
+    distribution or a frozen SciPy distribution. All mistakes are raised together, as an ``InputError``.
+    """
+
+    def __init__(self, /, **keys: Any) -> None:
+        self.__setstate__(from_data(keys).__getstate__())
+        resolve(self)
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @classmethod
+    def file_keys(cls) -> list[str]:
+        return [*super().file_keys(), "format", "component_table"]
+
+    def with_parameters(self, parameters: Mapping[str, Any] | None = None, /, **more: Any) -> Model:
+        """The same model with other values for some parameters: numbers, expressions or distributions.
+
+        Whether the values fit the model is checked when it is used, so they may be set in several steps.
+        """
+        if parameters is not None and not isinstance(parameters, Mapping):
+            raise InputError('give parameters as a dict, such as {"lambda": 0.8}')
+        given = {**(parameters or {}), **more}
+        if not given:
+            return self
+        declared = {canonical(name): name for name in self.parameters}
+        problems, values = Problems(), {}
+        for key, value in given.items():
+            name = declared.get(canonical(str(key).strip()))
+            if name is None:
+                hint = suggest(str(key), self.parameters) or "; the model has no [parameters]"
+                problems.add((), f"cannot set `{clip(key)}`, which is not a parameter{hint}")
+                continue
+            try:
+                values[name] = parameter(read_in(value) if isinstance(value, str) else value)
+            except ValueError as error:
+                problems.add((), f"cannot set `{name}`: {error}")
+        problems.stop()
+        other = self.__copy__()
+        other.__dict__["parameters"] = Frozen({**self.parameters, **values})
+        before = (
+            self._source if isinstance(self._source, _Overridden) else _Overridden(self._source, frozenset())
+        )
+        other._source, other._resolved = _Overridden(before.source, before.names.union(values)), None
+        return other
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a scenario file that needs no other file, and that ``simrel.load`` reads back."""
+        if functions := [key for key, claim in self.claims.items() if callable(claim)]:
+            raise InputError(
+                f"the claim `{clip(functions[0])}` is a Python function; give it as a formula to save it"
+            )
+        if Path(path).suffix.lower() != ".toml":
+            raise InputError(f"cannot save the model as {path}: a scenario file ends in .toml")
+        try:
+            write_atomically(os.path.expanduser(path), to_toml(self).encode(errors="replace"))
+        except OSError as error:
+            raise InputError(f"cannot save the model as {path}: {error.strerror or error}") from None
+
+
+Scenario = Model | str | os.PathLike[str]
 
 
 def bundled() -> dict[str, Path]:
@@ -78,7 +134,7 @@ def as_model(scenario: Scenario) -> Model:
             f'{name}: this is a table; name it in a scenario, with component_table = "{path.name}"'
         )
     text, notices = decode(content, name)
-    return _assembled(toml.loads(text, name), _Origin(name, text), path.parent, notices)
+    return _assembled(toml.loads(text, name), Origin(name, text), path.parent, notices)
 
 
 def _locate(given: str) -> tuple[Path, str]:
@@ -100,7 +156,7 @@ def from_data(data: Mapping[str, Any]) -> Model:
     """A model from the keys of a scenario. Files are relative to the current folder."""
     if not isinstance(data, Mapping):
         raise InputError("a scenario is a table of keys")
-    return _assembled(data, _Origin(), Path(), [])
+    return _assembled(data, Origin(), Path(), [])
 
 
 def read_in(text: str) -> str:
@@ -108,54 +164,10 @@ def read_in(text: str) -> str:
     return Samples(Path()).read_in(text)
 
 
-def _assembled(given: Mapping[str, Any], origin: _Origin, folder: Path, notices: list[str]) -> Model:
-    problems, samples = Problems(origin), Samples(folder, notices)
-    try:
-        data = plain(given)
-        if "component_table" in data:
-            notices += _add_table(data, origin, folder, problems)
-        for key in [key for key in data if key not in _FREE_TEXT]:
-            data[key] = _with_samples(data[key], (key,), samples, problems)
-    except RecursionError:
-        raise InputError(problems.line((), "lists or tables are nested too deeply")) from None
-    return assemble(data, problems, tuple(notices))
-
-
-def _with_samples(value: Any, path: mistakes.Path, samples: Samples, problems: Problems) -> Any:
-    if isinstance(value, dict):
-        return {key: _with_samples(item, (*path, key), samples, problems) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_with_samples(item, (*path, n), samples, problems) for n, item in enumerate(value)]
-    if not isinstance(value, str):
-        return value
-    if (text := problems.attempt(path, samples.read_in, value)) is None:
-        problems.muted.add(path)
-    return text or value
-
-
-def _add_table(data: dict[str, Any], origin: _Origin, folder: Path, problems: Problems) -> list[str]:
-    given = data.pop("component_table")
-    keys = given if isinstance(given, dict) else {"file": given}
-    file, sheet, found = keys.get("file"), keys.get("sheet"), list[str]()
-    try:
-        if set(keys) - {"file", "sheet"} or not isinstance(file, str | os.PathLike):
-            raise InputError('write "plant.csv", or { file = "plant.xlsx", sheet = "Units" }')
-        path = beside(folder, os.fsdecode(file))
-        components, cells, notices = read_components(path, sheet, data.get("time_unit"), found)
-    except InputError as error:
-        for problem in error.problems:
-            problems.add(("component_table",), problem)
-        problems.muted.add(("components",))
-        return []
-    for problem in found:
-        problems.add(("component_table",), problem)
-    own = data.setdefault("components", {})
-    if isinstance(own, dict):
-        for name in own.keys() & components.keys():
-            problems.add(("components", name), f"this is also in {cells.place(name, ())}; remove one")
-        problems.muted.update(("components", name) for name, its in components.items() if not its)
-        data["components"], origin.cells = components | own, cells
-    return notices
+def _assembled(given: Mapping[str, Any], origin: Origin, folder: Path, notices: list[str]) -> Model:
+    problems = Problems(origin)
+    data = inlined(given, origin, folder, problems, notices)
+    return assemble(Model, data, problems, tuple(notices))
 
 
 def _as_data(value: Any, path: mistakes.Path) -> Any:
@@ -190,16 +202,3 @@ def to_toml(model: Model) -> str:
     import tomli_w
 
     return tomli_w.dumps(to_data(model))
-
-
-def save(model: Model, path: str | os.PathLike[str]) -> None:
-    if functions := [key for key, claim in model.claims.items() if callable(claim)]:
-        raise InputError(
-            f"the claim `{clip(functions[0])}` is a Python function; give it as a formula to save it"
-        )
-    if Path(path).suffix.lower() != ".toml":
-        raise InputError(f"cannot save the model as {path}: a scenario file ends in .toml")
-    try:
-        write_atomically(os.path.expanduser(path), to_toml(model).encode(errors="replace"))
-    except OSError as error:
-        raise InputError(f"cannot save the model as {path}: {error.strerror or error}") from None

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from simrel.model.description import FORMAT, Model
+from simrel.model.description import FORMAT, Description
 
 SHIPPED = Path(__file__).resolve().parents[1] / "scenario.schema.json"
 _REQUIRED = {
@@ -34,7 +34,7 @@ class _ForToml(GenerateJsonSchema):
 
 
 def schema() -> dict[str, Any]:
-    found = Model.model_json_schema(schema_generator=_ForToml)
+    found = Description.model_json_schema(schema_generator=_ForToml)
     for name, keys in _REQUIRED.items():
         found["$defs"][name]["required"] = keys
     after_repair = found["$defs"]["Component"]["properties"]["after_repair"]

@@ -1,4 +1,4 @@
-"""From a Model to what engines and baselines read: every name looked up, and every number checked."""
+"""From a description to what engines and baselines read: every name looked up, and every number checked."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ from simrel.model.syntax import parse
 from simrel.model.terms import Const, Expr, Measure
 
 if TYPE_CHECKING:
-    from simrel.model.description import Model
+    from simrel.model.description import Description
 
 _LOCK = RLock()  # a scope is changed by each question that is put to it
 
@@ -41,7 +41,7 @@ class RunKeys:
     seed: int | None
 
 
-def resolve(model: Model) -> Resolved:
+def resolve(model: Description) -> Resolved:
     """Check a model. Raises InputError, with all of its mistakes."""
     if model._resolved is None:
         model._resolved = Resolved(model, Problems(model._source))
@@ -51,7 +51,7 @@ def resolve(model: Model) -> Resolved:
 class Resolved:
     """A checked model: its ``system``, the values of its ``parameters``, and the numbers of its ``run``."""
 
-    def __init__(self, model: Model, problems: Problems) -> None:
+    def __init__(self, model: Description, problems: Problems) -> None:
         self.model = model
         self._slips = Problems(problems.source)
         self._scope = scope = Scope(problems)

@@ -14,12 +14,12 @@ from simrel.model.system import Graph, Part, Plain, System
 from simrel.model.terms import Expr, InState, Level
 
 if TYPE_CHECKING:
-    from simrel.model.description import Model
+    from simrel.model.description import Description
 
 Slip = tuple[Path, str]
 
 
-def find(model: Model, system: System, used: set[str]) -> Iterator[Slip]:
+def find(model: Description, system: System, used: set[str]) -> Iterator[Slip]:
     """``used`` holds the names that some expression mentions."""
     yield from _structure(system)
     yield from _unused(model, system, used)
@@ -85,7 +85,7 @@ def _as_new(system: System) -> Callable[[Expr], int]:
     return value
 
 
-def _unused(model: Model, system: System, used: set[str]) -> Iterator[Slip]:
+def _unused(model: Description, system: System, used: set[str]) -> Iterator[Slip]:
     used = used | {leaf.part for leaf in leaves(system.up) if isinstance(leaf, InState)}
     for group in system.groups:
         if group.switch:

@@ -17,10 +17,10 @@ from simrel.model.system import Cause, Graph, Group, Part, Shelf, System, Team, 
 from simrel.model.terms import ONE, Expr
 
 if TYPE_CHECKING:
-    from simrel.model.description import Model
+    from simrel.model.description import Description
 
 
-def read_system(model: Model, scope: Scope, slips: Problems) -> System:
+def read_system(model: Description, scope: Scope, slips: Problems) -> System:
     """The system. If ``scope.problems`` has gained any, it is incomplete and must not be used."""
 
     def tables(key: str) -> dict[str, Keys]:
@@ -72,7 +72,7 @@ def _check_size(scope: Scope, parts: dict[str, Part]) -> None:
         scope.problems.add(("components",), cause)
 
 
-def _up(keys: Keys, model: Model) -> Expr:
+def _up(keys: Keys, model: Description) -> Expr:
     scope = keys.scope
 
     def condition(text: str) -> Expr:
