@@ -16,6 +16,7 @@ from simrel.experiments.exact import Exact, exact_values
 from simrel.experiments.keep import keep
 from simrel.experiments.runs import Found, run
 from simrel.experiments.settings import Settings, check_jobs, settle
+from simrel.experiments.workers import ClusterError
 from simrel.files.scenario import Model, as_model
 from simrel.model.claims import Claim
 from simrel.model.resolve import Resolved, resolve
@@ -158,9 +159,9 @@ class _Checker:
                         name: value for name, value in study.parameters.items() if own[name] == value
                     }
                     self.check(resolved, estimates, verdicts, cluster, False)
+                except ClusterError:
+                    raise
                 except InputError as error:
-                    if cluster is not None and str(error).startswith("--cluster"):
-                        raise
                     refusals.append(error)
                     study.rows.append(study_row(point, None, Estimate(note="; ".join(error.problems))))
                 finally:

@@ -10,7 +10,10 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
+import joblib
+
 from simrel.errors import InputError
+from simrel.experiments.workers import ClusterError
 from simrel.version import __version__
 
 CONNECT_SECONDS = 4.0
@@ -24,16 +27,14 @@ def connect(address: Any) -> Iterator[int]:
 
     ``address`` is a scheduler's address, or a Dask client or cluster, which is left open.
     """
-    import joblib
-
     with client_of(address) as client:
         try:
             threads = _await_workers(client)
-            with joblib.parallel_config(backend=_backend(client, threads), n_jobs=-1):
+            with joblib.parallel_config(backend=_Backend(client, threads), n_jobs=-1):
                 yield threads
         except (Exception, CancelledError) as error:
             if not isinstance(error, InputError) and (cause := _cause(client, error)):
-                raise InputError(f"--cluster: {cause}") from error
+                raise ClusterError(f"--cluster: {cause}") from error
             raise
 
 
@@ -42,7 +43,7 @@ def client_of(address: Any) -> Iterator[Any]:
     try:
         import distributed
     except ImportError:
-        raise InputError(
+        raise ClusterError(
             "--cluster: Dask is not installed; install simrel with its `cluster` extra"
         ) from None
 
@@ -52,7 +53,7 @@ def client_of(address: Any) -> Iterator[Any]:
     # Given no address, Dask would start a cluster of its own, or use one named in its configuration.
     target = getattr(address, "scheduler_address", address)
     if not isinstance(target, str) or not target.strip():
-        raise InputError("--cluster: give a Dask scheduler's address, as in tcp://HOST:8786")
+        raise ClusterError("--cluster: give a Dask scheduler's address, as in tcp://HOST:8786")
     log = logging.getLogger("distributed.client")
     level = log.level
     log.setLevel(logging.CRITICAL)  # it logs tracebacks of what is reported here in one line
@@ -65,7 +66,7 @@ def client_of(address: Any) -> Iterator[Any]:
                 security=getattr(address, "security", None),
             )
         except (OSError, ValueError, RuntimeError) as error:
-            raise InputError(
+            raise ClusterError(
                 f"--cluster {target}: no Dask scheduler answers there ({error}); start one with "
                 "`dask scheduler`, and give the address that it prints, as in tcp://HOST:8786"
             ) from None
@@ -97,50 +98,40 @@ def _await_workers(client: Any) -> int:
             notice_at = None
     for found in {probe.result(), *client.run(installed, on_error="ignore").values()} - {__version__}:
         has = f"simrel {found}" if found else "no simrel"
-        raise InputError(f"--cluster: a worker has {has}; install simrel {__version__} on every worker")
+        raise ClusterError(f"--cluster: a worker has {has}; install simrel {__version__} on every worker")
     return max(1, sum(client.nthreads().values()))
 
 
-def _backend(client: Any, threads: int) -> Any:
-    """joblib's Dask backend, mended for clusters that lose workers.
+class _Backend(joblib.ParallelBackendBase):
+    """Hands joblib's tasks to a Dask client.
 
-    As it comes, it scatters large arguments, which are lost with the worker that holds them, and it waits
-    for ever on a task that Dask has given up. With a single thread in the cluster it would run tasks here.
+    joblib's own backend for Dask does not outlast the loss of workers. It scatters large arguments, which
+    are lost with the worker that holds them, and it waits for ever on a task that Dask has given up.
     """
-    from joblib._dask import DaskDistributedBackend
 
-    class Backend(DaskDistributedBackend):
-        def effective_n_jobs(self, n_jobs: int | None) -> int:
-            return max(2, threads)
+    supports_retrieve_callback = True
 
-        def submit(self, func: Callable[[], Any], callback: Callable[[Any], None]) -> Any:
-            future = client.submit(_call, _Sealed(func), pure=False)
-            self.pending.add(future)
-            future.add_done_callback(callback)
-            return future
+    def __init__(self, client: Any, threads: int) -> None:
+        super().__init__()
+        self.client, self.threads = client, threads
+        self.pending: set[Any] = set()
 
-        def retrieve_result_callback(self, future: Any) -> Any:
-            self.pending.discard(future)
-            return future.result()
+    def effective_n_jobs(self, n_jobs: int | None) -> int:
+        return max(2, self.threads)  # given 1, joblib would run the tasks here
 
-        def get_nested_backend(self) -> tuple[Any, None]:
-            from joblib.parallel import SequentialBackend
+    def submit(self, func: Callable[[], Any], callback: Callable[[Any], None]) -> Any:
+        future = self.client.submit(_call, _Sealed(func), pure=False)
+        self.pending.add(future)
+        future.add_done_callback(callback)
+        return future
 
-            return SequentialBackend(nesting_level=1), None
+    def retrieve_result_callback(self, future: Any) -> Any:
+        self.pending.discard(future)
+        return future.result()
 
-        def start_call(self) -> None:
-            pass
-
-        def stop_call(self) -> None:
-            pass
-
-        def abort_everything(self, ensure_ready: bool = True) -> None:
-            if client.status == "running":
-                client.cancel(list(self.pending))
-
-    backend = Backend(client=client)
-    backend.pending = set()
-    return backend
+    def abort_everything(self, ensure_ready: bool = True) -> None:
+        if self.client.status == "running":
+            self.client.cancel(list(self.pending))
 
 
 class _Sealed:

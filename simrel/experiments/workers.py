@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from simrel.engines.interface import EngineName
+from simrel.errors import InputError
 
 T = TypeVar("T")
 
@@ -18,6 +19,10 @@ T = TypeVar("T")
 TASK_EVENTS = {"compiled": 1_000_000, "simpy": 20_000}
 # A round of fewer tasks' worth than this is over before workers could start.
 FEWEST_TASKS = {"compiled": 1.0, "simpy": 4.0}
+
+
+class ClusterError(InputError):
+    """The cluster is to blame and not the model, so no other point of a study would fare better."""
 
 
 @dataclass

@@ -1,7 +1,8 @@
 import pytest
 from sweeping import SCENARIO
 
-from simrel.experiments import points, sweep
+from simrel.experiments import sweep
+from simrel.experiments.sweep import point
 
 
 @pytest.fixture
@@ -23,6 +24,6 @@ def no_plots(monkeypatch):
 @pytest.fixture
 def simulated(monkeypatch):
     """The systems that were simulated in this process."""
-    systems, run = [], points.run
-    monkeypatch.setattr(points, "run", lambda system, *rest: (systems.append(system), run(system, *rest))[1])
+    systems, run = [], point.run
+    monkeypatch.setattr(point, "run", lambda system, *rest: (systems.append(system), run(system, *rest))[1])
     return systems

@@ -13,7 +13,8 @@ import pytest
 from sweeping import QUICK, SCENARIO, contents, finished, mean_availability, wait_for
 
 import simrel
-from simrel.experiments import points, store
+from simrel.experiments.sweep import point
+from simrel.experiments.sweep.folder import Folder
 
 pytestmark = pytest.mark.usefixtures("no_plots")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX signals and limits")
@@ -40,7 +41,7 @@ def unbroken(scenario, out, **settings):
 def test_a_journal_cut_at_any_byte_keeps_its_whole_lines_and_can_be_carried_on(out):
     records = {"a=1": {"x": 0.1}, "a=泵": {"x": [float("inf"), None]}}
     manifest = {"scenario": {}, "settings": {}, "varied": [], "points": [], "against": {}, "versions": []}
-    with store.Folder(out) as folder:
+    with Folder(out) as folder:
         folder.begin()
         folder.describe(manifest)
         for key, record in records.items():
@@ -50,7 +51,7 @@ def test_a_journal_cut_at_any_byte_keeps_its_whole_lines_and_can_be_carried_on(o
     for cut in range(len(whole)):
         for tail in (b"", b"\0" * 40):  # after a power cut, a file may be longer than what reached it
             journal.write_bytes(whole[:cut] + tail)
-            with store.Folder(out) as folder:
+            with Folder(out) as folder:
                 folder.begin()
                 missing = [key for key in records if key not in folder]
                 assert len(missing) == 2 - whole[:cut].count(b"\n")
@@ -69,7 +70,7 @@ def test_only_a_damaged_point_is_run_again(scenario, out, simulated):
 
 
 def test_ctrl_c_gives_what_is_done_and_the_same_call_resumes_with_the_drawn_seed(scenario, out, monkeypatch):
-    run = points.run
+    run = point.run
 
     def interrupted(*arguments):
         if finished(out) == 2:
@@ -77,7 +78,7 @@ def test_ctrl_c_gives_what_is_done_and_the_same_call_resumes_with_the_drawn_seed
         return run(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt) as caught:
-        patch.setattr(points, "run", interrupted)
+        patch.setattr(point, "run", interrupted)
         simrel.sweep(scenario, "mu=1:4", against="mu=4", out=out, **QUICK)
     assert caught.value.result["mu"].tolist() == [1, 2]
     simrel.sweep(scenario, "mu=1:4", against="mu=4", out=out, **QUICK)
@@ -89,8 +90,8 @@ def test_ctrl_c_gives_what_is_done_and_the_same_call_resumes_with_the_drawn_seed
 def test_a_command_that_is_stopped_leaves_no_worker_and_no_lock_and_resumes(scenario, out, stop):
     # Workers are started at once, and are slow enough to be caught midway.
     program = (
-        "from simrel.experiments import spread; spread._processes_pay = lambda *_: True\n"
-        "spread.THREAD_SECONDS = 1e9\n"
+        "from simrel.experiments.sweep import cores; cores._processes_pay = lambda *_: True\n"
+        "cores.THREAD_SECONDS = 1e9\n"
         "from simrel.cli import main; raise SystemExit(main())"
     )
     flags = f"--vary mu=1:80 --measure {QUICK['measures']} --replications 2000 --no-exact --jobs 2"

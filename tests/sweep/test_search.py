@@ -6,7 +6,9 @@ import random
 import pytest
 from scipy.stats import binom
 
-from simrel.experiments.search import Axis, Sample, Search
+from simrel.experiments.solve.minima import minimum
+from simrel.experiments.solve.roots import root
+from simrel.experiments.solve.scan import Axis, Sample, Scan
 
 Z = 1.959963984540054
 
@@ -36,37 +38,35 @@ class Known:
         return Z * self.sd * math.sqrt(2 * (1 - self.shared))
 
 
-def search(f, low, high, whole=False, **noise):
-    found = Search(Known(f, **noise), Axis(low, high, whole))
-    found.scan()
-    return found
+def scan(f, low, high, whole=False, **noise):
+    return Scan(Known(f, **noise), Axis(low, high, whole))
 
 
 def test_the_lowest_root_is_given_and_the_others_are_named():
-    found = search(math.sin, 1, 10).root(0)
+    found = root(scan(math.sin, 1, 10), 0)
     assert found.x == pytest.approx(math.pi, rel=1e-11)
     assert found.interval is None
     assert [a < n * math.pi < b for n, (a, b) in enumerate(found.others, 2)] == [True, True]
 
 
 def test_a_dip_between_the_scanned_places_is_found():
-    assert search(lambda x: (x - 3.21) ** 2 - 1e-6, 0, 10).root(0).x == pytest.approx(3.209)
+    assert root(scan(lambda x: (x - 3.21) ** 2 - 1e-6, 0, 10), 0).x == pytest.approx(3.209)
 
 
 def test_a_root_far_below_the_upper_bound_keeps_its_digits():
-    assert search(lambda x: math.sqrt(x) - 1e-5, 0, 1e6).root(0).x == pytest.approx(1e-10, rel=1e-9)
+    assert root(scan(lambda x: math.sqrt(x) - 1e-5, 0, 1e6), 0).x == pytest.approx(1e-10, rel=1e-9)
 
 
 @pytest.mark.parametrize("x", [1, 2])
 def test_a_root_at_a_bound(x):
-    assert search(lambda y: y - x, 1, 2).root(0).x == x
+    assert root(scan(lambda y: y - x, 1, 2), 0).x == x
 
 
 @pytest.mark.parametrize(
     "f", [lambda x: 1 if x > 2.2 else -1, lambda x: 1 / (x - 2.2) if x != 2.2 else math.inf]
 )
 def test_a_jump_or_a_pole_is_no_root(f):
-    found = search(f, 0, 10).root(0)
+    found = root(scan(f, 0, 10), 0)
     assert found.x is None
     assert found.skipped == pytest.approx((2.2, 2.2))
 
@@ -75,10 +75,10 @@ def test_a_root_beside_a_gap_is_found_and_one_inside_it_is_not():
     def gapped(root):
         return lambda x: None if 3.3 < x < 6.1 else x - root
 
-    assert search(gapped(3.29), 0, 10).root(0).x == pytest.approx(3.29)
-    assert search(gapped(6.11), 0, 10).root(0).x == pytest.approx(6.11)
-    assert search(lambda x: None if x < 3.3 else x - 3.301, 0, 10).root(0).x == pytest.approx(3.301)
-    inside = search(gapped(5), 0, 10).root(0)
+    assert root(scan(gapped(3.29), 0, 10), 0).x == pytest.approx(3.29)
+    assert root(scan(gapped(6.11), 0, 10), 0).x == pytest.approx(6.11)
+    assert root(scan(lambda x: None if x < 3.3 else x - 3.301, 0, 10), 0).x == pytest.approx(3.301)
+    inside = root(scan(gapped(5), 0, 10), 0)
     assert inside.x is None
     assert inside.skipped == pytest.approx((3.3, 6.1))
 
@@ -86,7 +86,7 @@ def test_a_root_beside_a_gap_is_found_and_one_inside_it_is_not():
 @pytest.mark.parametrize("high", [10, 100_000])
 def test_a_whole_answer_is_on_the_side_that_meets_the_target(high):
     def answer(f, meets):
-        return search(f, 1, high, whole=True).root(meets).x
+        return root(scan(f, 1, high, whole=True), meets).x
 
     assert [answer(lambda n: n - 6.5, meets) for meets in (1, -1, 0)] == [7, 6, 7]
     assert [answer(lambda n: 6.5 - n, meets) for meets in (1, -1, 0)] == [6, 7, 7]
@@ -95,14 +95,14 @@ def test_a_whole_answer_is_on_the_side_that_meets_the_target(high):
 
 
 def test_an_inequality_that_holds_everywhere_gives_the_lower_bound():
-    assert search(lambda x: x, 1, 5).root(1, inequality=True).x == 1
-    assert search(lambda x: x, 1, 5, sd=0.01).root(1, inequality=True).interval == (1, 1)
-    assert search(lambda x: x, 1, 5).root(-1, inequality=True).x is None
+    assert root(scan(lambda x: x, 1, 5), 1, inequality=True).x == 1
+    assert root(scan(lambda x: x, 1, 5, sd=0.01), 1, inequality=True).interval == (1, 1)
+    assert root(scan(lambda x: x, 1, 5), -1, inequality=True).x is None
 
 
 def test_an_unreachable_target_has_the_ends_of_the_range_searched_out():
-    found = search(lambda x: 3 + math.sin(x), 0, 6)
-    assert found.root(0).x is None
+    found = scan(lambda x: 3 + math.sin(x), 0, 6)
+    assert root(found, 0).x is None
     values = [sample.value for sample in found.valid().values()]
     assert (min(values), max(values)) == pytest.approx((2, 4), rel=1e-10)
 
@@ -121,13 +121,13 @@ def test_an_unreachable_target_has_the_ends_of_the_range_searched_out():
     ],
 )
 def test_exact_minima(f, best):
-    assert search(f, 0.5, 10).minimum(1).x == pytest.approx(best, rel=2e-6)
+    assert minimum(scan(f, 0.5, 10), 1).x == pytest.approx(best, rel=2e-6)
 
 
 def test_whole_minima_and_maxima():
-    assert search(lambda n: (n - 4321.4) ** 2, 1, 10**6, whole=True).minimum(1).x == 4321
-    assert search(lambda n: min(n, 4), 1, 9, whole=True).minimum(-1).x == 4
-    assert search(lambda n: None if n % 2 else (n - 4.9) ** 2, 1, 9, whole=True).minimum(1).x == 4
+    assert minimum(scan(lambda n: (n - 4321.4) ** 2, 1, 10**6, whole=True), 1).x == 4321
+    assert minimum(scan(lambda n: min(n, 4), 1, 9, whole=True), -1).x == 4
+    assert minimum(scan(lambda n: None if n % 2 else (n - 4.9) ** 2, 1, 9, whole=True), 1).x == 4
 
 
 TRIALS = 300
@@ -145,7 +145,7 @@ def coverage(truth, find):
 @pytest.mark.parametrize("sd", [0.002, 0.03])
 def test_the_interval_of_a_noisy_root_covers_and_is_no_wider_than_the_noise_requires(shared, sd):
     def find(seed):
-        return search(lambda x: x / (1 + x) - 0.75, 0.1, 50, sd=sd, shared=shared, seed=seed).root(0)
+        return root(scan(lambda x: x / (1 + x) - 0.75, 0.1, 50, sd=sd, shared=shared, seed=seed), 0)
 
     covered, width = coverage(3, find)
     assert covered >= ENOUGH
@@ -158,7 +158,7 @@ def test_the_interval_of_a_noisy_root_covers_and_is_no_wider_than_the_noise_requ
 )
 def test_the_interval_of_a_noisy_minimum_covers(shared, f, best):
     covered, width = coverage(
-        best, lambda seed: search(f, 0.5, 20, sd=0.02, shared=shared, seed=seed).minimum(1)
+        best, lambda seed: minimum(scan(f, 0.5, 20, sd=0.02, shared=shared, seed=seed), 1)
     )
     assert covered >= ENOUGH
     assert width < (2 if shared == 0 else 0.7)
@@ -166,7 +166,7 @@ def test_the_interval_of_a_noisy_minimum_covers(shared, f, best):
 
 def test_the_intervals_of_whole_answers_cover():
     def noisy(f, seed):
-        return search(f, 1, 40, whole=True, sd=0.7, shared=0.5, seed=seed)
+        return scan(f, 1, 40, whole=True, sd=0.7, shared=0.5, seed=seed)
 
     assert coverage(13, lambda seed: noisy(lambda n: n - 12.1, seed).root(1))[0] >= ENOUGH
     assert coverage(12, lambda seed: noisy(lambda n: n - 12.1, seed).root(-1))[0] >= ENOUGH

@@ -6,7 +6,7 @@ import scipy.stats
 from sweeping import QUICK, mean_availability
 
 import simrel
-from simrel.experiments import points, spread
+from simrel.experiments.sweep import cores, point
 
 
 def test_the_table_is_tidy_and_each_point_is_the_run_with_the_same_seed(scenario):
@@ -111,33 +111,33 @@ def test_differences_cover_and_are_narrower_than_independent_runs_would_give(sce
 def test_threads_and_processes_write_the_same_bytes(scenario, tmp_path, monkeypatch, simulated, no_plots):
     settings = QUICK | {"vary": "mu=-1:30", "against": "mu=2", "seed": 3, "exact": True}
     simrel.sweep(scenario, out=tmp_path / "one", **settings)
-    monkeypatch.setattr(spread, "BUSY", math.inf)
-    monkeypatch.setattr(spread, "THREAD_SECONDS", 0)
-    monkeypatch.setattr(spread, "_processes_pay", lambda *_: False)
+    monkeypatch.setattr(cores, "BUSY", math.inf)
+    monkeypatch.setattr(cores, "THREAD_SECONDS", 0)
+    monkeypatch.setattr(cores, "_processes_pay", lambda *_: False)
     simrel.sweep(scenario, out=tmp_path / "threads", **settings | {"jobs": 4})
     assert (tmp_path / "one/results.csv").read_bytes() == (tmp_path / "threads/results.csv").read_bytes()
     simulated.clear()
-    monkeypatch.setattr(spread, "THREAD_SECONDS", math.inf)
-    monkeypatch.setattr(spread, "_processes_pay", lambda *_: True)
+    monkeypatch.setattr(cores, "THREAD_SECONDS", math.inf)
+    monkeypatch.setattr(cores, "_processes_pay", lambda *_: True)
     simrel.sweep(scenario, out=tmp_path / "two", **settings | {"jobs": 2})
     assert len(simulated) < 5
     assert (tmp_path / "one/results.csv").read_bytes() == (tmp_path / "two/results.csv").read_bytes()
 
 
 def test_a_lone_point_gets_every_core():
-    assert list(spread.spread(lambda item, jobs, cluster=None: jobs, ["a", "b"], 6, None)) == [
+    assert list(cores.spread(lambda item, jobs, cluster=None: jobs, ["a", "b"], 6, None)) == [
         ("a", 6),
         ("b", 6),
     ]
 
 
 def test_a_fault_at_one_point_is_raised_after_the_others_are_kept(scenario, tmp_path, monkeypatch, no_plots):
-    run = points.run
+    run = point.run
 
     def faulty(system, *rest):
         return 1 / 0 if system.parts[0].kind.life.rate == 2 else run(system, *rest)
 
-    monkeypatch.setattr(points, "run", faulty)
+    monkeypatch.setattr(point, "run", faulty)
     with pytest.raises(RuntimeError, match=r"(?s)lambda = 2 failed.*ZeroDivisionError"):
         simrel.sweep(scenario, "lambda=1:3", out=tmp_path / "out", **QUICK)
     assert pd.read_csv(tmp_path / "out/results.csv")["lambda"].tolist() == [1, 3]

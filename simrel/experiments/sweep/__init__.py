@@ -10,8 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simrel.errors import Interrupted
-from simrel.experiments import grid, store
-from simrel.experiments.design import (
+from simrel.experiments import grid
+from simrel.experiments.keep import keep
+from simrel.experiments.settings import check_jobs, settle
+from simrel.experiments.sweep.cores import spread
+from simrel.experiments.sweep.design import (
     Against,
     Design,
     Scenario,
@@ -23,10 +26,15 @@ from simrel.experiments.design import (
     refuse_another,
     stored_points,
 )
-from simrel.experiments.keep import keep
-from simrel.experiments.points import Runner, compare, key_of, rows
-from simrel.experiments.settings import check_jobs, settle
-from simrel.experiments.spread import spread
+from simrel.experiments.sweep.folder import (
+    MANIFEST,
+    PLOT,
+    TABLE,
+    Folder,
+    Journal,
+    scratch,
+)
+from simrel.experiments.sweep.point import Runner, compare, key_of, rows
 from simrel.model.resolve import Resolved
 from simrel.model.syntax import canonical, parse
 from simrel.report.progress import Progress
@@ -122,9 +130,9 @@ def run_sweep(
     path = None if out is None else Path(os.path.expanduser(out))
     paths = check_paths(save, "study", coming=path)
 
-    with store.scratch() if path is None else store.Folder(path) as journal:
+    with scratch() if path is None else Folder(path) as journal:
         manifest = None
-        if isinstance(journal, store.Folder):
+        if isinstance(journal, Folder):
             if journal.manifest and choices.get("seed") is None and first.run.seed is None:
                 settings = settle(first.run, **choices | {"seed": journal.manifest["settings"].get("seed")})
             manifest = _take(journal, design, design.manifest(texts, settings, bool(exact)))
@@ -134,7 +142,7 @@ def run_sweep(
         try:
             fault = _work(runner, design.points, journal, jobs, cluster, progress)
             study = table.study(design.points)
-            if isinstance(journal, store.Folder) and manifest:
+            if isinstance(journal, Folder) and manifest:
                 _publish(journal, table, study, stored_points(manifest))
         except KeyboardInterrupt:
             study = table.study(design.points, interrupted=True)
@@ -160,7 +168,7 @@ def _as_flags(vary: grid.Vary | None, points: grid.Rows | None, design: Design) 
     }
 
 
-def _take(folder: store.Folder, design: Design, asked: dict[str, Any]) -> dict[str, Any]:
+def _take(folder: Folder, design: Design, asked: dict[str, Any]) -> dict[str, Any]:
     """Make the folder ours, unless it is another study's."""
     if folder.manifest:
         refuse_another(folder.path, folder.manifest, asked)
@@ -169,7 +177,7 @@ def _take(folder: store.Folder, design: Design, asked: dict[str, Any]) -> dict[s
     if len(used := [each.get("simrel") for each in manifest["versions"]]) > 1:
         design.notices.append(
             f"{folder.path}: its points were made with different versions of simrel or its libraries "
-            f"({', '.join(map(str, used))}; see {store.MANIFEST}), so a repeat may give other digits"
+            f"({', '.join(map(str, used))}; see {MANIFEST}), so a repeat may give other digits"
         )
     folder.describe(manifest)
     return manifest
@@ -197,7 +205,7 @@ class _PointBar(Progress):
 def _work(
     runner: Runner,
     points: list[grid.Point],
-    journal: store.Journal,
+    journal: Journal,
     jobs: int | None,
     cluster: Any,
     progress: bool,
@@ -225,7 +233,7 @@ class _Table:
     """Makes a Study from the journal, and only from it: so a resumed sweep cannot differ from a fresh one."""
 
     def __init__(
-        self, design: Design, first: Resolved, runner: Runner, journal: store.Journal, again: dict[str, Any]
+        self, design: Design, first: Resolved, runner: Runner, journal: Journal, again: dict[str, Any]
     ) -> None:
         self.design, self.first, self.runner, self.journal, self.again = design, first, runner, journal, again
 
@@ -273,11 +281,11 @@ class _Table:
         }
 
 
-def _publish(folder: store.Folder, table: _Table, study: Study, held: list[grid.Point]) -> None:
+def _publish(folder: Folder, table: _Table, study: Study, held: list[grid.Point]) -> None:
     """Write the table and the plot of all that the folder holds."""
     whole = study
     if (more := len({*map(key_of, held)}) - len({*map(key_of, table.design.points)})) > 0:
         whole = table.study(held)
-        study.warnings.append(f"{folder.path / store.TABLE} also has {more:,} points from earlier commands")
-    folder.write(store.TABLE, encode(whole, ".csv"))
-    folder.write(store.PLOT, encode(whole, ".png"))
+        study.warnings.append(f"{folder.path / TABLE} also has {more:,} points from earlier commands")
+    folder.write(TABLE, encode(whole, ".csv"))
+    folder.write(PLOT, encode(whole, ".png"))
