@@ -25,9 +25,9 @@ EMPTY = 0x7FF0000000000000  # the bits of infinity: a leaf with no clock
 # What a clock does when it runs out.
 (
     LIFE,
+    STANDBY_LIFE,
     REPAIR,
     TRANSITION,
-    STANDBY_LIFE,
     VACATION,
     DELAY,
     REPLACEMENT,
@@ -75,7 +75,7 @@ PART = _record(
     i4="first_state failed_state start_down units "
     "speed_node group preference groups groups_end shelf",  # `groups` are those it belongs to or switches
     u1="graph imperfect kijima rests_when_down "
-    "elaborate",  # its failure involves more than one life and a repair
+    "elaborate",  # its failure involves more than its lives and a repair
 )
 STATE_ROW = _record(i4="links links_end edges edges_end entries_node", u1="up stopped")
 EDGE = _record(i4="slot outcomes outcomes_end")  # `slot` is its place in a unit's `transitions`
@@ -94,7 +94,8 @@ QUEUE = _record(f8="priority", i4="head tail pool crews crews_end")  # jobs of o
 POOL = _record(i4="waiting crews crews_end queues queues_end", u1="listed has_duties")
 
 GROUP = _record(
-    i4="active serving incoming members members_end switch outcomes serving_node",
+    i4="active serving incoming members members_end switch outcomes "
+    "serving_node told",  # the node hears of `serving` once the changeovers are made, and last heard `told`
     u1="switch_back doubtful refuses listed",
 )
 SHELF = _record(i4="stock full head tail orders orders_end stock_node")  # `orders` is a range of clocks

@@ -133,7 +133,7 @@ class Lowering:
             "repair_factor": repair.repair_factor,
             "replace_at": kind.replace_at or 0,
             "shelf": self.shelf_of[kind.spare] if kind.spare else NONE,
-            "elaborate": kind != Plain(kind.life, kind.repair),
+            "elaborate": kind != Plain(kind.life, kind.repair, standby_life=kind.standby_life),
         }
         if kind.tests:
             row.update(test_first=kind.tests.first, test_every=kind.tests.every)

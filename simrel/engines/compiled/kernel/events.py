@@ -30,7 +30,7 @@ from simrel.engines.compiled.kernel.reading import (
 )
 from simrel.engines.compiled.kernel.signals import evaluate_all
 from simrel.engines.compiled.kernel.standby import change_over, end_changeover, serve
-from simrel.engines.compiled.kernel.states import follow_transition, start_transitions
+from simrel.engines.compiled.kernel.states import follow_transition, start_transitions, wake_group
 from simrel.engines.compiled.kernel.stops import (
     begin_test,
     end_preventive,
@@ -52,7 +52,6 @@ from simrel.engines.compiled.kernel.units import (
 from simrel.engines.compiled.layout import (
     DELAY,
     LEAD_TIME,
-    LIFE,
     NO_STOP,
     NONE,
     PREVENTIVE,
@@ -100,8 +99,6 @@ def _other_event(w: World, c: int) -> int:
     unit = unit_at(w, u)
     if action == TRANSITION:
         follow_transition(w, c)
-    elif action == STANDBY_LIFE:
-        fail(w, u, unit.part)
     elif action == DELAY:
         call_repair(w, unit)
     elif action == REPLACEMENT:
@@ -144,7 +141,7 @@ def happen(w: World, c: int) -> None:
         w.fired = c
         w.stop_cause = NO_STOP
         clock = clock_at(w, c)
-        if clock.action == LIFE:
+        if clock.action <= STANDBY_LIFE:
             cause = unit_at(w, clock.owner).part
             fail_plain(w, clock.owner, cause)
         elif clock.action == REPAIR:
@@ -202,6 +199,7 @@ def begin(w: World) -> None:
             unit = unit_at(w, list_at(w, at).value)
             if group.serving < group.active and state_at(w, unit.state).up:
                 serve(w, unit, True)
+        wake_group(w, g)
     for m in range(w.n_men):
         wake_pool(w, crew_at(w, man_at(w, m).crew).pool)
         if man_at(w, m).vacation != NONE:

@@ -17,6 +17,7 @@ from simrel.engines.compiled.jit import (
 )
 from simrel.engines.compiled.kernel.clocks import start_own
 from simrel.engines.compiled.kernel.draws import choose
+from simrel.engines.compiled.kernel.signals import level
 from simrel.engines.compiled.kernel.states import set_incoming, set_serving, wake_group
 from simrel.engines.compiled.kernel.units import fail, set_plain_state
 from simrel.engines.compiled.layout import NONE, STANDBY, WORKING
@@ -103,3 +104,6 @@ def change_over(w: World) -> None:
                 set_incoming(w, unit, True)
                 start_own(w, unit.switch_time)
         group.listed = False
+        if group.serving != group.told:
+            level(w, group.serving_node, float(group.serving - group.told))
+            group.told = group.serving

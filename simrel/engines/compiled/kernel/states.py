@@ -21,7 +21,7 @@ from simrel.engines.compiled.jit import (
 from simrel.engines.compiled.kernel.clocks import cancel, mark_stale
 from simrel.engines.compiled.kernel.draws import choose
 from simrel.engines.compiled.kernel.jobs import request, withdraw
-from simrel.engines.compiled.kernel.signals import count, level, shift
+from simrel.engines.compiled.kernel.signals import count, shift
 from simrel.engines.compiled.layout import NONE, OFF
 
 
@@ -46,10 +46,8 @@ def review_wear(w: World, unit: Unit) -> None:
 @hot
 def set_serving(w: World, unit: Unit, serving: bool) -> None:
     group = group_at(w, part_at(w, unit.part).group)
-    change = 1 if serving else -1
     unit.serving = serving
-    group.serving += change
-    level(w, group.serving_node, float(change))
+    group.serving += 1 if serving else -1
     review_wear(w, unit)
 
 
@@ -61,7 +59,7 @@ def set_incoming(w: World, unit: Unit, incoming: bool) -> None:
     w.stopped += change
 
 
-@rule
+@hot
 def _tell_groups(w: World, unit: Unit, up: bool) -> None:
     """A member or a switch has come up or gone down."""
     part = part_at(w, unit.part)

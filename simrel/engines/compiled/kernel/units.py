@@ -17,18 +17,22 @@ from simrel.engines.compiled.kernel.states import enter, move, set_state
 from simrel.engines.compiled.layout import FAILED, NONE, OFF, STANDBY, WORKING
 
 
-@hot
-def start_lives(w: World, unit: Unit) -> None:
-    part = part_at(w, unit.part)
-    stream = clock_at(w, unit.life).stream
-    factor = 1.0
-    if part.imperfect:
-        factor = part.life_factor ** float(unit.failures)
-        start_scaled(w, unit.life, stream, unit.age, factor)
-    else:
-        start_drawn(w, unit.life, stream)
+@rule
+def _start_worn_lives(w: World, unit: Unit) -> None:
+    factor = part_at(w, unit.part).life_factor ** float(unit.failures)
+    start_scaled(w, unit.life, clock_at(w, unit.life).stream, unit.age, factor)
     if unit.standby_life != NONE:
         start_scaled(w, unit.standby_life, clock_at(w, unit.standby_life).stream, unit.standby_age, factor)
+
+
+@hot
+def start_lives(w: World, unit: Unit) -> None:
+    if part_at(w, unit.part).imperfect:
+        _start_worn_lives(w, unit)
+    else:
+        start_drawn(w, unit.life, clock_at(w, unit.life).stream)
+        if unit.standby_life != NONE:
+            start_own(w, unit.standby_life)
 
 
 @rule
@@ -157,8 +161,10 @@ def _wind_up(w: World, unit: Unit) -> None:
 def fail_plain(w: World, u: int, cause: int) -> None:
     unit = unit_at(w, u)
     part = part_at(w, unit.part)
-    if part.elaborate or clock_at(w, unit.life).place != OFF:
+    if part.elaborate:
         _wind_up(w, unit)
+    elif unit.standby_life != NONE or clock_at(w, unit.life).place != OFF:
+        stop_lives(w, unit)
     unit.failures += 1
     w.last_failed = cause
     move(w, unit, part.first_state + FAILED)
