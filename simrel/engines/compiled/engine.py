@@ -11,27 +11,26 @@ from numpy.typing import NDArray
 from simrel.engines import streams
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.image import Image, Memory, address, new_task
+from simrel.engines.compiled.slices import Slices
 from simrel.engines.interface import Batch, Ending, Moment, Rows
 from simrel.engines.plan import Plan
 from simrel.errors import InputError
 
-# Python hears Ctrl-C only between calls of the kernel. A call does this many events, in about 50 ms; fewer
-# in a large model, where an event may have to visit every clock.
-SLICE = 2**20
+SLICE = 2**20  # the most events in a call of the kernel
 
 
 class CompiledEngine:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.image = Image(plan)
-        self.slice = max(SLICE // (1 + len(self.image.labels) // 32), 256)
+        self.slices = Slices(SLICE, len(self.image.labels) // 32)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CompiledEngine, (self.plan,)
 
     def replicate(self, batch: Batch, stop: Callable[[], bool] | None = None) -> Rows:
         image = self.image
-        world = image.start.copy()
+        world = image.world()
         marks = np.array(batch.marks, np.float64)
         values = np.empty((batch.count, len(marks), len(self.plan.probes)))
         endings = np.empty(batch.count, np.uint8)
@@ -47,18 +46,17 @@ class CompiledEngine:
             stretch_salt=streams.STRETCH,
             stop_at=layout.UNTIL[batch.until],
             max_events=min(batch.max_events, 2**62),
-            quota=self.slice,
             values=address(values),
             endings=address(endings),
         )
-        while image.call(task, world) == Ending.CUT:
+        while self.slices.call(image, task, world) == Ending.CUT:
             if stop is not None and stop():
                 task["max_events"] = 0
         done = task["done"][0]
         return Rows(values[:done], endings[:done], int(task["events"][0]), image.draws(world).copy())
 
     def history(self, family: int, replication: int) -> CompiledHistory:
-        world = self.image.start.copy()
+        world = self.image.world()
         start = address(self.image.start)
         self.image.call(new_task(mode=layout.RESET, start=start, family=family, first=replication), world)
         return CompiledHistory(self, world)
@@ -100,7 +98,6 @@ class CompiledHistory:
         self.engine, self.world, self.time = engine, world, time
         self._header = engine.image.header(world)[0]
         self._task = new_task()
-        engine.image.bind(world)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (self.engine, self.world.tobytes(), self.time)
@@ -121,10 +118,10 @@ class CompiledHistory:
         return self.engine.image.call(self._task, self.world)
 
     def advance(self, until: float, max_events: int) -> Ending:
-        last = self.events + max_events
+        engine, task, last = self.engine, self._task[0], self.events + max_events
         while True:
-            quota = min(last - self.events, self.engine.slice)
-            ending = Ending(self._call(layout.ADVANCE, until=until, quota=quota))
+            task["mode"], task["until"] = layout.ADVANCE, until
+            ending = Ending(engine.slices.call(engine.image, self._task, self.world, most=last - self.events))
             reached = until if ending == Ending.DONE else self._header["origin"] + self._header["now"]
             self.time = max(self.time, float(reached))
             if ending != Ending.CUT or self.events >= last:
@@ -140,4 +137,4 @@ class CompiledHistory:
 
 
 def _restore(engine: CompiledEngine, world: bytes, time: float) -> CompiledHistory:
-    return CompiledHistory(engine, np.frombuffer(world, np.uint8).copy(), time)
+    return CompiledHistory(engine, engine.image.world(np.frombuffer(world, np.uint8)), time)

@@ -12,7 +12,7 @@ from simrel.engines import sampling
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.entry import kernel
 from simrel.engines.compiled.lowering import Lowering
-from simrel.engines.compiled.sheets import Row, records
+from simrel.engines.compiled.sheets import Row, aligned, records
 from simrel.engines.plan import Plan, Timing
 from simrel.errors import InputError
 
@@ -33,6 +33,8 @@ def new_task(**fields: Any) -> NDArray[Any]:
 
 class Image:
     """The fixed arrays, and ``start``: a world at time 0, whose clocks are yet to be drawn."""
+
+    steady = 4  # draws of a stream, after which it pays to work out each time early
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -58,7 +60,7 @@ class Image:
         self.offsets: dict[str, int] = {}
         self.total = layout.WORLD.itemsize
         for name, dtype in (layout.STATE | layout.SCRATCH).items():
-            self.offsets[name] = self.total = -(-self.total // 8) * 8
+            self.offsets[name] = self.total = self.total + -self.total % layout.LINE
             self.total += dtype.itemsize * self.lengths[name]
         self.size = self.offsets["draws"]  # the bytes that hold the state
 
@@ -70,19 +72,20 @@ class Image:
             mask=(1 << len(self.labels).bit_length()) - 1,
             span=plan.span,
             up=True,
+            steady=self.steady,
         )
         header.update(
             loop_limit=plan.loop_limit, may_regenerate=plan.may_regenerate, stop_cause=layout.NO_STOP
         )
         header["foresight"] = max(leaves.bit_length() - 6, 0) if self.size > CACHE else 0
         header["pauses"] = bool((state["clocks"]["tree"] == layout.UPTIME).any())
-        self.start = np.zeros(self.total, np.uint8)
+        self.start = aligned(self.total)
         self.header(self.start)[:] = records(layout.WORLD, [header])
-        self.bind(self.start)
+        self._bind(self.start)
         for name, array in state.items():
             self.view(self.start, name)[:] = array
         self.call(new_task(mode=layout.BEGIN), self.start)
-        self.view(self.start, "streams")["count"] = 0
+        self.view(self.start, "streams")[["count", "ready"]] = 0
         self.draws(self.start)[:] = 0
 
     def _law(self, timing: Timing) -> Row:
@@ -107,6 +110,14 @@ class Image:
             )
         return self._table_rows[id(table)]
 
+    def world(self, source: Memory | None = None) -> Memory:
+        """A copy of ``start``, or of another world of this plan."""
+        world = aligned(self.total)
+        world[:] = self.start if source is None else source
+        if source is not None:
+            self._bind(world)
+        return world
+
     @staticmethod
     def header(world: Memory) -> NDArray[Any]:
         """The WORLD record of a world, or of each in a stack of them."""
@@ -121,7 +132,7 @@ class Image:
     def draws(self, world: Memory) -> NDArray[np.int64]:
         return self.view(world, "draws")["value"]
 
-    def bind(self, world: Memory) -> None:
+    def _bind(self, world: Memory) -> None:
         """Point a world at the fixed arrays, which lie elsewhere in each process."""
         header = self.header(world)
         for name, array in self.fixed.items():

@@ -10,11 +10,17 @@ A pair of fields ``x`` and ``x_end`` is a range of rows; unless said otherwise, 
 import numpy as np
 
 NONE = -1
+LINE = 64  # bytes that a processor fetches at once. Every array begins at a multiple of this.
 
 
-def _record(**fields: str) -> np.dtype:
-    """A C struct. Each argument is a NumPy type and lists the fields that have it, widest first."""
-    return np.dtype([(name, kind) for kind, names in fields.items() for name in names.split()], align=True)
+def record(**fields: str) -> np.dtype:
+    """A C struct. Each argument is a NumPy type and lists the fields that have it, widest first.
+
+    It is padded to a half or a quarter of a line, or to whole halves, so that it spans as few as it can.
+    """
+    packed = np.dtype([(name, kind) for kind, names in fields.items() for name in names.split()], align=True)
+    size = min(1 << (packed.itemsize - 1).bit_length(), packed.itemsize + -packed.itemsize % (LINE // 2))
+    return np.dtype({"names": packed.names, "formats": [packed[n] for n in range(len(packed))], "itemsize": size}, align=True)
 
 
 # Where a clock is. It runs in the tree REAL, or in UPTIME, whose time stands while the system is down.
@@ -45,7 +51,7 @@ STEADY, WEAR, STANDBY_WEAR, CREW_SPEED = range(4)
 
 # Clocks are numbered in the order that breaks ties; those that never run together share a `leaf`.
 # One that needs a repairman is also his job.
-CLOCK = _record(
+CLOCK = record(
     f8="deadline drawn used since speed",  # `used` of `drawn` had run down at the time `since`
     i8="started request",  # the event that drew it; the job's place in line
     i4="leaf owner "
@@ -54,12 +60,12 @@ CLOCK = _record(
     "edge target_stream",
     u1="place tree action pace stale requested",
 )
-STREAM = _record(f8="ahead", u8="salt count ahead_of", i4="law")  # `ahead` is its next time, drawn early
+STREAM = record(f8="ahead", u8="salt count", i4="law", u1="ready")  # if so, `ahead` is its next time
 
 # The states of a plain component, counted from its first row in `states`.
 WORKING, STANDBY, FAILED, MAINTENANCE = range(4)
 
-UNIT = _record(
+UNIT = record(
     f8="age standby_age",
     i8="failures tests renewals",  # failures since new; tests and calendar renewals that have fallen due
     i4="part state home "
@@ -69,7 +75,7 @@ UNIT = _record(
     "switch_stream next_in_line",
     u1="serving serves_at_home incoming hidden testing serviced overdue",
 )
-PART = _record(
+PART = record(
     f8="dormancy q life_factor repair_factor renew_age renew_every test_first test_every",
     i8="replace_at",
     i4="first_state failed_state start_down units "
@@ -77,30 +83,30 @@ PART = _record(
     u1="graph imperfect kijima rests_when_down "
     "elaborate",  # its failure involves more than its lives and a repair
 )
-STATE_ROW = _record(i4="links links_end edges edges_end entries_node", u1="up stopped")
-EDGE = _record(i4="slot outcomes outcomes_end")  # `slot` is its place in a unit's `transitions`
-OUTCOME = _record(f8="chance cumulative", i4="state")
+STATE_ROW = record(i4="links links_end edges edges_end entries_node", u1="up stopped")
+EDGE = record(i4="slot outcomes outcomes_end")  # `slot` is its place in a unit's `transitions`
+OUTCOME = record(f8="chance cumulative", i4="state")
 
 FREE, AWAY = -1, -2
 RESUME, RESTART = 1, 2
-MAN = _record(i4="job crew vacation", u1="leaving")
-CREW = _record(
+MAN = record(i4="job crew vacation", u1="leaving")
+CREW = record(
     i8="start_at stop_below",
     i4="load free relievers men men_end relieves pool speed_node busy_node away_node",
     u1="on_duty duty_at_home works preempt multiple",
 )
-QUEUE = _record(f8="priority", i4="head tail pool crews crews_end")  # jobs of one priority and list of crews
+QUEUE = record(f8="priority", i4="head tail pool crews crews_end")  # jobs of one priority and list of crews
 # Crews that act together. Without `has_duties` they work whenever there is a job.
-POOL = _record(i4="waiting crews crews_end queues queues_end", u1="listed has_duties")
+POOL = record(i4="waiting crews crews_end queues queues_end", u1="listed has_duties")
 
-GROUP = _record(
+GROUP = record(
     i4="active serving incoming members members_end switch outcomes "
     "serving_node told",  # the node hears of `serving` once the changeovers are made, and last heard `told`
     u1="switch_back doubtful refuses listed",
 )
-SHELF = _record(i4="stock full head tail orders orders_end stock_node")  # `orders` is a range of clocks
-SHOCK_ROW = _record(i4="cause hits hits_end outcomes", u1="doubtful")  # `hits` lists unit, stream, unit, ...
-CAUSE = _record(i4="failures_node down_node")  # components, then shocks
+SHELF = record(i4="stock full head tail orders orders_end stock_node")  # `orders` is a range of clocks
+SHOCK_ROW = record(i4="cause hits hits_end outcomes", u1="doubtful")  # `hits` lists unit, stream, unit, ...
+CAUSE = record(i4="failures_node down_node")  # components, then shocks
 
 # A node is a running weighted sum, a threshold on one, or an operation on the nodes `a` and `b`.
 SUM, GATE = 0, 1
@@ -108,21 +114,21 @@ OPERATIONS = (
     *("+", "-", "*", "/", "^", "min", "max", "<", "<=", "==", "!="),
     *("exp", "log", "sqrt", "abs", "floor", "ceil", "factorial"),
 )
-NODE = _record(
+NODE = record(
     f8="total threshold value sent seen since area count",  # `sent` to its links; `seen` at the last reading
     i4="links links_end a b followers followers_end",  # followers are clocks, and repairmen as −1 − number
     u1="kind watched listed stacked",
 )
-LINK = _record(f8="weight", i4="node")
+LINK = record(f8="weight", i4="node")
 
 VALUE, INTEGRAL, COUNT = range(3)
-PROBE = _record(i4="node how")
+PROBE = record(i4="node how")
 
 CONSTANT, QUANTILES, VALUES = range(3)
-TABLE = _record(f8="low high", i8="rows first")
-LAW = _record(f8="shift scale", i8="lower upper values size kind", i4="hazard inverse", u1="memoryless")
+TABLE = record(f8="low high", i8="rows first")
+LAW = record(f8="shift scale", i8="lower upper values size", i4="hazard inverse", u1="kind memoryless")
 
-INT, KEY = _record(i4="value"), _record(i8="value")
+INT, KEY = record(i4="value"), record(i8="value")
 
 STATE = {
     "clocks": CLOCK,
@@ -161,9 +167,9 @@ FIXED = {
 }
 
 NO_STOP = -2
-WORLD = _record(
+WORLD = record(
     f8="now origin lag worn span chance",  # UPTIME's time is now − lag while up, and `worn` while down
-    u8="key",
+    u8="key steady",  # a stream that has been drawn from `steady` times works one time ahead
     i8=" ".join([*STATE, *SCRATCH, *FIXED]) + " size leaves mask events requests burst loop_limit "
     "failures outages script script_length choices",
     i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_probes "
@@ -179,7 +185,7 @@ WORLD = _record(
 BEGIN, RESET, ADVANCE, TAKE, REPLICATE, FIRE, PEEK = range(7)
 UNTIL = {"marks": 0, "failure": 1, "regeneration": 2}
 BAD_SPEED = 4  # beside the values of Ending
-TASK = _record(
+TASK = record(
     f8="until stretch",
     u8="family stretch_salt",
     i8="mode start first count done mark stop_at max_events quota events "

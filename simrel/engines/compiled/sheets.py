@@ -20,8 +20,14 @@ _REFERENCES = frozenset(
 )
 
 
+def aligned(size: int) -> NDArray[np.uint8]:
+    """Bytes of 0 that begin on a cache line."""
+    memory = np.zeros(size + layout.LINE, np.uint8)
+    return memory[-memory.ctypes.data % layout.LINE :][:size]
+
+
 def records(dtype: np.dtype, rows: list[Row]) -> NDArray[Any]:
-    array = np.zeros(len(rows), dtype)
+    array = aligned(len(rows) * dtype.itemsize).view(dtype)
     given = {name for row in rows for name in row}
     for name in given | _REFERENCES.intersection(dtype.names or ()):
         default = layout.NONE if name in _REFERENCES else 0

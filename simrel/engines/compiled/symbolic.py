@@ -33,7 +33,7 @@ class Stepper:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.image = SymbolicImage(plan)
-        self._world = self.image.start.copy()
+        self._world = self.image.world()
 
     def start(self) -> Steps:
         """The state at time 0, as one row."""

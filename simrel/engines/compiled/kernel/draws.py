@@ -42,6 +42,7 @@ def mix(z: Bits) -> Bits:
 def next_bits(w: World, s: int) -> Bits:
     stream = stream_at(w, s)
     stream.count += np.uint64(1)
+    stream.ready = False
     return mix(mix(w.key ^ stream.salt) + stream.count * GAMMA)
 
 
@@ -101,10 +102,10 @@ def draw(w: World, s: int) -> float:
     draws_at(w, stream.law).value += 1
     count = stream.count + np.uint64(1)
     stream.count = count
-    time = stream.ahead if stream.ahead_of == w.key + count else _time_now(w, s, count)
-    if count >= np.uint64(4):
+    time = stream.ahead if stream.ready else _time_now(w, s, count)
+    if count >= w.steady:
         stream.ahead = _time(w, s, count + np.uint64(1))
-        stream.ahead_of = w.key + count + np.uint64(1)
+        stream.ready = True
     return float(time)
 
 

@@ -31,9 +31,7 @@ from simrel.engines.compiled.jit import (
     unit_at,
 )
 from simrel.engines.compiled.kernel.clocks import tree_address
-from simrel.engines.compiled.layout import FAILED, NONE, REPAIR
-
-LINE = 64
+from simrel.engines.compiled.layout import FAILED, LINE, NONE, REPAIR
 
 
 @hot
@@ -69,7 +67,7 @@ def _second_links(w: World, unit: Unit) -> None:
 def _third_links(w: World, unit: Unit) -> None:
     job = clock_at(w, _repair(unit))
     for s in (clock_at(w, unit.life).stream, job.stream):
-        _fetch(address_of(law_at(w, stream_at(w, s).law)))
+        prefetch(address_of(law_at(w, stream_at(w, s).law)))
         prefetch(address_of(draws_at(w, stream_at(w, s).law)))
     failed = state_at(w, part_at(w, unit.part).first_state + FAILED)
     if failed.links != failed.links_end:
@@ -77,7 +75,7 @@ def _third_links(w: World, unit: Unit) -> None:
     if job.queue != NONE:
         queue = queue_at(w, job.queue)
         prefetch(address_of(pool_at(w, queue.pool)))
-        _fetch(address_of(crew_at(w, list_at(w, queue.crews).value)))
+        prefetch(address_of(crew_at(w, list_at(w, queue.crews).value)))
 
 
 @rule

@@ -41,6 +41,8 @@ def is_smooth(law: Distribution) -> bool:
 class AgeingImage(Image):
     """Every smooth law has its tables of hazard."""
 
+    steady = 2**63  # a copy has random numbers of its own, so no time may be worked out early
+
     def _law(self, timing: Timing) -> Row:
         return super()._law(
             replace(timing, ages=timing.ages or (is_smooth(timing.law) and not timing.law.rate))

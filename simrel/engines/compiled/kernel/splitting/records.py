@@ -1,6 +1,6 @@
 """The records of splitting. A *curve* is a row of the array ``curves``: a chance at each time of the grid."""
 
-from simrel.engines.compiled.layout import _record
+from simrel.engines.compiled.layout import record
 
 # A danger is kept as a byte: its binary logarithm, rounded down, plus this. 0 is no danger at all.
 LEVEL_OF_ONE = 200
@@ -12,33 +12,33 @@ DEEPEST = 2 * HIGHEST + 4  # of the stack: each copy is a level above its parent
 # Each state, and then each of the part's edges, has two curves from `curves` on: the chance that a unit
 # which has just entered it is in the set later, and the same if its crews do nothing.
 # `home` is the state that units start in, and `means_down` says that the set is that of the down states.
-COUNT = _record(i4="units units_end cap first_state home failed curves pool spread next", u1="means_down")
+COUNT = record(i4="units units_end cap first_state home failed curves pool spread next", u1="means_down")
 # A node of the decision diagram has a child in `numbers` for each value of its count. Node 1 is "down".
-BRANCH = _record(i4="count children")
+BRANCH = record(i4="count children")
 
 # Something that may happen next: a failure, a transition or a shock. `curves` counts from a COUNT's own.
 # It may give the crews of `pool` a job, which lasts as the curve `job` says.
 FROM_HOME, FROM_ELSEWHERE, FROM_YOUTH, BY_SHOCK = range(4)
-MOVE = _record(f8="chance", i4="kind source units units_end counts curves pool job hits hits_end")
+MOVE = record(f8="chance", i4="kind source units units_end counts curves pool job hits hits_end")
 
 # A use of a law. If it is the time of a job, `curves` has its chance to last for each of `bands` ages.
 # It is `smooth` if it has a hazard, `heavy` if an old job is worse than a new one, and `final` if the unit
 # is up when it ends.
-USE = _record(f8="typical rate", i4="curves bands", u1="smooth heavy final")
+USE = record(f8="typical rate", i4="curves bands", u1="smooth heavy final")
 
 # `move` is what the clock does, or NONE. If it is `chancy`, its event may draw a rare outcome. In a trial of
 # that event, each of the first `leaning` choices is a yes with the chance `lean`, and the others are even.
 # A life that has a `youth` takes over from cold standby as new. Until that age its move is the next one.
-TRACK = _record(f8="lean youth", i4="move leaning", u1="chancy")
+TRACK = record(f8="lean youth", i4="move leaning", u1="chancy")
 # `jobs` lists the clocks that keep a unit down, and `job` is the use and the curve of the one that runs.
 # A unit that is past its youth is `seasoned`, and goes by the curves of the state after `home`.
-MEMBER = _record(i4="jobs jobs_end job", u1="final has_youth seasoned")
+MEMBER = record(i4="jobs jobs_end job", u1="final has_youth seasoned")
 # The curve `open` is the chance that a job begun at any time since now is still in hand.
-GANG = _record(i4="open")
+GANG = record(i4="open")
 
 # One history on the stack. It lives while its level is at least `floor`, and scores 2^−level.
 ARRIVE, PLAN, SCAN, TRY, FIRE, LEAVE = range(6)
-FRAME = _record(
+FRAME = record(
     f8="clones "  # that are yet to be made, with floors above `below`
     "first alarm end "  # when the next clock runs out, when a job grows old, and where the scan ends
     "gap done",  # the hazard to the next copy, and that of the clock `cursor` which has been passed
@@ -59,7 +59,7 @@ ARRAYS = {
 LANES = ("spreads", "fewer", "worth", "reach", "slopes", "blocked", "gains")
 
 STEADY_MARKS, EXPONENTIAL_MARKS, UNIFORM_MARKS = range(3)
-SPLIT = _record(
+SPLIT = record(
     f8="background stretch steepness",
     u8="family stretch_salt dice",
     i8=" ".join([*ARRAYS, *LANES]) + " curves weights numbers alike "
