@@ -20,7 +20,8 @@ def record(**fields: str) -> np.dtype:
     """
     packed = np.dtype([(name, kind) for kind, names in fields.items() for name in names.split()], align=True)
     size = min(1 << (packed.itemsize - 1).bit_length(), packed.itemsize + -packed.itemsize % (LINE // 2))
-    return np.dtype({"names": packed.names, "formats": [packed[n] for n in range(len(packed))], "itemsize": size}, align=True)
+    names = packed.names or ()
+    return np.dtype({"names": names, "formats": [packed[n] for n in names], "itemsize": size}, align=True)
 
 
 # Where a clock is. It runs in the tree REAL, or in UPTIME, whose time stands while the system is down.

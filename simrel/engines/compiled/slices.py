@@ -15,7 +15,7 @@ MOST_GROWTH = 32  # so that a call stays bearable if steps suddenly cost all tha
 
 
 class Slices:
-    """Begins with few steps, as each may cost ``1 + size`` usual ones, and takes more while they are quick."""
+    """Begins with few steps, as each may cost ``1 + size`` usual ones, and takes more if they are quick."""
 
     def __init__(self, usual: int, size: int) -> None:
         self.steps = self.fewest = max(usual // (1 + size), 64)

@@ -13,6 +13,8 @@ import numpy as np
 from simrel.engines import streams
 from simrel.engines.compiled.image import address
 from simrel.engines.compiled.kernel.splitting import records
+from simrel.engines.compiled.layout import LINE
+from simrel.engines.compiled.sheets import aligned
 from simrel.engines.compiled.splitting.guide import Guide
 from simrel.engines.interface import Batch, Ending, Rows
 from simrel.engines.plan import Plan
@@ -38,7 +40,8 @@ class Workspace(threading.local):
         lanes, entry = fields["lanes"], fields["entry_size"]
         entries = min(MOST_ENTRIES, 1 << max(8, (CACHE_BYTES // entry).bit_length() - 1))
         rows = (guide.spread_rows,) * 2 + (fields["n_branches"],) * 2 + (fields["n_counts"], 5, entry)
-        self.stack = np.empty((records.DEEPEST, -(-image.total // 64) * 64), np.uint8)
+        stride = image.total + -image.total % LINE
+        self.stack = aligned(records.DEEPEST * stride).reshape(-1, stride)
         self.stack[0, : image.total] = image.start
         self.arrays: dict[str, Any] = {
             **{name: np.empty((size, lanes)) for name, size in zip(records.LANES, rows, strict=True)},
@@ -51,7 +54,7 @@ class Workspace(threading.local):
         }
         self.task = np.zeros(1, records.SPLIT)
         given = fields | {name: address(array) for name, array in (guide.arrays | self.arrays).items()}
-        given |= {"key_mask": entries - 1, "stride": self.stack.shape[1], "start": address(image.start)}
+        given |= {"key_mask": entries - 1, "stride": stride, "start": address(image.start)}
         given["quota"] = max(SLICE // (1 + (len(image.labels) + fields["n_branches"]) // 8), 64)
         for name, value in given.items():
             self.task[name] = value
