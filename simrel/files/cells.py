@@ -19,6 +19,7 @@ class Unusable:
 
 
 Cell = str | int | float | Unusable | None
+Rows = dict[int, list[Cell]]  # by row number; empty rows, and empty cells at a row's end, are left out
 
 NO_VALUE = ("n/a", "n.a.", "nan", "null", "tbd", "?", "-", "--", "–", "—")
 _NUMBER = re.compile(r"([-+]?) ?([0-9.,][0-9.,' ]{0,400}?)([eE][-+]?[0-9]{1,4})? ?(%?)")
@@ -81,6 +82,8 @@ def value(cell: Cell, decimal: str | None) -> str | int | float | None:
         raise InputError(cell.why)
     if not isinstance(cell, str):
         return cell
+    if len(cell) < 16 and cell.isascii() and cell.isdigit():
+        return int(cell)
     if cell.startswith(("#", "=")):
         raise InputError(f"`{clip(cell)}` is a spreadsheet's formula or error, not a value; mend the cell")
     if cell.lower() in NO_VALUE:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from simrel.errors import InputError
-from simrel.files.tables import Table, Value, letters, read_table, split_heading
+from simrel.files.layout import split_heading
+from simrel.files.tables import Table, Value, letters, read_table
 from simrel.model.problems import clip, closest, listed
 from simrel.model.sections import AfterRepair, Component, Inspection, Preventive
-from simrel.model.syntax import canonical, parse
+from simrel.model.syntax import as_name, canonical, parse
 
 # A shorthand's key, its distribution, and which argument of that it is.
 _SHORTHANDS = {
@@ -39,24 +41,24 @@ _TIMES = {*_SHORTHANDS, "life", "repair", "standby_life", "delay", "replacement"
 _UNITS = {
     "s": "sec secs second seconds 秒",
     "min": "mins minute minutes 分钟",
-    "h": "hr hrs hour hours std stunden heures horas 小时",
-    "d": "day days tage jours 天",
+    "h": "hr hrs hour hours std stunden heures horas 小时 小時 時間 시간 ч час часы",
+    "d": "day days tage jours 天 日 일",
     "week": "w wk weeks",
     "month": "mo months 月",
-    "year": "y a yr yrs years jahre ans 年",
+    "year": "y a yr yrs years jahre ans 年 년 год лет",
 }
+_TAG = re.compile(r"\w[\w\u0300-\u0eff./ –－-]{0,200}")  # the range has the vowel signs of Indic and Thai
 _UNIT_OF = {spelling: unit for unit, others in _UNITS.items() for spelling in (unit, *others.split())}
 
 
 @dataclass
-class Cells:
-    """Where each component came from."""
+class Places:
+    """Where each component came from: its row, and the columns that are filled there."""
 
     table: str
     columns: dict[str, int]
-    rows: dict[str, tuple[int, tuple[str, ...]]] = field(
-        default_factory=dict
-    )  # the row, and its filled columns
+    rows: dict[str, tuple[int, tuple[str, ...]]] = field(default_factory=dict)
+    tags: dict[str, str] = field(default_factory=dict)  # the names that tags such as P-101 were given
 
     def place(self, name: str, keys: tuple[Any, ...]) -> str:
         row, filled = self.rows[name]
@@ -74,10 +76,10 @@ def _keys(column: str) -> tuple[str, ...]:
 
 
 def read_components(
-    path: Path, sheet: str | int | None, time_unit: Any, problems: list[str]
-) -> tuple[dict[str, dict[str, Any]], Cells, list[str]]:
+    path: Path, sheet: str | int | None, time_unit: Any, known: Iterable[str], problems: list[str]
+) -> tuple[dict[str, dict[str, Any]], Places, list[str]]:
     """The components, their places, and notices. A component with a mistake is returned without keys."""
-    table = read_table(path, sheet, expect=COLUMNS)
+    table = read_table(path, sheet, COLUMNS, known)
     columns = {name: column for name in COLUMNS if (column := table.column(name)) is not None}
     if "name" not in columns:
         found = (
@@ -92,12 +94,13 @@ def read_components(
     values = table.values(columns.values(), unread)
     problems += unread
     components: dict[str, dict[str, Any]] = {}
-    places, seen = Cells(table.name, columns), dict[str, int]()
+    places, seen = Places(table.name, columns), dict[str, int]()
     for number, row in table.rows.items():
-        name = row[names_at] if names_at < len(row) else None
+        tag = row[names_at] if names_at < len(row) else None
+        name = as_name(tag) if isinstance(tag, str) and _is_tag(tag) else tag
         given = {column: values[number][at] for column, at in columns.items() if at in values[number]}
         complete = len(given) == sum(at < len(row) and row[at] is not None for at in columns.values())
-        if not given and complete and not str(name or "").isidentifier():
+        if not given and complete and not str(tag or "").isidentifier():
             notices.append(f"{table.place(number)}: skipped, since it holds no component")
         elif not isinstance(name, str):
             problems.append(f"{table.place(number, names_at)}: a name is needed, and it begins with a letter")
@@ -107,6 +110,8 @@ def read_components(
                 f"{table.place(number, names_at)}: `{clip(name)}` is in row {first} too; rename one"
             )
         else:
+            if name != tag:
+                places.tags[str(tag)] = name
             places.rows[name], components[name] = (number, tuple(given)), {}
             try:
                 components[name] = _component(given, table, number, columns) if complete else {}
@@ -116,7 +121,16 @@ def read_components(
                 problems.append(
                     f"{table.place(number)}: `{clip(name)}` has no life; fill in the row, or remove it"
                 )
+    if places.tags:
+        tag, name = next(iter(places.tags.items()))
+        more = ", and the other tags likewise" * (len(places.tags) > 1)
+        notices.append(f"{table.name}: `{clip(tag)}` is called `{clip(name)}`{more}")
     return components, places, notices
+
+
+def _is_tag(text: str) -> bool:
+    """Words with a letter among them, joined as in `P-101`, `10-P-1/A` or `Feed pump 2`."""
+    return not text.isidentifier() and bool(_TAG.fullmatch(text)) and any(map(str.isalpha, text))
 
 
 def _component(given: dict[str, Value], table: Table, row: int, columns: dict[str, int]) -> dict[str, Any]:
@@ -134,7 +148,8 @@ def _component(given: dict[str, Value], table: Table, row: int, columns: dict[st
             raise refusal(column, "a Weibull life needs both `beta` and `eta`; fill in the other")
         try:
             if column in _SHORTHANDS:
-                parse(str(value))  # on its own, so that it cannot reach out of its argument
+                if isinstance(value, str):
+                    parse(value)  # on its own, so that it cannot reach out of its argument
                 law = _SHORTHANDS[column][1]
                 used = ("beta", "eta") if law == "weibull" else (column,)
                 component[key] = f"{law}({', '.join(f'{_SHORTHANDS[c][2]}={given[c]}' for c in used)})"

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,13 +12,14 @@ from typing import Any
 
 from simrel.errors import InputError
 from simrel.files import toml
-from simrel.files.component_table import Cells, read_components
+from simrel.files.component_table import Places, read_components
 from simrel.files.disk import beside
 from simrel.files.samples import Samples
 from simrel.model import problems as mistakes
 from simrel.model.fields import plain
-from simrel.model.problems import Problems
+from simrel.model.problems import Problems, clip
 
+_WORD = re.compile(r"(?<![\w.])\w+")
 _FREE_TEXT = ("name", "description", "time_unit")
 
 
@@ -27,15 +29,15 @@ class Origin:
 
     file: str = ""
     text: str = ""
-    cells: Cells | None = None
+    places: Places | None = None
 
     @cached_property
     def lines(self) -> dict[mistakes.Path, int]:
         return toml.key_lines(self.text)
 
     def place(self, path: mistakes.Path) -> str:
-        if self.cells and len(path) > 1 and path[0] == "components" and path[1] in self.cells.rows:
-            return self.cells.place(str(path[1]), path[2:])
+        if self.places and len(path) > 1 and path[0] == "components" and path[1] in self.places.rows:
+            return self.places.place(str(path[1]), path[2:])
         known = (self.lines[path[:n]] for n in range(len(path), 0, -1) if path[:n] in self.lines)
         return f"{self.file}, line {line}" if (line := next(known, None)) else self.file
 
@@ -49,22 +51,54 @@ def inlined(
         data = plain(given)
         if "component_table" in data:
             notices += _add_table(data, origin, folder, problems)
+        tags = _Tags(origin.places.tags if origin.places else {})
         for key in [key for key in data if key not in _FREE_TEXT]:
-            data[key] = _with_samples(data[key], (key,), samples, problems)
+            data[key] = _edited(data[key], (key,), lambda text: tags.refuse(samples.read_in(text)), problems)
     except RecursionError:
         raise InputError(problems.line((), "lists or tables are nested too deeply")) from None
     return data
 
 
-def _with_samples(value: Any, path: mistakes.Path, samples: Samples, problems: Problems) -> Any:
+class _Tags:
+    """The tags of a table, which an expression must not use: `pump-2` would be read as a difference."""
+
+    def __init__(self, names: dict[str, str]) -> None:
+        self.names = names
+        self.lengths: dict[str, set[int]] = {}  # by first word
+        for tag in names:
+            self.lengths.setdefault(_WORD.findall(tag)[0], set()).add(len(tag))
+
+    def refuse(self, text: str) -> str:
+        for word in _WORD.finditer(text) if self.names else ():
+            for length in sorted(self.lengths.get(word.group(), ()), reverse=True):
+                end = word.start() + length
+                tag = text[word.start() : end]
+                if tag in self.names and not f"a{text[end : end + 1] or ' '}".isidentifier():
+                    raise InputError(
+                        f"a name has only letters, digits and `_`; write `{clip(self.names[tag])}` for the "
+                        f"table's `{clip(tag)}`, and its other tags likewise"
+                    )
+        return text
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+    elif isinstance(value, str):
+        yield value
+
+
+def _edited(value: Any, path: mistakes.Path, edit: Callable[[str], str], problems: Problems) -> Any:
     if isinstance(value, dict):
-        return {key: _with_samples(item, (*path, key), samples, problems) for key, item in value.items()}
+        return {key: _edited(item, (*path, key), edit, problems) for key, item in value.items()}
     if isinstance(value, list):
-        return [_with_samples(item, (*path, n), samples, problems) for n, item in enumerate(value)]
+        return [_edited(item, (*path, n), edit, problems) for n, item in enumerate(value)]
     if not isinstance(value, str):
         return value
-    if (text := problems.attempt(path, samples.read_in, value)) is None:
-        problems.muted.add(path)
+    if (text := problems.attempt(path, edit, value)) is None:
+        # What is wrong with a list of names is said at its key.
+        problems.muted.add(path[:-1] if isinstance(path[-1], int) else path)
     return text or value
 
 
@@ -76,7 +110,7 @@ def _add_table(data: dict[str, Any], origin: Origin, folder: Path, problems: Pro
         if set(keys) - {"file", "sheet"} or not isinstance(file, str | os.PathLike):
             raise InputError('write "plant.csv", or { file = "plant.xlsx", sheet = "Units" }')
         path = beside(folder, os.fsdecode(file))
-        components, cells, notices = read_components(path, sheet, data.get("time_unit"), found)
+        components, places, notices = read_components(path, sheet, data.get("time_unit"), _texts(data), found)
     except InputError as error:
         for problem in error.problems:
             problems.add(("component_table",), problem)
@@ -87,7 +121,7 @@ def _add_table(data: dict[str, Any], origin: Origin, folder: Path, problems: Pro
     own = data.setdefault("components", {})
     if isinstance(own, dict):
         for name in own.keys() & components.keys():
-            problems.add(("components", name), f"this is also in {cells.place(name, ())}; remove one")
+            problems.add(("components", name), f"this is also in {places.place(name, ())}; remove one")
         problems.muted.update(("components", name) for name, its in components.items() if not its)
-        data["components"], origin.cells = components | own, cells
+        data["components"], origin.places = components | own, places
     return notices

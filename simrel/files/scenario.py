@@ -10,9 +10,10 @@ from typing import Any
 
 from simrel.errors import InputError
 from simrel.files import toml
-from simrel.files.disk import decode, read_bytes, write_atomically
+from simrel.files.disk import read_bytes, write_atomically
 from simrel.files.inlining import Origin, inlined
 from simrel.files.samples import Samples
+from simrel.files.text import decode
 from simrel.model import problems as mistakes
 from simrel.model.description import FORMAT, Description, assemble
 from simrel.model.distributions import Distribution

@@ -20,6 +20,7 @@ _ODD_SPACE = re.compile(rf"(#[^\n]*|{_STRING})|[\xa0\u2009\u202f\u3000\u200b\ufe
 # tomllib needs quadratic time and memory for one long dotted key.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){10,}+""")
 _MENDS = (
+    (r"^(```|~~~)", "remove this line, which is Markdown's fence"),
     (r"=\s*[“”„‘’«]", 'use plain quotes ("), not typographic ones'),
     (r"^[^\"'#]*[＝，［］｛｝＂]", "outside quotes, write `=`, commas and brackets in their ASCII forms"),
     (

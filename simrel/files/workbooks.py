@@ -12,13 +12,13 @@ from typing import Any
 
 from simrel import limits
 from simrel.errors import InputError
-from simrel.files.cells import Cell, Unusable, tidy
+from simrel.files.cells import Cell, Rows, Unusable, tidy
+from simrel.files.layout import TOO_LARGE, TOP
 from simrel.model.problems import clip, suggest
-
-Rows = dict[int, list[Cell]]  # by row number; empty rows, and empty cells at a row's end, are left out
 
 _LAST_ROW = 1_048_576
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_FILLED_ROW = re.compile(rb"</(?:v|is)></c>(?:<c [^<>]*/>)*+</row>")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})"')
 _UNSAVED = Unusable("this formula has no saved value; open the workbook in a spreadsheet program and save it")
 
@@ -87,14 +87,15 @@ def _cell(cell: Any) -> Cell:
 def _sheet(content: bytes, archive: zipfile.ZipFile, sheet: Any) -> Rows:
     from openpyxl.utils import column_index_from_string
 
+    xml = archive.read(sheet._worksheet_path)
+    if len(_FILLED_ROW.findall(xml)) > limits.TABLE_ROWS + TOP:  # openpyxl would take many seconds to tell
+        raise InputError(TOO_LARGE)
     rows: Rows = {}
     empty_text = set()
 
     def put(number: int, column: int, cell: Cell) -> None:
-        if column >= limits.TABLE_COLUMNS or len(rows) > limits.TABLE_ROWS + 100:
-            raise InputError(
-                f"a table has at most {limits.TABLE_ROWS:,} rows and {limits.TABLE_COLUMNS:,} columns"
-            )
+        if column >= limits.TABLE_COLUMNS or len(rows) > limits.TABLE_ROWS + TOP:
+            raise InputError(TOO_LARGE)
         row = rows.setdefault(number, [])
         row.extend([None] * (column + 1 - len(row)))
         row[column] = cell
@@ -110,7 +111,6 @@ def _sheet(content: bytes, archive: zipfile.ZipFile, sheet: Any) -> Rows:
             elif cell.data_type != "n":
                 empty_text.add((number, column))
 
-    xml = archive.read(sheet._worksheet_path)
     if _FORMULA.search(xml):
         # Libraries that write formulas without computing them save nothing, or a 0 and this request.
         stale = "xl/workbook.xml" in archive.namelist() and b'fullCalcOnLoad="1"' in archive.read(

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, ValidationError
 
+from simrel import limits
 from simrel.errors import InputError
 from simrel.model.display import as_html
 from simrel.model.fields import (
@@ -23,6 +24,7 @@ from simrel.model.fields import (
 from simrel.model.problems import Path, Problems, Source
 from simrel.model.resolve import Resolved
 from simrel.model.sections import Component, Crew, Run, Shock, Spares, Standby, System
+from simrel.model.structure import too_many_units
 
 FORMAT = 1
 D = TypeVar("D", bound="Description")
@@ -101,12 +103,21 @@ def _set_aside(data: Any, path: Path, meant: str | None) -> None:
                 data.setdefault(meant, value)
 
 
+def _least_units(components: Any) -> int:
+    """The units that plain numbers declare. A count that is too large alone is refused at its own key."""
+    tables = components.values() if isinstance(components, dict) else ()
+    counts = (its.get("count", 1) for its in tables if isinstance(its, dict))
+    return sum(int(count) for count in counts if isinstance(count, int | float) and 0 < count <= limits.UNITS)
+
+
 def assemble(kind: type[D], data: dict[str, Any], problems: Problems, notices: tuple[str, ...]) -> D:
     """A model from plain data, which is used up. If anything is wrong, the rest is checked as well."""
     version = data.pop("format", FORMAT)
     if version != FORMAT:
         cause = f"this version of simrel reads format {FORMAT}; upgrade it, or check the number"
         raise InputError(problems.line(("format",), cause))
+    if (units := _least_units(data.get("components"))) > limits.UNITS:  # checking them all would take long
+        raise InputError(problems.line(("components",), too_many_units(units)))
     for _ in range(4):  # a key that has been given its right name may hold further mistakes
         try:
             model = kind.model_validate(data)

@@ -15,7 +15,7 @@ from simrel.model.algebra import Algebra, Curve, pointwise
 from simrel.model.arithmetic import describe, short
 from simrel.model.distributions import Distribution
 from simrel.model.problems import Problems, Reported, clip, listed, suggest
-from simrel.model.syntax import KEYWORDS, Call, Chain, Name, Node, Prefix, Range, canonical, parse
+from simrel.model.syntax import KEYWORDS, Call, Chain, Name, Node, Prefix, Range, as_name, canonical, parse
 from simrel.model.system import PLAIN_STATES
 from simrel.model.terms import COMPARISONS, SYSTEM, Const, Expr, InState, Level
 
@@ -83,9 +83,7 @@ class Scope:
             self.problems.add(path, f"`{clip(name)}` is also {KINDS[self.entities[key].table]}; rename one")
             return
         if not name.isidentifier():
-            mended = "".join(c if f"a{c}".isidentifier() else "_" for c in name.strip())
-            mended = mended if mended.isidentifier() else f"x{mended}"
-            self.problems.add(path, f"a name has only letters, digits and `_`; write `{clip(mended)}`")
+            self.problems.add(path, f"a name has only letters, digits and `_`; write `{clip(as_name(name))}`")
         elif name.lower() in KEYWORDS or (name in measures.LONG_RUN and table != "measures"):
             self.problems.add(path, f"`{name}` is a built-in word; choose another name")
         self.entities[key] = Entity(table, name, definition)

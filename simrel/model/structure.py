@@ -60,13 +60,15 @@ def _block(scope: Scope, name: str) -> None:
         scope.not_a_law(scope.defined(entity))
 
 
+def too_many_units(units: int) -> str:
+    return f"there are {units:,} units in all; the limit is {limits.UNITS:,}"
+
+
 def _check_size(scope: Scope, parts: dict[str, Part]) -> None:
     units = sum(part.count for part in parts.values())
     clocks = sum(part.count * len(part.kind.edges) for part in parts.values() if isinstance(part.kind, Graph))
     if units > limits.UNITS:
-        scope.problems.add(
-            ("components",), f"there are {units:,} units in all; the limit is {limits.UNITS:,}"
-        )
+        scope.problems.add(("components",), too_many_units(units))
     elif clocks > limits.CLOCKS:
         cause = f"the units have {clocks:,} transitions in all; the limit is {limits.CLOCKS:,}"
         scope.problems.add(("components",), cause)

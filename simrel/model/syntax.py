@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 from simrel import limits
@@ -115,11 +116,17 @@ def canonical(name: str) -> str:
     return name if name.isascii() else unicodedata.normalize("NFKC", name)
 
 
+def as_name(text: str) -> str:
+    """The nearest thing to the text that is a name."""
+    words = "".join(c if f"a{c}".isidentifier() else " " for c in text).split()
+    return name if (name := "_".join(words)).isidentifier() else f"x{name}"
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
         self.matches = _TOKEN.finditer(plain_signs(text))
-        self.count = self.depth = 0
+        self.depth = 0
         self.names: list[tuple[str, Span]] = []
         self.calls: list[Call] = []
         self.ranges: list[Span] = []
@@ -130,9 +137,6 @@ class _Parser:
         match = next(self.matches, None)
         if match is None:
             return _Token("end", "", len(self.text), len(self.text))
-        self.count += 1
-        if self.count > limits.TOKENS:
-            raise InputError(f"the expression has more than {limits.TOKENS:,} numbers, names and signs")
         kind, text = str(match.lastgroup), match.group()
         if kind == "name" and text.lower() in KEYWORDS:
             kind, text = "sign", text.lower()
@@ -259,6 +263,8 @@ class _Parser:
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Parsed:
     """The tree of an expression. Raises InputError."""
+    if len(text) > limits.TOKENS and any(islice(_TOKEN.finditer(plain_signs(text)), limits.TOKENS, None)):
+        raise InputError(f"the expression has more than {limits.TOKENS:,} numbers, names and signs")
     parser = _Parser(text)
     if parser.token.kind == "end":
         raise InputError("the expression is empty")

@@ -69,6 +69,10 @@ SAVED = {
     "headings": CLEAN.replace("name,count,mtbf,mttr", " Name,COUNT,MTBF (h),MTTR [hours]"),
     "numbers as text": CLEAN.replace("43800", "'43800").replace("0.5\n", '"=""0.5"""\n'),
     "thousands": "name;count;mtbf;mttr\npump;2;1.250,5;8,125\nvalve;1;43 800;5,0E-01\n",
+    "fenced": f"```csv\n{CLEAN}```\n",
+    "markdown": "".join(f"| {line.replace(',', ' | ')} |\n" for line in CLEAN.split()).replace(
+        "\n", "\n|:---|---|---|---:|\n", 1
+    ),
     "total": CLEAN + "Total,3,,\n",
 }
 
@@ -87,6 +91,71 @@ def test_legacy_encodings_are_inferred_and_named(name, encoding, called):
     resolved = plant(f"name,mttf\n{name},5\n".encode(encoding), up=name)
     assert resolved.system.parts[0].name == name
     assert [called in warning for warning in resolved.warnings] == [True]
+
+
+NAMES = {
+    "cp1252": "Générateur Chaudière Réservoir Unité_à_gaz",
+    "gbk": "冷却水泵 阀门 发电机 变压器",
+    "cp1251": "Насос Клапан Двигатель",
+    "cp932": "ポンプ 弁 発電機",
+    "cp949": "냉각펌프 밸브 발전기 변압기",
+    "cp950": "冷卻水泵 閥門 發電機",
+    "cp1250": "Łożysko Sprężarka Zawór Przekładnia",
+    "cp1253": "Αντλία Βαλβίδα Κινητήρας",
+    "cp1254": "Soğutucu Değirmen Isıtıcı Dönüştürücü",
+}
+
+
+@pytest.mark.parametrize("encoding", NAMES)
+def test_a_code_page_is_told_from_a_few_names(encoding):
+    names = NAMES[encoding].split()
+    resolved = plant(("name,mttf\n" + "".join(f"{name},5\n" for name in names)).encode(encoding))
+    assert [part.name for part in resolved.system.parts] == names
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("밸브", "cp949"), ("闺宏", "gbk"), ("Čep", "cp1250")])
+def test_the_scenario_settles_what_the_bytes_leave_open(name, encoding):
+    resolved = plant(f"name,mttf\n{name},5\n".encode(encoding), up=name)
+    assert resolved.system.parts[0].name == name
+    assert "not certain" not in resolved.warnings[0]
+
+
+def test_an_uncertain_encoding_is_shown_with_both_readings():
+    notice = plant("name,mttf\n밸브,5\n".encode("cp949")).warnings[0]
+    assert all(text in notice for text in ("not certain", "`밸브`", "`闺宏`", "save it as UTF-8"))
+
+
+@pytest.mark.parametrize("name", ["Kühler", "Насос", "泵"])
+def test_a_stray_byte_spoils_only_its_own_cell(name):
+    start = f"name,mttf,note\n{name},5,\n".encode()
+    resolved = plant(start + b"b,7,caf\xe9\n", up=f"{name} and b")
+    assert resolved.warnings[0].startswith("t.csv, line 3: the file is UTF-8")
+    with pytest.raises(simrel.InputError, match="cell B3"):
+        plant(start + b"b,7\xa0000,\n")
+
+
+TAGGED = "name,mttf\npump,1\npump-2,2\nP-101/A,3\nFeed pump,4\n10-V-7,5\n"
+
+
+def test_tags_become_names():
+    resolved = plant(TAGGED, up="pump - 2*pump_2 >= 0 and P_101_A and Feed_pump and x10_V_7")
+    lives = {part.name: part.kind.life.mean() for part in resolved.system.parts}
+    assert lives == {"pump": 1, "pump_2": 2, "P_101_A": 3, "Feed_pump": 4, "x10_V_7": 5}
+    assert resolved.warnings[0] == "t.csv: `pump-2` is called `pump_2`, and the other tags likewise"
+
+
+@pytest.mark.parametrize(
+    ("keys", "mend"),
+    [
+        ({"up": "pump-2 >= 0"}, "pump_2"),
+        ({"up": "pump and P-101/A"}, "P_101_A"),
+        ({"standby": {"g": {"units": ["pump", "Feed pump"]}}}, "Feed_pump"),
+    ],
+)
+def test_a_tag_in_the_scenario_is_not_taken_for_arithmetic(keys, mend):
+    with pytest.raises(simrel.InputError, match=f"write `{mend}`") as caught:
+        plant(TAGGED, **keys)
+    assert len(caught.value.problems) == 1
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "gbk"])
@@ -116,6 +185,7 @@ def test_a_scenario_saved_on_windows_finds_its_table(encoding):
         ("name,mttf\n\na,-5", "cell B3, components.a.life"),
         ('name,mttf\na,"1, shift=2"', "cell B2"),
         ("name,mttf\na,1\na,2", "cell A3: `a` is in row 2 too"),
+        ("name,mttf\nP-1,1\nP.1,2", "cell A3: `P_1` is in row 2 too"),
         ("name,mttf,life\na,1,fixed(2)", "both give `life`"),
         ("name,beta,eta\na,2,", "needs both `beta` and `eta`"),
         ("name,mttf,MTTF (h)\na,1,2", "columns B and C"),
@@ -224,3 +294,8 @@ def test_records_match_headings_to_names():
     assert read_table("t.csv", expect=names).records(names) == expected
     with pytest.raises(simrel.InputError, match=r"column A: .*did you mean `lambda1`"):
         read_table("t.csv", expect=["x"]).records(["lambda1", "x", "X"])
+
+
+def test_a_fence_is_no_point():
+    Path("t.csv").write_text("```csv\nx\n1\n2\n```\n")
+    assert read_table("t.csv", expect=["x"]).records(["x"]) == [{"x": 1}, {"x": 2}]

@@ -19,6 +19,8 @@ TOO_MUCH = {
     "blocks": (f'{UNIT}[blocks]\nb0 = "a"\n{DOUBLING}', "written out in full"),
     "units": (UNIT + "count = 1e12", "at most 200,000"),
     "all units": (UNIT + 'count = 2e5\n[components.b]\nlife = "fixed(1)"', "units in all"),
+    "computed units": (UNIT + 'count = "2e5"\n[components.b]\nlife = "fixed(1)"', "200,001 units in all"),
+    "tokens": (f'parameters.p = "{"1+" * (limits.TOKENS // 2)}1"\n' + UNIT, "numbers, names and signs"),
     "stock": (UNIT + "[spares.s]\nstock = 100_001", "at most 100,000"),
     "curve": (UNIT + '[measures]\nm = "availability(0:1e9:1)"', "10,001 points"),
     "ranges": (UNIT + f'[measures]\nm = "{"+".join(["(0:1e4:1)"] * 5000)}"', "operations"),
@@ -49,6 +51,7 @@ def test_a_file_that_is_too_large(tmp_path):
     [
         (b"<sheetData>", b" ", limits.WORKBOOK_BYTES, "unpacked"),
         (b"</row>", b"<c/>", limits.WORKBOOK_ELEMENTS, "too many cells"),
+        (b"</sheetData>", b"<row><c><v>1</v></c></row>", 2 * limits.TABLE_ROWS, "200,000 rows"),
         (b"</sheetData>", b'<row r="2000000000"/>', 1, "too large"),
     ],
 )
