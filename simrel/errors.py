@@ -12,10 +12,6 @@ class InputError(ValueError):
         return "\n".join(self.problems)
 
 
-class ModelWarning(UserWarning):
-    """A model that is valid, but probably not what its author meant."""
-
-
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C during a job. ``result`` holds what had been found by then, or None."""
 

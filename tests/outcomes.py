@@ -4,7 +4,8 @@ import itertools
 import math
 
 import simrel
-from simrel.report.result import Estimate, Event, Result, Span, Study, Trace, Verdict, study_row
+from simrel.report.result import Estimate, Event, Result, Span, Study, Trace, Verdict
+from simrel.report.rows import study_row
 
 RUN = {
     "seed": 2**63 + 1,

@@ -1,6 +1,6 @@
 """The commands. Nothing heavy is imported until one runs, so that help is instant."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -37,132 +37,37 @@ def _root(
     pass
 
 
-@app.command()
-def run(
-    file: flags.File,
-    measures: flags.Measures = None,
-    replications: flags.Replications = None,
-    precision: flags.Precision = None,
-    budget: flags.Budget = None,
-    method: flags.Method = None,
-    confidence: flags.Confidence = None,
-    seed: flags.Seed = None,
-    engine: flags.Engine = None,
-    jobs: flags.Jobs = None,
-    cluster: flags.Cluster = None,
-    set: flags.Set = None,
-    no_exact: flags.NoExact = False,
-    json: flags.Json = False,
-    save: flags.Save = None,
-) -> None:
-    """Estimate measures, beside their exact values."""
-    perform("simulate", "simulate", **locals(), progress=True)
+def _add(name: str, function: str, takes: str, help: str) -> None:
+    """Make a command of a function in ``simrel.experiments``. It takes these flags, and those that all do."""
+
+    def command(**given: Any) -> None:
+        if "jobs" in given:  # it simulates, which may take long
+            given["progress"] = True
+        perform(function, **given)
+
+    names = ["file", *takes.split(), "set", "json", "save"]
+    command.__signature__ = flags.signature(names)  # type: ignore[attr-defined]
+    app.command(name, help=help)(command)
 
 
-@app.command()
-def exact(
-    file: flags.File,
-    measures: flags.Measures = None,
-    set: flags.Set = None,
-    json: flags.Json = False,
-    save: flags.Save = None,
-) -> None:
-    """Give the exact values alone."""
-    perform("exact", "exact", **locals())
-
-
-@app.command()
-def check(
-    file: flags.File,
-    vary: flags.Vary = None,
-    points: flags.Points = None,
-    measures: flags.Measures = None,
-    replications: flags.Replications = None,
-    precision: flags.Precision = None,
-    budget: flags.Budget = None,
-    method: flags.Method = None,
-    confidence: flags.Confidence = None,
-    seed: flags.Seed = None,
-    engine: flags.Engine = None,
-    jobs: flags.Jobs = None,
-    cluster: flags.Cluster = None,
-    set: flags.Set = None,
-    no_exact: flags.NoExact = False,
-    json: flags.Json = False,
-    save: flags.Save = None,
-) -> None:
-    """Give a verdict on each claim, also over a grid."""
-    perform("check", "check", **locals(), progress=True)
-
-
-@app.command()
-def sweep(
-    file: flags.File,
-    vary: flags.Vary = None,
-    points: flags.Points = None,
-    against: flags.Against = None,
-    out: flags.Out = None,
-    measures: flags.Measures = None,
-    replications: flags.Replications = None,
-    precision: flags.Precision = None,
-    budget: flags.Budget = None,
-    method: flags.Method = None,
-    confidence: flags.Confidence = None,
-    seed: flags.Seed = None,
-    engine: flags.Engine = None,
-    jobs: flags.Jobs = None,
-    cluster: flags.Cluster = None,
-    set: flags.Set = None,
-    no_exact: flags.NoExact = False,
-    json: flags.Json = False,
-    save: flags.Save = None,
-) -> None:
-    """Run every combination of parameter values.
-
-    FILE may also be the folder of an earlier sweep, which is then repeated.
-    """
-    perform("sweep", "run_sweep", **locals(), progress=True)
-
-
-@app.command()
-def solve(
-    file: flags.File,
-    for_: flags.For,
-    between: flags.Between,
-    target: flags.Target = None,
-    minimize: flags.Minimize = None,
-    maximize: flags.Maximize = None,
-    measures: flags.Measures = None,
-    replications: flags.Replications = None,
-    precision: flags.Precision = None,
-    budget: flags.Budget = None,
-    method: flags.Method = None,
-    confidence: flags.Confidence = None,
-    seed: flags.Seed = None,
-    engine: flags.Engine = None,
-    jobs: flags.Jobs = None,
-    cluster: flags.Cluster = None,
-    set: flags.Set = None,
-    no_exact: flags.NoExact = False,
-    json: flags.Json = False,
-    save: flags.Save = None,
-) -> None:
-    """Find the parameter value that meets a target, or is best."""
-    perform("solve", "solve", **locals(), progress=True)
-
-
-@app.command()
-def trace(
-    file: flags.File,
-    until: flags.Until,
-    seed: flags.Seed = None,
-    engine: flags.Engine = None,
-    set: flags.Set = None,
-    json: flags.Json = False,
-    save: flags.Save = None,
-) -> None:
-    """Print one history, event by event."""
-    perform("trace", "trace", **locals())
+_SIMULATION = "measures replications precision budget method confidence seed engine jobs cluster no_exact"
+_add("run", "simulate.simulate", _SIMULATION, "Estimate measures, beside their exact values.")
+_add("exact", "exact.exact", "measures", "Give the exact values alone.")
+_add("check", "check.check", f"vary points {_SIMULATION}", "Give a verdict on each claim, also over a grid.")
+_add(
+    "sweep",
+    "sweep.run_sweep",
+    f"vary points against out {_SIMULATION}",
+    "Run every combination of parameter values.\n\n"
+    "FILE may also be the folder of an earlier sweep, which is then repeated.",
+)
+_add(
+    "solve",
+    "solve.solve",
+    f"for_ between target minimize maximize {_SIMULATION}",
+    "Find the parameter value that meets a target, or is best.",
+)
+_add("trace", "trace.trace", "until seed engine", "Print one history, event by event.")
 
 
 @app.command()

@@ -14,26 +14,25 @@ from typing import Any, TextIO
 import typer
 
 from simrel.cli.flags import keywords
-from simrel.errors import InputError, Interrupted, ModelWarning
+from simrel.errors import InputError, Interrupted
 
 DONE, REFUTED, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
 _STYLES: dict[str, dict[str, Any]] = {"strong": {"bold": True}, "alert": {"bold": True, "fg": "red"}}
 
 
-def perform(
-    module: str, function: str, /, file: str, json: bool, save: list[str] | None, **flags: Any
-) -> None:
+def perform(function: str, /, file: str, json: bool, save: list[str] | None, **flags: Any) -> None:
     """Call a function of ``simrel.experiments`` with these flags, then print and save what it found."""
     with guarded(), _notices() as said:
-        from simrel.experiments.keep import keep
+        from simrel.experiments.causes import save_with_causes
         from simrel.report.saving import check_paths
 
         arguments = keywords(flags)
         paths = check_paths(save, coming=arguments.get("out"))
+        module, name = function.split(".")
         status = DONE
         try:
             with redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the JSON
-                outcome = getattr(import_module(f"simrel.experiments.{module}"), function)(file, **arguments)
+                outcome = getattr(import_module(f"simrel.experiments.{module}"), name)(file, **arguments)
         except Interrupted as interrupt:
             if interrupt.result is None:
                 raise
@@ -43,7 +42,7 @@ def perform(
                 _warn(warning, said)
             _show(outcome, json)
         finally:
-            keep(outcome, paths, arguments.get("jobs"))
+            save_with_causes(outcome, paths, arguments.get("jobs"))
         if status == INTERRUPTED:
             tell("interrupted")
     raise typer.Exit(status or _status(outcome))
@@ -107,7 +106,6 @@ def _notices() -> Iterator[set[str]]:
     logger.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("always", ModelWarning)
             warnings.showwarning = lambda message, *_, **__: _warn(str(message), said)
             yield said
     finally:

@@ -1,6 +1,6 @@
-"""The flags that commands share, and how their text becomes keyword arguments."""
+"""The flags, and how their text becomes keyword arguments."""
 
-import unicodedata
+import inspect
 from decimal import Decimal, InvalidOperation
 from typing import Annotated, Any
 
@@ -13,50 +13,70 @@ def _text(name: str, metavar: str, help: str) -> Any:
     return typer.Option(name, metavar=metavar, help=help, show_default=False)
 
 
-File = Annotated[str, typer.Argument(metavar="FILE", help="A scenario file, or a bundled scenario's name.")]
-Measures = Annotated[list[str] | None, _text("--measure", "EXPR", "Report only this measure (repeats).")]
-Replications = Annotated[
-    str | None, _text("--replications", "N", "Exactly N independent runs for each kind of measure.")
-]
-Precision = Annotated[
-    str | None, _text("--precision", "P", "Stop when each half-width is within P of its estimate. [0.01]")
-]
-Budget = Annotated[
-    str | None, _text("--budget", "EVENTS", "The most events to spend on the precision. [1e9; 1e7 on simpy]")
-]
-Method = Annotated[str | None, _text("--method", "auto|plain|rare", "Speed up rare failures or not. [auto]")]
-Confidence = Annotated[str | None, _text("--confidence", "C", "The level of the intervals. [0.95]")]
-Seed = Annotated[str | None, _text("--seed", "N", "Fixes every number. [drawn, and printed]")]
-Engine = Annotated[
-    str | None, _text("--engine", "compiled|simpy", "Both give the same histories. [compiled]")
-]
-Jobs = Annotated[str | None, _text("--jobs", "N", "Workers; results do not depend on it. [all cores]")]
-Cluster = Annotated[str | None, _text("--cluster", "ADDRESS", "Run on this Dask scheduler.")]
-Set = Annotated[list[str] | None, _text("--set", "NAME=EXPR", "Override a parameter (repeats).")]
-NoExact = Annotated[bool, typer.Option("--no-exact", help="Do not look for exact values.")]
-Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
-Save = Annotated[
-    list[str] | None,
-    _text("--save", "FILE", "Write the result (repeats): .json .csv .xlsx .tex .html .png .svg .pdf."),
-]
-Vary = Annotated[
-    list[str] | None, _text("--vary", "NAME=VALUES", "A range, from:to:step, or a list, a,b,c (repeats).")
-]
-Points = Annotated[str | None, _text("--points", "FILE", "Take the points from the rows of this table.")]
-Against = Annotated[
-    list[str] | None, _text("--against", "NAME=VALUE", "Add each point's difference from this one (repeats).")
-]
-Out = Annotated[str | None, _text("--out", "DIR", "Keep the study here; run again, it resumes.")]
-For = Annotated[str, _text("--for", "NAME", "The parameter to find.")]
-Between = Annotated[tuple[str, str], _text("--between", "LOW HIGH", "Where to look for it.")]
-Target = Annotated[str | None, _text("--target", "EQUATION", 'Such as "availability = 0.9".')]
-Minimize = Annotated[str | None, _text("--minimize", "MEASURE", "Make this measure least.")]
-Maximize = Annotated[str | None, _text("--maximize", "MEASURE", "Make this measure greatest.")]
-Until = Annotated[str, _text("--until", "T", "The time at which the history ends.")]
-
+FLAGS: dict[str, Any] = {
+    "file": Annotated[
+        str, typer.Argument(metavar="FILE", help="A scenario file, or a bundled scenario's name.")
+    ],
+    "measures": Annotated[
+        list[str] | None, _text("--measure", "EXPR", "Report only this measure (repeats).")
+    ],
+    "replications": Annotated[
+        str | None, _text("--replications", "N", "Exactly N independent runs for each kind of measure.")
+    ],
+    "precision": Annotated[
+        str | None, _text("--precision", "P", "Stop when each half-width is within P of its estimate. [0.01]")
+    ],
+    "budget": Annotated[
+        str | None,
+        _text("--budget", "EVENTS", "The most events to spend on the precision. [1e9; 1e7 on simpy]"),
+    ],
+    "method": Annotated[
+        str | None, _text("--method", "auto|plain|rare", "Speed up rare failures or not. [auto]")
+    ],
+    "confidence": Annotated[str | None, _text("--confidence", "C", "The level of the intervals. [0.95]")],
+    "seed": Annotated[str | None, _text("--seed", "N", "Fixes every number. [drawn, and printed]")],
+    "engine": Annotated[
+        str | None, _text("--engine", "compiled|simpy", "Both give the same histories. [compiled]")
+    ],
+    "jobs": Annotated[str | None, _text("--jobs", "N", "Workers; results do not depend on it. [all cores]")],
+    "cluster": Annotated[str | None, _text("--cluster", "ADDRESS", "Run on this Dask scheduler.")],
+    "set": Annotated[list[str] | None, _text("--set", "NAME=EXPR", "Override a parameter (repeats).")],
+    "no_exact": Annotated[bool, typer.Option("--no-exact", help="Do not look for exact values.")],
+    "json": Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")],
+    "save": Annotated[
+        list[str] | None,
+        _text("--save", "FILE", "Write the result (repeats): .json .csv .xlsx .tex .html .png .svg .pdf."),
+    ],
+    "vary": Annotated[
+        list[str] | None, _text("--vary", "NAME=VALUES", "A range, from:to:step, or a list, a,b,c (repeats).")
+    ],
+    "points": Annotated[
+        str | None, _text("--points", "FILE", "Take the points from the rows of this table.")
+    ],
+    "against": Annotated[
+        list[str] | None,
+        _text("--against", "NAME=VALUE", "Add each point's difference from this one (repeats)."),
+    ],
+    "out": Annotated[str | None, _text("--out", "DIR", "Keep the study here; run again, it resumes.")],
+    "for_": Annotated[str, _text("--for", "NAME", "The parameter to find.")],
+    "between": Annotated[tuple[str, str], _text("--between", "LOW HIGH", "Where to look for it.")],
+    "target": Annotated[str | None, _text("--target", "EQUATION", 'Such as "availability = 0.9".')],
+    "minimize": Annotated[str | None, _text("--minimize", "MEASURE", "Make this measure least.")],
+    "maximize": Annotated[str | None, _text("--maximize", "MEASURE", "Make this measure greatest.")],
+    "until": Annotated[str, _text("--until", "T", "The time at which the history ends.")],
+}
+_REQUIRED = ("file", "for_", "between", "until")
 _WHOLE = {"replications": "500000", "budget": "1e9", "seed": "1", "jobs": "4"}
 _SHARES = {"precision": "0.01 or 1%", "confidence": "0.95 or 95%"}
-_CHOICES = {"method": ("auto", "plain", "rare"), "engine": ("compiled", "simpy")}
+
+
+def signature(names: list[str]) -> inspect.Signature:
+    """That of a command with these flags, from which Typer makes its parser and its help."""
+    empty, kind = inspect.Parameter.empty, inspect.Parameter.KEYWORD_ONLY
+    defaults = dict.fromkeys(_REQUIRED, empty) | {"no_exact": False, "json": False}
+    return inspect.Signature(
+        [inspect.Parameter(name, kind, default=defaults.get(name), annotation=FLAGS[name]) for name in names]
+    )
 
 
 def keywords(flags: dict[str, Any]) -> dict[str, Any]:
@@ -87,10 +107,6 @@ def _value(name: str, text: Any) -> Any:
         if number is None:
             raise InputError(f"--{name}: {text!r} is not a number; write it like {_SHARES[name]}")
         return float(number / 100 if text.endswith("%") else number)
-    if name in _CHOICES:
-        if text.lower() not in _CHOICES[name]:
-            raise InputError(f"--{name}: {text!r} is not known; use {' or '.join(_CHOICES[name])}")
-        return text.lower()
     return _overrides(text) if name == "set" else text
 
 
@@ -103,13 +119,10 @@ def _number(text: str) -> Decimal | None:
 
 
 def _overrides(texts: list[str]) -> dict[str, str]:
+    from simrel.experiments.values import assignment
+
     found: dict[str, str] = {}
-    for text in texts:
-        signs = (i for i, sign in enumerate(text) if unicodedata.normalize("NFKC", sign) == "=")
-        cut = next(signs, 0)
-        name, value = text[:cut].strip(), text[cut + 1 :].strip()
-        if not name or not value:
-            raise InputError(f"--set: {text!r} is not NAME=EXPRESSION; write it like --set lambda=0.8")
+    for name, value in (assignment(text, "--set") for text in texts):
         if found.setdefault(name, value) != value:
             raise InputError(f"--set: {name} is given two values; keep one, or use sweep with --vary")
     return found

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,14 +13,15 @@ from simrel import baselines
 from simrel.baselines.independent.split import substituted
 from simrel.errors import Interrupted
 from simrel.estimators.formulas import from_the_down_side
-from simrel.experiments.keep import keep
-from simrel.files.scenario import Model, as_model
+from simrel.experiments.causes import conclude
+from simrel.experiments.options import Measures, Request
+from simrel.files.scenario import Scenario, as_model
 from simrel.model.arithmetic import describe, evaluate, leaves
 from simrel.model.resolve import resolve
 from simrel.model.system import System
 from simrel.model.terms import DOWN, MTTFF, ONE, SYSTEM, Const, Counted, Expr, Measure, Op, Quantity
-from simrel.report.result import Estimate, PathLike, Result, plain
-from simrel.report.saving import check_paths
+from simrel.report.result import Estimate, Result
+from simrel.report.saving import Paths
 
 
 @dataclass(frozen=True)
@@ -49,33 +50,30 @@ class Exact:
 
 
 def exact(
-    model: Model | PathLike,
-    measures: str | Iterable[str] | None = None,
-    set: Mapping[str, Any] | None = None,
-    save: PathLike | Iterable[PathLike] | None = None,
+    model: Scenario, measures: Measures = None, *, set: Mapping[str, Any] | None = None, save: Paths = None
 ) -> Result:
     """The exact value of each measure, with its method and error bound, or the reason why there is none.
 
     ``model`` is a Model, a scenario file or a bundled scenario's name, and ``set`` overrides its parameters.
     Raises InputError on bad input.
     """
-    resolved = resolve(as_model(model).with_parameters(set))
-    texts = None if measures is None else [measures] if isinstance(measures, str) else list(measures)
-    asked, paths = resolved.measures(texts or None), check_paths(save)
+    request = Request(measures, {"set": set, "save": save})
+    model = as_model(model).with_parameters(set)
+    resolved = resolve(model)
+    asked = resolved.measures(request.measures)
     try:
         known = exact_values(resolved.system, asked, quick=False)
     except KeyboardInterrupt:
-        raise Interrupted(None) from None
-    overrides = {name: plain(value) for name, value in (set or {}).items()}
+        raise Interrupted from None
     result = Result(
-        "exact",
-        resolved.model,
-        resolved.parameters,
-        {"settings": {"measures": texts, "set": overrides or None}},
-        {measure.key: known[measure.key].estimate(measure) for measure in asked},
+        command="exact",
+        model=model,
+        parameters=resolved.parameters,
+        run={"settings": request.arguments()},
+        measures={measure.key: known[measure.key].estimate(measure) for measure in asked},
         warnings=list(resolved.warnings),
     )
-    keep(result, paths)
+    conclude(result, request.paths)
     return result
 
 

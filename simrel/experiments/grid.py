@@ -4,54 +4,114 @@ from __future__ import annotations
 
 import itertools
 import math
-import numbers
 import os
-import re
 from collections.abc import Iterable, Mapping
-from fractions import Fraction
+from dataclasses import dataclass
 from typing import Any
 
 from simrel.errors import InputError
+from simrel.experiments.values import assignment, declared, expand, identity, value
+from simrel.files.scenario import Model
 from simrel.limits import SWEEP_POINTS
-from simrel.model.problems import clip, suggest
-from simrel.model.syntax import canonical, parse, plain_signs
+from simrel.model.problems import clip
+from simrel.model.resolve import Resolved, resolve
+from simrel.model.syntax import canonical, parse
+from simrel.report.result import plain
+from simrel.report.rows import column_of
 
 Point = dict[str, Any]  # a parameter's name -> a number, an expression or a distribution
 Vary = str | Iterable[str] | Mapping[str, Any]
 Rows = str | os.PathLike[str] | Iterable[Mapping[str, Any]]
 
-_DECIMAL = r"[+-]?(?:\d{1,400}\.?\d{0,400}|\.\d{1,400})(?:[eE][+-]?\d{1,3})?"
-_NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
-# A step such as 0.3333333333 is meant to land on the end.
-_LANDS = Fraction(1, 10**9)
+
+@dataclass
+class Grid:
+    """A model and its points. ``arguments`` give them again, and ``notices`` came of reading their table."""
+
+    model: Model
+    points: list[Point]
+    arguments: dict[str, Any]
+    notices: list[str]
+
+    @property
+    def varied(self) -> list[str]:
+        return list(self.points[0])
+
+    def at(self, point: Point) -> Resolved:
+        return resolve(self.model.with_parameters(point))
+
+    def first_valid(self, measures: list[str] | None) -> Resolved:
+        """A mistake that every point has is the user's to mend now, not a result."""
+        problems: tuple[str, ...] = ()
+        for point in self.points:
+            try:
+                resolved = self.at(point)
+                resolved.measures(measures)
+                return resolved
+            except InputError as error:
+                problems = problems or error.problems
+        where = [f"no point is valid; at {describe(self.points[0])}:"] if self.varied else []
+        raise InputError(*where, *problems)
+
+    def fixed(self, anywhere: Resolved) -> dict[str, Any]:
+        """The parameters that are not varied. One that follows a varied one has only its formula."""
+        given = self.model.parameters
+        moving = {canonical(name) for name in self.varied}
+        uses = {
+            name: {n for n, _ in parse(item).names} for name, item in given.items() if isinstance(item, str)
+        }
+        while more := {canonical(name) for name, used in uses.items() if used & moving} - moving:
+            moving |= more
+        return {
+            name: item if canonical(name) in moving else anywhere.parameters[name]
+            for name, item in given.items()
+            if name not in self.varied
+        }
 
 
-def points(
-    vary: Vary | None = None,
-    points_file: Rows | None = None,
-    parameters: Mapping[str, Any] | None = None,
-    notices: list[str] | None = None,
-) -> list[Point]:
+def read_grid(model: Model, vary: Vary | None, table: Rows | None, overrides: Mapping[str, Any]) -> Grid:
     """Each row of the table with each combination of the varied values; the last name changes fastest.
 
-    ``vary`` holds texts such as "a=1:2:0.5" and "s=2,3", or maps names to values. ``points_file`` is a path,
-    a DataFrame or a list of dicts. With neither, there is one empty point. Names must be among the model's
-    ``parameters``, whose values stand in for empty cells. What the table's reader says goes to ``notices``.
+    ``vary`` holds texts such as "a=1:2:0.5" and "s=2,3", or maps names to values. ``table`` is a path, a
+    DataFrame or a list of dicts; the model's values stand in for its empty cells. With neither, there is
+    one empty point. ``overrides`` are the parameters that --set fixes.
     """
-    varied = axes(vary, parameters)
-    rows = [{}] if points_file is None else _rows(points_file, parameters, [] if notices is None else notices)
-    if twice := [name for name in varied if any(name in row for row in rows)]:
+    model = model.with_parameters(overrides)
+    notices: list[str] = []
+    if vary is not None and not isinstance(vary, str | Mapping):
+        if not isinstance(vary, Iterable):
+            raise InputError('--vary: give a dict such as {"mu": [1, 2]}, or texts such as "mu=1,2"')
+        vary = list(vary)
+    axes = _axes(vary, model.parameters)
+    rows = [{}] if table is None else _rows(table, model.parameters, notices)
+    if twice := [name for name in axes if name in rows[0]]:
         raise InputError(f"--vary {twice[0]}: it is also a column of --points; give it in one place")
-    count = len(rows) * math.prod(map(len, varied.values()))
+    names = [*rows[0], *axes]
+    if twice := [name for key in overrides if (name := declared(key, model.parameters, "--set")) in names]:
+        raise InputError(f"--set {twice[0]}: it is also varied; give it in one place")
+    if clash := [name for name in names if column_of(name) != name and column_of(name) in names]:
+        raise InputError(f"`{clash[0]}` and `{column_of(clash[0])}` would head the same column; rename one")
+    count = len(rows) * math.prod(map(len, axes.values()))
     if count > SWEEP_POINTS:
         raise InputError(
             f"--vary: {count:,} points are over the limit of {SWEEP_POINTS:,}; take larger steps"
         )
-    combinations = [dict(zip(varied, values, strict=True)) for values in itertools.product(*varied.values())]
-    return [row | combination for row in rows for combination in combinations]
+    combinations = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    if isinstance(vary, Mapping):
+        vary = {name: list(map(plain, values)) for name, values in axes.items()}
+    arguments: dict[str, Any] = {"vary": vary or None, "points": None}
+    if isinstance(table, str | os.PathLike):
+        arguments["points"] = os.fspath(table)
+    elif table is not None:
+        arguments["points"] = [{name: plain(item) for name, item in row.items()} for row in rows]
+    return Grid(model, [row | more for row in rows for more in combinations], arguments, notices)
 
 
-def axes(vary: Vary | None, parameters: Iterable[str] | None = None) -> dict[str, list[Any]]:
+def describe(point: Point) -> str:
+    return ", ".join(f"{name} = {clip(item)}" for name, item in point.items())
+
+
+def _axes(vary: Vary | None, parameters: Iterable[str]) -> dict[str, list[Any]]:
     """The values of each varied name, without repeats."""
     if vary is None:
         return {}
@@ -65,144 +125,17 @@ def axes(vary: Vary | None, parameters: Iterable[str] | None = None) -> dict[str
         place = f"--vary {name}"
         if name in found:
             raise InputError(f"{place}: given twice; list all its values at once, as in {name}=1,2,5:10")
-        found[name] = list({identity(item): item for item in _values(values, place)}.values())
+        found[name] = list({identity(item): item for item in expand(values, place)}.values())
         if not found[name]:
             raise InputError(f"{place}: no values; write them as {name}=1,2,3 or {name}=0.5:1:0.1")
     return found
 
 
-def declared(name: object, parameters: Iterable[str] | None, flag: str) -> str:
-    """A parameter's name as the model spells it."""
-    spelt = str(name).strip()
-    if parameters is None:
-        return spelt
-    for known in parameters:
-        if canonical(known) == canonical(spelt):
-            return known
-    hint = suggest(spelt, parameters) or "; name it in the scenario's [parameters]"
-    raise InputError(f"{flag}: `{clip(spelt)}` is not a parameter{hint}")
-
-
-def assignment(text: object, flag: str) -> tuple[str, str]:
-    """The two sides of NAME=VALUE."""
-    name, equals, rest = str(text).replace("＝", "=").partition("=")
-    if not equals or not name.strip().isidentifier():
-        raise InputError(
-            f"{flag} {clip(text)}: write a parameter's name, '=' and what it is to be, as in mu=2"
-        )
-    return name.strip(), rest.strip()
-
-
-def value(given: Any, place: str) -> Any:
-    """One value in its plain form: a Python number, a stripped expression or a Distribution."""
-    if isinstance(given, str):
-        text = given.strip()
-        number = _fraction(plain_signs(text))
-        if number is None:
-            return text
-        given = int(number) if plain_signs(text).lstrip("+-").isdigit() else number
-    if isinstance(given, numbers.Integral) and abs(int(given)) < 2**53:
-        return int(given)
-    if hasattr(given, "ppf") or hasattr(given, "icdf"):
-        from simrel.model.distributions import as_distribution
-
-        return as_distribution(given)
-    try:
-        real = float(given)
-    except (TypeError, ValueError, OverflowError):
-        real = math.nan
-    if not math.isfinite(real):
-        raise InputError(f"{place}: a value must be a finite number, an expression or a distribution")
-    return real + 0.0  # -0.0 is the point 0
-
-
-def identity(item: Any) -> float | str:
-    """What tells one value from another: 2 and 2.0 are the same, and spaces beside signs do not count."""
-    if isinstance(item, int | float):
-        return float(item)
-    if not is_storable(item):
-        return f"{item} at {id(item)}"
-    return re.sub(r"""("[^"]*"|'[^']*')|\s*([^\w\s"'])\s*""", r"\1\2", str(item))
-
-
-def is_storable(item: Any) -> bool:
-    """Whether a file can hold it. A distribution that wraps a Python object has no expression."""
-    try:
-        return isinstance(item, int | float | str) or bool(parse(str(item)))
-    except InputError:
-        return False
-
-
-def split(text: str, separator: str) -> list[str]:
-    """Split at the separators that are outside brackets and quotes."""
-    pieces, start, depth, quote = [], 0, 0, ""
-    for index, letter in enumerate(map(plain_signs, text)):
-        if quote:
-            quote = "" if letter == quote else quote
-        elif letter in ('"', "'"):
-            quote = letter
-        elif letter in ("(", "["):
-            depth += 1
-        elif letter in (")", "]"):
-            depth -= 1
-        elif letter == separator and depth == 0:
-            pieces.append(text[start:index].strip())
-            start = index + 1
-    return [*pieces, text[start:].strip()]
-
-
-def _values(given: Any, place: str) -> list[Any]:
-    if isinstance(given, str):
-        given = split(given, ",") if given.strip() else []
-    elif not isinstance(given, Iterable):
-        given = [given]
-    found: list[Any] = []
-    for item in given:
-        if isinstance(item, str) and not item.strip():
-            raise InputError(f"{place}: a value is missing beside a comma; remove the comma or add the value")
-        if isinstance(item, str) and len(parts := split(item, ":")) > 1:
-            found += _range(list(map(plain_signs, parts)), f"{place}={clip(item)}")
-        else:
-            found.append(value(item, place))
-        if len(found) > SWEEP_POINTS:
-            raise InputError(f"{place}: more than the limit of {SWEEP_POINTS:,} values; give fewer")
-    return found
-
-
-def _fraction(text: str) -> Fraction | None:
-    match = _NUMBER.fullmatch(text)
-    if not match or not (divisor := Fraction(match[2] or 1)):
-        return None
-    return Fraction(match[1]) / divisor
-
-
-def _range(parts: list[str], place: str) -> list[float]:
-    """The arithmetic is exact, so that the third value of 0.1:1:0.1 is 0.3."""
-    parts = [*parts, "1"] if len(parts) == 2 else parts
-    given = [number for part in parts if (number := _fraction(part)) is not None]
-    if len(parts) != 3 or len(given) != 3 or any(abs(number) > 1e300 for number in given):
-        raise InputError(f"{place}: a range is three plain numbers, FIRST:LAST:STEP, as in 0.5:1:0.05")
-    first, last, step = given
-    if step == 0 or (last - first) * step < 0:
-        raise InputError(
-            f"{place}: steps of {parts[2]} never lead from {parts[0]} to {parts[1]}; mend the step"
-        )
-    if 0 < abs(last - first) < abs(step) * (1 - _LANDS):
-        raise InputError(f"{place}: the step, {parts[2]}, is longer than the range; write FIRST:LAST:STEP")
-    steps = (last - first) / step
-    if steps >= SWEEP_POINTS:
-        raise InputError(f"{place}: more than the limit of {SWEEP_POINTS:,} values; take a larger step")
-    lands = abs(steps - round(steps)) <= _LANDS * steps
-    found = [first + n * step for n in range(round(steps) if lands else math.floor(steps) + 1)]
-    kind = int if all(part.lstrip("+-").isdigit() for part in parts) else float
-    return [kind(number) for number in ([*found, last] if lands else found)]
-
-
-def _rows(source: Any, parameters: Mapping[str, Any] | None, notices: list[str]) -> list[Point]:
+def _rows(source: Any, parameters: Mapping[str, Any], notices: list[str]) -> list[Point]:
     if isinstance(source, str | os.PathLike):
         from simrel.files.tables import read_table
 
-        table = read_table(source, expect=parameters or ())
+        table = read_table(source, expect=parameters)
         source = table.records(parameters)
         notices += table.notices
     elif hasattr(source, "to_dict"):
@@ -214,10 +147,8 @@ def _rows(source: Any, parameters: Mapping[str, Any] | None, notices: list[str])
     names = {heading: declared(heading, parameters, "--points") for heading in headings}
     rows = []
     for number, row in enumerate(given, 1):
-        cells = {name: (parameters or {}).get(name) for name in names.values()}
+        cells = {name: parameters[name] for name in names.values()}
         cells |= {names[heading]: cell for heading, cell in row.items() if cell is not None}
         place = f"--points, point {number}"
-        rows.append(
-            {name: value(cell, f"{place}, {name}") for name, cell in cells.items() if cell is not None}
-        )
+        rows.append({name: value(cell, f"{place}, {name}") for name, cell in cells.items()})
     return rows

@@ -10,11 +10,13 @@ from typing import Any
 
 from simrel.engines.interface import EngineName
 from simrel.errors import InputError
+from simrel.model.resolve import RunKeys
 
 PRECISION = 0.01
 CONFIDENCE = 0.95
 BUDGETS = {"compiled": 10**9, "simpy": 10**7}
 METHODS = ("auto", "plain", "rare")
+CHOICES = ("replications", "precision", "budget", "method", "confidence", "seed", "engine")
 MOST = 2**62  # replications or events
 MOST_JOBS = 4096
 
@@ -38,22 +40,27 @@ class Settings:
         """The keyword arguments that give these settings again."""
         return {**vars(self), "precision": None if self.replications else self.precision}
 
+    def record(self, events: int, stopped: str | None) -> dict[str, Any]:
+        """What an outcome's ``run`` says of a simulation."""
+        made = {"seed": self.seed, "engine": self.engine, "confidence": self.confidence, "events": events}
+        return made | ({"stopped": stopped} if stopped else {})
+
 
 def settle(
-    run: Any = None,
+    run: RunKeys,
     *,
     replications: Any = None,
     precision: Any = None,
     budget: Any = None,
-    method: Any = "auto",
+    method: Any = None,
     confidence: Any = None,
     seed: Any = None,
-    engine: Any = "compiled",
+    engine: Any = None,
 ) -> Settings:
     """Check the choices, and fill the gaps from a scenario's ``run``. A missing seed is drawn."""
 
     def chosen(name: str, given: Any) -> Any:
-        return getattr(run, name, None) if given is None else given
+        return getattr(run, name) if given is None else given
 
     problems: list[str] = []
     if replications is not None and precision is not None:
@@ -96,7 +103,7 @@ def check_jobs(jobs: Any) -> int | None:
 def _word(name: str, given: Any, words: tuple[str, ...], problems: list[str]) -> Any:
     word = words[0] if given is None else str(given).lower()
     if word not in words:
-        problems.append(f"--{name} {given}: not known; choose from {', '.join(words)}")
+        problems.append(f"--{name} {given}: not known; use {' or '.join(words)}")
     return word
 
 

@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from simrel import limits
-from simrel.engines.interface import AWAY, FREE, EngineName, Moment, prepare
+from simrel.engines.interface import AWAY, FREE, Moment, prepare
 from simrel.engines.plan import Plan
 from simrel.engines.streams import family_key
-from simrel.errors import InputError, Interrupted
-from simrel.experiments.keep import keep
+from simrel.errors import InputError
+from simrel.experiments.causes import conclude
 from simrel.experiments.settings import settle
-from simrel.files.scenario import as_model
+from simrel.files.scenario import Scenario, as_model
 from simrel.model.resolve import resolve
 from simrel.model.system import Graph, System
-from simrel.report.result import Event, PathLike, Span, Trace
-from simrel.report.saving import check_paths
-
-if TYPE_CHECKING:
-    from simrel.files.scenario import Model
+from simrel.report.result import Estimate, Event, Span, Trace
+from simrel.report.saving import Paths, check_paths
 
 _PHRASES = {
     "start": "starts",
@@ -44,41 +42,40 @@ _STATES = {"working": "works", "standby": "stands by", "failed": "fails", "maint
 
 
 def trace(
-    model: Model | PathLike,
+    model: Scenario,
     until: float | str,
+    *,
     seed: int | None = None,
-    engine: EngineName = "compiled",
+    engine: str | None = None,
     set: Mapping[str, Any] | None = None,
-    save: PathLike | Iterable[PathLike] | None = None,
+    save: Paths = None,
 ) -> Trace:
     """Simulate one history from time 0 up to and including ``until``, and list its events.
 
     A seed gives the same history on both engines. ``set`` overrides parameters, and ``save`` names files
     to write. A history with too many events to list ends early, with a warning.
     """
-    model = as_model(model)
-    if set:
-        model = model.with_parameters(set)
+    model = as_model(model).with_parameters(set)
     resolved = resolve(model)
     end = resolved.number(until) if isinstance(until, str) else until
     if isinstance(end, bool) or not isinstance(end, Real) or not 0 <= end < math.inf:
         raise InputError(f"--until {until!r}: it must be a finite time, 0 or more, such as 100")
     chosen = settle(resolved.run, seed=seed, engine=engine)
-    seed, engine = chosen.seed, chosen.engine
-    paths = check_paths(save, "trace")
+    paths = check_paths(save)
 
     story = _Story(resolved.system)
     found = Trace(
         model=model,
         until=float(end),
         rows=story.rows,
-        run={"seed": seed, "engine": engine},
+        run={"seed": chosen.seed, "engine": chosen.engine},
         parameters=dict(resolved.parameters),
         warnings=list(resolved.warnings),
     )
     most = min(limits.TRACE_EVENTS, limits.TRACE_STATES // len(story.units))
     try:
-        moments = prepare(Plan(resolved.system), engine).moments(family_key(seed, "trace"), 0, found.until)
+        ready = prepare(Plan(resolved.system), chosen.engine)
+        moments = ready.moments(family_key(chosen.seed, "trace"), 0, found.until)
         for moment in islice(moments, most + 1):
             story.tell(moment)
         if next(moments, None):
@@ -89,11 +86,9 @@ def trace(
     except KeyboardInterrupt:
         found.until = story.rows[-1].time if story.rows else 0.0
         found.run["stopped"] = "interrupted"
-        raise Interrupted(found) from None
-    finally:
-        found.spans = story.spans(found.until)
-        found.run["events"] = max(len(story.rows) - 1, 0)
-    keep(found, paths)
+    found.spans, found.causes = story.spans(found.until), story.causes(found.until)
+    found.run["events"] = max(len(story.rows) - 1, 0)
+    conclude(found, paths)
     return found
 
 
@@ -119,6 +114,8 @@ class _Story:
         }
         self._graphs = {part.name: part.kind for part in system.parts if isinstance(part.kind, Graph)}
         self._grouped = {name for group in system.groups for name in group.parts}
+        self._may_set_off = {part.name for part in system.parts} | {shock.name for shock in system.shocks}
+        self._set_off: list[str | None] = []  # what set off each outage
         self._lanes: dict[tuple[str, str], list[Span]] = {}
         # The start is told as a change from a system at rest.
         self._last = Moment(
@@ -185,10 +182,19 @@ class _Story:
     def _system(self, moment: Moment) -> Iterator[str]:
         if moment.up != self._last.up:
             self._note("system", "system", "up" if moment.up else "down", moment.time, moment.up)
+            self._set_off += [] if moment.up else [self._cause(moment)]
         if moment.failures > self._last.failures:
             yield "system failure" if self._last.up else "the planned outage becomes a system failure"
         elif moment.outages > self._last.outages:
             yield "planned outage"
+
+    def _cause(self, moment: Moment) -> str | None:
+        """What set off the outage that begins here, as ``downtime_share`` counts it."""
+        moved = _changed(self._last.states, moment.states)
+        stopped = [self.parts[unit].name for unit in moved if moment.states[unit] == "maintenance"]
+        if stopped and moment.failures == self._last.failures and moment.owner not in stopped:
+            return stopped[0]
+        return moment.owner if moment.owner in self._may_set_off else None
 
     def _note_unit(self, moment: Moment, unit: int) -> None:
         part, state = self.parts[unit], moment.states[unit]
@@ -219,3 +225,11 @@ class _Story:
             for lane in self._lanes.values()
             for span in (*lane[:-1], lane[-1]._replace(end=max(until, lane[-1].start)))
         ]
+
+    def causes(self, until: float) -> dict[str, Estimate]:
+        outages = [span for span in self.spans(until) if span.kind == "system" and not span.up]
+        times: dict[str | None, float] = defaultdict(float)
+        for cause, outage in zip(self._set_off, outages, strict=False):  # Ctrl-C may have come between them
+            times[cause] += outage.end - outage.start
+        total = sum(times.values())
+        return {name: Estimate(time / total, converged=True) for name, time in times.items() if name and time}

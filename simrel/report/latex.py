@@ -5,8 +5,9 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from simrel.report.layout import Table, lay_out
+from simrel.report.layout import lay_out
 from simrel.report.result import Outcome
+from simrel.report.tables import Table
 from simrel.report.text import one_line
 
 PAGE_ROWS = 45

@@ -7,13 +7,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simrel.errors import InputError
+from simrel.report.repeat import scenario_data
 from simrel.report.result import (
-    ESTIMATE_COLUMNS,
-    STUDY_COLUMNS,
-    VERDICT_COLUMNS,
     Estimate,
     Event,
     Outcome,
@@ -24,18 +22,23 @@ from simrel.report.result import (
     Study,
     Trace,
     Verdict,
-    column_of,
     plain,
 )
+from simrel.report.rows import DIFFERENCE_COLUMNS, ESTIMATE_COLUMNS, STUDY_COLUMNS, VERDICT_COLUMNS, column_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FORMAT = 1
 _DETAILS = ("method", "replications", "exact_method", "exact_error")
+_NUMBERS = {"estimate", "low", "high", "std_error", "exact", "exact_error", "at", "time"}
+_NUMBERS |= {"claimed", "found", "difference", "tolerance", *DIFFERENCE_COLUMNS}
 
 
 def table(outcome: Outcome) -> tuple[list[str], list[dict[str, Any]]]:
     """The columns and rows of the outcome's main table. A row may lack a column that it has no value for."""
     if isinstance(outcome, Trace):
-        return list(Event._fields), [Event(*row)._asdict() for row in outcome.rows]
+        return list(Event._fields), [row._asdict() for row in outcome.rows]
     if isinstance(outcome, Study):
         first = [*map(column_of, outcome.varied), *ESTIMATE_COLUMNS]
         used = dict.fromkeys(column for row in outcome.rows for column in row)
@@ -60,6 +63,16 @@ def table(outcome: Outcome) -> tuple[list[str], list[dict[str, Any]]]:
     return columns, rows
 
 
+def to_frame(outcome: Outcome) -> DataFrame:
+    import pandas
+
+    columns, rows = table(outcome)
+    # A varied parameter may be called `time`, and need not be a number.
+    own = map(column_of, outcome.varied) if isinstance(outcome, Study) else ()
+    numbers = _NUMBERS.intersection(columns).difference(own)
+    return pandas.DataFrame(rows, columns=columns).astype(dict.fromkeys(numbers, float))
+
+
 def to_dict(outcome: Outcome) -> dict[str, Any]:
     """The stored form. Where a value is infinite it is null, and ``infinite`` holds its place and sign."""
     assert isinstance(outcome, Result | Study | Trace)
@@ -75,16 +88,16 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
         if solution := outcome.solution:
             data["solution"] = None if solution.value is None else {solution.parameter: solution.value}
             data["search"] = _fields(solution)
-        if outcome.causes:
-            data["causes"] = {name: _fields(estimate) for name, estimate in outcome.causes.items()}
     elif isinstance(outcome, Study):
         data |= {"varied": outcome.varied, "rows": outcome.rows}
     else:
         data["until"] = outcome.until
         data["events"] = table(outcome)[1]
-        data["spans"] = [Span(*span)._asdict() for span in outcome.spans]
-    data["warnings"] = outcome.warnings
-    data |= _model_data(outcome.model)
+        data["spans"] = [span._asdict() for span in outcome.spans]
+    if causes := outcome.causes:
+        data["causes"] = causes if isinstance(causes, list) else {n: _fields(e) for n, e in causes.items()}
+    model, left_out = scenario_data(outcome)
+    data |= {"warnings": [*outcome.warnings, *left_out], "model": model}
     infinite: list[dict[str, Any]] = []
     data = _finite(data, (), infinite)
     return data | {"infinite": infinite} if infinite else data
@@ -106,17 +119,6 @@ def _noted(measure: dict[str, Any]) -> dict[str, Any]:
 
 def _is_infinite(value: Any) -> bool:
     return isinstance(value, float) and math.isinf(value)
-
-
-def _model_data(model: Any) -> dict[str, Any]:
-    if model is None:
-        return {"model": None}
-    from simrel.files.scenario import to_data
-
-    try:
-        return {"model": to_data(model)}
-    except InputError as error:  # it holds Python objects; the numbers are worth saving all the same
-        return {"model": None, "model_note": str(error)}
 
 
 def _finite(value: Any, place: tuple[Any, ...], infinite: list[dict[str, Any]]) -> Any:
@@ -162,17 +164,20 @@ def _from_dict(data: dict[str, Any]) -> Result | Study | Trace:
         from simrel.files.scenario import from_data
 
         common["model"] = from_data(data["model"])
+    if "rows" in data:
+        causes = data.get("causes", [])
+        return Study(
+            command=data["command"], varied=data["varied"], rows=data["rows"], causes=causes, **common
+        )
+    common["causes"] = {key: _record(Estimate, item) for key, item in data.get("causes", {}).items()}
     if "events" in data:
         rows = [Event(*(row[name] for name in Event._fields)) for row in data["events"]]
         spans = [Span(*(span[name] for name in Span._fields)) for span in data["spans"]]
         return Trace(until=data["until"], rows=rows, spans=spans, **common)
-    if "rows" in data:
-        return Study(command=data["command"], varied=data["varied"], rows=data["rows"], **common)
     return Result(
         command=data.get("command", "run"),
         measures={key: _record(Estimate, item) for key, item in data["measures"].items()},
         claims={key: _record(Verdict, item) for key, item in data.get("claims", {}).items()},
-        causes={key: _record(Estimate, item) for key, item in data.get("causes", {}).items()},
         solution=_record(Solution, data["search"]) if "search" in data else None,
         **common,
     )

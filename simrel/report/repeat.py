@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from simrel.report.result import Result, Study, Trace, plain
+from simrel.errors import InputError
+from simrel.model.problems import listed
+from simrel.report.result import Outcome, Trace, plain
 
-SCENARIO = "scenario.toml"
+SCENARIO, POINTS = "scenario.toml", "points.csv"
 _FLAGS = {"measures": "--measure", "for_": "--for"}
 
 
-def facts(outcome: Result | Study | Trace) -> list[tuple[str, str]]:
+def facts(outcome: Outcome) -> list[tuple[str, str]]:
     """Names and values, as text: a seed has more digits than a spreadsheet's numbers keep."""
-    found = [("scenario", name)] if (name := getattr(outcome.model, "name", None)) else []
+    found = [("scenario", name)] if (name := outcome.model and outcome.model.name) else []
     found.append(("command", command_line(outcome)))
     for key, value in outcome.run.items():
         if key == "versions":
@@ -24,9 +28,12 @@ def facts(outcome: Result | Study | Trace) -> list[tuple[str, str]]:
     return found
 
 
-def command_line(outcome: Result | Study | Trace) -> str:
+def command_line(outcome: Outcome) -> str:
     """The command that gives these numbers again, from the outcome's model saved as SCENARIO."""
-    settings = dict(outcome.run.get("settings") or {})
+    settings = dict(outcome.run.get("settings", {}))
+    settings.pop("set", None)  # the model has these values, and the data of any file that they name
+    if isinstance(settings.get("points"), list):
+        settings["points"] = POINTS
     for key in ("seed", "engine", "confidence"):
         if outcome.run.get(key) is not None and outcome.command != "exact":
             settings[key] = outcome.run[key]
@@ -61,12 +68,31 @@ def _text(value: Any) -> str:
     return str(plain(value)).removesuffix(".0") if isinstance(value, float) else str(plain(value))
 
 
-def scenario(outcome: Result | Study | Trace) -> str | None:
-    """The outcome's model as a scenario file, or None if no file can stand for it."""
-    from simrel.errors import InputError
-    from simrel.files.scenario import to_toml
+def scenario_data(outcome: Outcome) -> tuple[dict[str, Any] | None, list[str]]:
+    """As much of the outcome's model as a file can hold, and a warning of what it cannot."""
+    if outcome.model is None:
+        return None, []
+    from simrel.files.scenario import to_data
 
+    mend = "keep the script that made it"
     try:
-        return None if outcome.model is None else to_toml(outcome.model)
-    except InputError:
+        data = to_data(outcome.model)
+    except InputError as error:  # the numbers are worth saving all the same
+        return None, [f"the model is not saved with the result ({error}); {mend}"]
+    if functions := [key for key in outcome.model.claims if key not in data["claims"]]:
+        return data, [
+            f"the saved model lacks the claims that are Python functions ({listed(functions)}); {mend}"
+        ]
+    return data, []
+
+
+def points_table(outcome: Outcome) -> str | None:
+    """The text of POINTS, for a study whose points were not read from a file."""
+    points = outcome.run.get("settings", {}).get("points")
+    if not isinstance(points, list):
         return None
+    stream = io.StringIO()
+    writer = csv.DictWriter(stream, list(points[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(points)
+    return stream.getvalue()

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from simrel.version import __version__
 
@@ -14,16 +14,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from simrel import Model
+    from simrel.files.scenario import Model
 
 PathLike = str | os.PathLike[str]
-Kind = Literal["result", "study", "trace"]
-
-# The columns that a study's table may have after its parameters, in their order.
-ESTIMATE_COLUMNS = ("measure", "estimate", "low", "high", "std_error", "exact", "converged", "note")
-VERDICT_COLUMNS = ("claimed", "found", "difference", "tolerance", "verdict", "against")
-DIFFERENCE_COLUMNS = ("difference_low", "difference_high", "difference_std_error")
-STUDY_COLUMNS = (*ESTIMATE_COLUMNS, *VERDICT_COLUMNS, *DIFFERENCE_COLUMNS, "curve", "at")
+STANDARD_ERRORS = 4.5  # a difference of so many is beyond chance
 
 
 @dataclass(frozen=True)
@@ -64,7 +58,7 @@ class Estimate:
             return False
         # The interval's own arm is used too, since a binomial or one-sided one is wider than its error says.
         arm = self.high - self.estimate if self.exact > self.estimate else self.estimate - self.low
-        allowed = max(4.5 * (self.std_error or 0.0), 2.3 * arm) + (self.exact_error or 0.0)
+        allowed = max(STANDARD_ERRORS * (self.std_error or 0.0), 2.3 * arm) + (self.exact_error or 0.0)
         rounding = (1e-9 if self.low == self.high else 1e-15) * abs(self.estimate)
         return abs(self.estimate - self.exact) > allowed + rounding
 
@@ -109,22 +103,31 @@ class Solution:
     trials: tuple[tuple[float, float | None, float | None, float | None], ...] = field(default=(), repr=False)
 
 
+@dataclass(repr=False, kw_only=True)
 class Outcome:
-    """What every command's answer can do."""
+    """What every command's answer holds and can do.
 
-    kind: ClassVar[Kind]
+    ``parameters`` holds numbers, and distributions as their expressions. ``run`` says how the numbers were
+    made: ``versions`` and, as they apply, ``seed``, ``engine``, ``confidence``, ``events``, ``stopped``
+    ("precision", "replications", "budget", "doubt" or "interrupted"), ``settings`` (the keyword arguments
+    that repeat the call) and ``false_alarm`` (the chance of any false "disagrees").
+    """
+
+    command: str
+    model: Model | None = None
+    parameters: dict[str, Any] = field(default_factory=dict)
+    run: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.parameters = {name: plain(value) for name, value in self.parameters.items()}
+        self.run = {**self.run, "versions": self.run.get("versions") or versions()}
 
     def to_frame(self) -> DataFrame:
         """A pandas DataFrame: a row for each measure, each point and measure of a study, or each event."""
-        import pandas
+        from simrel.report.records import to_frame
 
-        from simrel.report.records import table
-
-        columns, rows = table(self)
-        frame = pandas.DataFrame(rows, columns=columns)
-        numbers = {"estimate", "low", "high", "std_error", "exact", "exact_error", "at", "time"}
-        numbers |= {"claimed", "found", "difference", "tolerance", *DIFFERENCE_COLUMNS}
-        return frame.astype({column: float for column in columns if column in numbers})
+        return to_frame(self)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints. It holds no NaN and no infinity."""
@@ -160,32 +163,18 @@ class Outcome:
         return fragment(self)
 
 
-@dataclass(repr=False)
+@dataclass(repr=False, kw_only=True)
 class Result(Outcome, Mapping[str, Estimate]):
     """The answer of run, exact, check or solve. ``result[key]`` is a measure's Estimate.
 
-    ``parameters`` holds numbers, and distributions as their expressions. ``run`` says how the numbers were
-    made: ``seed``, ``engine``, ``confidence``, ``events``, ``stopped`` ("precision", "replications",
-    "budget", "doubt" or "interrupted"), ``versions``, and ``settings``, the keyword arguments that repeat the
-    call. A check adds ``false_alarm``, the chance of a false "disagrees". ``causes`` holds each component's
-    share of the down time, where that was estimated for a report.
+    ``causes`` holds each component's and shock's share of the down time, if a report was saved.
     """
 
-    kind: ClassVar[Kind] = "result"
-
     command: Literal["run", "exact", "check", "solve"] = "run"
-    model: Model | None = None
-    parameters: dict[str, Any] = field(default_factory=dict)
-    run: dict[str, Any] = field(default_factory=dict)
     measures: dict[str, Estimate] = field(default_factory=dict)
     claims: dict[str, Verdict] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
     solution: Solution | None = None
     causes: dict[str, Estimate] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        self.parameters = {name: plain(value) for name, value in self.parameters.items()}
-        self.run = {**self.run, "versions": self.run.get("versions") or versions()}
 
     def __getitem__(self, key: str) -> Estimate:
         if key not in self.measures:
@@ -207,28 +196,18 @@ class Result(Outcome, Mapping[str, Estimate]):
         return any(claim.verdict == "disagrees" for claim in self.claims.values())
 
 
-@dataclass(repr=False)
+@dataclass(repr=False, kw_only=True)
 class Study(Outcome):
     """The answer of sweep, or of check over a grid: a tidy table, with a row for each point and measure.
 
-    A row maps ``column_of(name)`` to the point's value for each ``varied`` name, and any of STUDY_COLUMNS to
-    theirs. An invalid point has rows with no numbers, and its reason in ``note``. ``run`` is as in Result.
+    A row is a dict of the columns of ``to_frame()``. An invalid point has rows with no numbers, and its
+    reason in ``note``. If a report was saved, ``causes`` has rows of ``downtime_share`` at a few points.
     """
 
-    kind: ClassVar[Kind] = "study"
-
     command: Literal["sweep", "check"] = "sweep"
-    model: Model | None = None
     varied: list[str] = field(default_factory=list)
     rows: list[dict[str, Any]] = field(default_factory=list)
-    run: dict[str, Any] = field(default_factory=dict)
-    parameters: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.varied = list(self.varied)
-        self.parameters = {name: plain(value) for name, value in self.parameters.items()}
-        self.run = {**self.run, "versions": self.run.get("versions") or versions()}
+    causes: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def refuted(self) -> bool:
@@ -259,44 +238,18 @@ class Span(NamedTuple):
     up: bool = True
 
 
-@dataclass(repr=False)
+@dataclass(repr=False, kw_only=True)
 class Trace(Outcome):
-    """One history: its events, and the spans of its timeline. ``run`` holds ``seed`` and ``engine``."""
+    """One history: its events, and the spans of its timeline.
 
-    kind: ClassVar[Kind] = "trace"
-    command: ClassVar[str] = "trace"
+    ``causes`` holds the share of this history's down time for each component and shock that set off some.
+    """
 
-    model: Model | None = None
+    command: Literal["trace"] = "trace"
     until: float = 0.0
     rows: list[Event] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
-    run: dict[str, Any] = field(default_factory=dict)
-    parameters: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.parameters = {name: plain(value) for name, value in self.parameters.items()}
-        self.run = {**self.run, "versions": self.run.get("versions") or versions()}
-
-
-def column_of(parameter: str) -> str:
-    """A varied parameter's column in a study's table."""
-    return f"parameter_{parameter}" if parameter in STUDY_COLUMNS else parameter
-
-
-def study_row(
-    point: Mapping[str, Any], key: str | None, estimate: Estimate, verdict: Verdict | None = None
-) -> dict[str, Any]:
-    """The row of one measure, and of the claim on it, at one point."""
-    row = {column_of(name): plain(value) for name, value in point.items()}
-    row["measure"] = key
-    row.update((column, getattr(estimate, column)) for column in ESTIMATE_COLUMNS[1:])
-    if verdict is not None:
-        row.update((column, getattr(verdict, column)) for column in VERDICT_COLUMNS)
-        row["note"] = verdict.note or estimate.note
-    if estimate.curve is not None:
-        row.update(curve=estimate.curve, at=estimate.at)
-    return row
+    causes: dict[str, Estimate] = field(default_factory=dict)
 
 
 def plain(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import tempfile
 from collections.abc import Iterable
@@ -10,15 +11,15 @@ from pathlib import Path
 
 from simrel.errors import InputError
 from simrel.files.disk import write_atomically
+from simrel.report.repeat import scenario_data
 from simrel.report.result import Outcome, PathLike
 
+Paths = PathLike | Iterable[PathLike] | None
 ENDINGS = (".json", ".csv", ".xlsx", ".tex", ".html", ".png", ".svg", ".pdf")
 
 
-def check_paths(
-    paths: PathLike | Iterable[PathLike] | None, kind: str = "result", coming: PathLike | None = None
-) -> list[Path]:
-    """Refuse, before any work is done, the paths at which a result, study or trace could not be saved.
+def check_paths(paths: Paths, coming: PathLike | None = None) -> list[Path]:
+    """Refuse, before any work is done, the paths at which nothing could be saved.
 
     ``coming`` is a folder that the work will make.
     """
@@ -26,9 +27,7 @@ def check_paths(
         return []
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
     found = [Path(os.path.expanduser(path)) for path in listed]
-    problems = [
-        f"cannot save the {kind} as {path}: {why}" for path in found if (why := _obstacle(path, coming))
-    ]
+    problems = [f"cannot save {path}: {why}" for path in found if (why := _obstacle(path, coming))]
     if problems:
         raise InputError(*problems)
     return found
@@ -56,10 +55,13 @@ def _obstacle(path: Path, coming: PathLike | None) -> str | None:
     return None
 
 
-def save(outcome: Outcome, paths: PathLike | Iterable[PathLike] | None) -> None:
+def save(outcome: Outcome, paths: Paths) -> None:
     """Write each file. One that fails does not keep the others from being written."""
-    problems = []
-    for path in check_paths(paths, outcome.kind):
+    problems, checked = [], check_paths(paths)
+    if any(path.suffix.lower() in (".json", ".html") for path in checked):
+        for warning in scenario_data(outcome)[1]:
+            logging.getLogger("simrel").warning(warning)
+    for path in checked:
         try:
             write_atomically(path, encode(outcome, path.suffix.lower()))
         except (OSError, InputError) as error:

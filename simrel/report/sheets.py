@@ -11,7 +11,7 @@ from typing import Any
 from simrel.errors import InputError
 from simrel.report.records import table
 from simrel.report.repeat import facts
-from simrel.report.result import Outcome, Result, Span, Study, Trace, plain
+from simrel.report.result import Outcome, Span, Trace, plain
 from simrel.report.text import printable
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
@@ -42,7 +42,6 @@ def to_xlsx(outcome: Outcome) -> bytes:
     """The table on the first sheet, and what is needed to repeat the run on the last."""
     from openpyxl import Workbook
 
-    assert isinstance(outcome, Result | Study | Trace)
     book = Workbook(write_only=True)
     columns, rows = table(outcome)
     spans = outcome.spans if isinstance(outcome, Trace) else []

@@ -7,8 +7,9 @@ import textwrap
 from collections.abc import Iterator
 from typing import Literal
 
-from simrel.report.layout import Table, lay_out
+from simrel.report.layout import lay_out
 from simrel.report.result import Outcome, Trace
+from simrel.report.tables import Table
 
 Tone = Literal["plain", "strong", "alert"]
 WIDTH = 110
@@ -27,7 +28,7 @@ def one_line(text: str) -> str:
 
 def render(outcome: Outcome) -> str:
     """All that is shown, warnings included."""
-    warnings = [f"warning: {printable(text)}" for text in lay_out(outcome, 0).warnings]
+    warnings = [f"warning: {printable(text)}" for text in outcome.warnings]
     return "\n".join([*(line for line, _ in lines(outcome)), *warnings])
 
 

@@ -139,7 +139,7 @@ def test_a_report_finds_the_causes_of_down_time_and_changes_no_other_number(call
         ("run pump.toml --precision nan", "--precision"),
         ("run pump.toml --confidence 95", "0.95"),
         ("run pump.toml --engine fast", "compiled or simpy"),
-        ("run pump.toml --set lambda", "NAME=EXPRESSION"),
+        ("run pump.toml --set lambda", "as in mu=2"),
         ("run pump.toml --set mu=1 --set mu=2", "two values"),
         ("run pump.toml --set lamda=1", "lambda"),
         ("run pump.toml --measure '[/red]'", "[/red]"),

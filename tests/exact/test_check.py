@@ -85,9 +85,9 @@ def test_a_formula_that_holds_at_one_point_only_is_found_out_on_a_grid():
     assert study.rows[2]["difference"] == pytest.approx(2 / 3 - 1 / 2)
 
 
-def test_a_study_lists_only_the_parameters_that_stay_the_same():
+def test_a_parameter_that_follows_a_varied_one_is_listed_as_its_formula():
     model = unit(mttff="1 / lambda").with_parameters({"mu": "2 * lambda"})
-    assert simrel.check(model, vary="lambda=1,2").parameters == {}
+    assert simrel.check(model, vary="lambda=1,2").parameters == {"mu": "2 * lambda"}
     assert simrel.check(unit(mttff="1 / lambda"), vary="lambda=1,2").parameters == {"mu": 2}
 
 

@@ -9,7 +9,8 @@ from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.figure import Figure
 
 import simrel
-from simrel.report.result import Estimate, Result, Solution, Study, study_row
+from simrel.report.result import Estimate, Result, Solution, Study
+from simrel.report.rows import study_row
 
 
 def legend_of(figure):
@@ -87,7 +88,7 @@ def test_a_timeline_has_a_lane_for_the_system_each_unit_and_each_repairman():
 def test_a_search_shows_its_target_and_solution():
     trials = ((2.0, 0.95, None, None), (1.0, 0.8, None, None))
     solution = Solution("mu", 1.5, measure="availability", target=0.9, trials=trials)
-    assert legend_of(Result("solve", solution=solution).plot()) == ["exact", "target", "solution"]
+    assert legend_of(Result(command="solve", solution=solution).plot()) == ["exact", "target", "solution"]
 
 
 @pytest.mark.parametrize(

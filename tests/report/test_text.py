@@ -69,7 +69,7 @@ def test_a_long_check_shows_its_disagreements_first():
 
 def test_solve_says_its_answer_or_what_can_be_reached():
     met = Solution("mu", 0.37512, 0.3702, 0.38004, "availability = 0.9")
-    assert "mu = 0.3751, 95% interval 0.3702 to 0.3800" in str(Result("solve", run=RUN, solution=met))
+    assert "mu = 0.3751, 95% interval 0.3702 to 0.3800" in str(Result(command="solve", run=RUN, solution=met))
     missed = Solution("mu", measure="availability", between=(1.0, 2.0), reachable=(0.5, 0.75))
-    text = str(Result("solve", solution=missed))
+    text = str(Result(command="solve", solution=missed))
     assert "No value of mu between 1 and 2" in text and "availability ranges from 0.5 to 0.75" in text

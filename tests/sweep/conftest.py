@@ -1,8 +1,7 @@
 import pytest
 from sweeping import SCENARIO
 
-from simrel.experiments import sweep
-from simrel.experiments.sweep import point
+from simrel.experiments.sweep import point, table
 
 
 @pytest.fixture
@@ -15,9 +14,9 @@ def scenario(tmp_path):
 @pytest.fixture
 def no_plots(monkeypatch):
     """Drawing takes far longer than these sweeps do."""
-    encode = sweep.encode
+    encode = table.encode
     monkeypatch.setattr(
-        sweep, "encode", lambda study, ending: b"" if ending == ".png" else encode(study, ending)
+        table, "encode", lambda study, ending: b"" if ending == ".png" else encode(study, ending)
     )
 
 

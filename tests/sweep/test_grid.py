@@ -4,13 +4,18 @@ import pytest
 import scipy.stats
 
 import simrel
-from simrel.experiments import grid
+from simrel.experiments.grid import read_grid
 
 PARAMETERS = {"a": 1, "B": "2*a", "X": "fixed(1)", "μ": 3}
 
 
+def points_of(vary, table=None):
+    model = simrel.Model(parameters=PARAMETERS, components={"unit": {"life": "X"}})
+    return read_grid(model, vary, table, {}).points
+
+
 def values(text):
-    return [point["a"] for point in grid.points(f"a={text}")]
+    return [point["a"] for point in points_of(f"a={text}")]
 
 
 @pytest.mark.parametrize(
@@ -35,7 +40,7 @@ def test_values(text, expected):
 
 
 def test_the_last_name_changes_fastest_and_python_values_become_plain():
-    points = grid.points({"a": np.arange(2), "X": [scipy.stats.expon(), simrel.fixed(2)], "B": "1:1"})
+    points = points_of({"a": np.arange(2), "X": [scipy.stats.expon(), simrel.fixed(2)], "B": "1:1"})
     assert [(point["a"], point["X"].mean(), point["B"]) for point in points] == [
         (0, 1, 1),
         (0, 2, 1),
@@ -65,14 +70,14 @@ def test_the_last_name_changes_fastest_and_python_values_become_plain():
 )
 def test_mistakes(vary, said):
     with pytest.raises(simrel.InputError, match=said):
-        grid.points(vary, None, PARAMETERS)
+        points_of(vary)
 
 
 def test_a_table_is_crossed_with_the_varied_values_and_an_empty_cell_keeps_the_scenarios_value(tmp_path):
     path = tmp_path / "points.csv"
     path.write_bytes("Trials\r\nA;b\r\n0,5;7\r\n1,5;\r\n".encode("utf-16"))
     expected = [{"a": a, "B": b, "μ": mu} for a, b in ((0.5, 7), (1.5, "2*a")) for mu in (1, 2)]
-    assert grid.points("µ=1,2", path, PARAMETERS) == expected
-    assert grid.points("μ=1,2", pd.DataFrame({"a": [0.5, 1.5], "B": [7, None]}), PARAMETERS) == expected
+    assert points_of("µ=1,2", path) == expected
+    assert points_of("μ=1,2", pd.DataFrame({"a": [0.5, 1.5], "B": [7, None]})) == expected
     with pytest.raises(simrel.InputError, match="also a column"):
-        grid.points("a=1", path, PARAMETERS)
+        points_of("a=1", path)

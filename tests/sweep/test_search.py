@@ -168,6 +168,6 @@ def test_the_intervals_of_whole_answers_cover():
     def noisy(f, seed):
         return scan(f, 1, 40, whole=True, sd=0.7, shared=0.5, seed=seed)
 
-    assert coverage(13, lambda seed: noisy(lambda n: n - 12.1, seed).root(1))[0] >= ENOUGH
-    assert coverage(12, lambda seed: noisy(lambda n: n - 12.1, seed).root(-1))[0] >= ENOUGH
-    assert coverage(12, lambda seed: noisy(lambda n: (n - 12.4) ** 2 / 4, seed).minimum(1))[0] >= ENOUGH
+    assert coverage(13, lambda seed: root(noisy(lambda n: n - 12.1, seed), 1))[0] >= ENOUGH
+    assert coverage(12, lambda seed: root(noisy(lambda n: n - 12.1, seed), -1))[0] >= ENOUGH
+    assert coverage(12, lambda seed: minimum(noisy(lambda n: (n - 12.4) ** 2 / 4, seed), 1))[0] >= ENOUGH

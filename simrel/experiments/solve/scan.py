@@ -50,6 +50,10 @@ class Axis:
     high: float
     whole: bool = False
 
+    def value(self, x: float) -> float:
+        """A place as the parameter's value."""
+        return int(x) if self.whole else float(x)
+
     def nodes(self, density: str) -> list[float]:
         """Evenly spaced places; on a range of several decades, evenly in the logarithm as well."""
         if self.whole and self.high - self.low <= ALL_WHOLE[density]:

@@ -1,4 +1,4 @@
-"""A sweep's folder: what the study is, and a journal of the points that are done.
+"""A sweep's folder: a manifest of the study, and a journal of the points that are done.
 
 The journal only grows, by one line for each point, and each line carries its own checksum. So a crash at any
 byte costs no more than the line in hand. Every other file is replaced whole.

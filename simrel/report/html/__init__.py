@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import base64
-import re
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import tomli_w
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from simrel.report import digits, repeat
-from simrel.report.layout import interval_heading, lay_out, time_unit
-from simrel.report.result import Estimate, Outcome, Result, Study, Trace
+from simrel.errors import InputError
+from simrel.model.resolve import resolve
+from simrel.report import repeat
+from simrel.report.html import causes, diagram, words
+from simrel.report.layout import lay_out, time_unit
+from simrel.report.result import Outcome, Result, Study, Trace
+from simrel.report.tables import interval_heading
 from simrel.report.text import printable
 
 NOTEBOOK_ROWS = 60
 REPORT_ROWS = 2000
-MOST_CAUSES = 20
 
 
 @cache
@@ -41,36 +44,31 @@ def fragment(outcome: Outcome) -> str:
 
 
 def report(outcome: Outcome) -> str:
-    assert isinstance(outcome, Result | Study | Trace)
-    text = (
-        _templates()
-        .get_template("report.html")
-        .render(
-            page=lay_out(outcome, REPORT_ROWS, curve_points=11),
-            varied=outcome.varied if isinstance(outcome, Study) else [],
-            description=getattr(outcome.model, "description", None),
-            system=_system(outcome),
-            unit=time_unit(outcome),
-            figures=_figures(outcome),
-            causes=_causes(outcome.causes or _measured_shares(outcome))
-            if isinstance(outcome, Result)
-            else None,
-            interval=interval_heading(outcome.run),
-            facts=[fact for fact in repeat.facts(outcome) if fact[0] not in ("command", "scenario")],
-            command_line=repeat.command_line(outcome),
-            scenario_file=repeat.SCENARIO,
-            points=(outcome.run.get("settings") or {}).get("points"),
-            scenario=repeat.scenario(outcome),
-        )
-    )
-    return printable(text)
+    scenario, left_out = repeat.scenario_data(outcome)
+    content = {
+        "page": lay_out(outcome, REPORT_ROWS, curve_points=11),
+        "varied": outcome.varied if isinstance(outcome, Study) else [],
+        "description": outcome.model and outcome.model.description,
+        "system": _system(outcome),
+        "unit": time_unit(outcome),
+        "figures": _figures(outcome),
+        "causes": causes.charts(outcome),
+        "one_history": isinstance(outcome, Trace),
+        "interval": interval_heading(outcome.run),
+        "facts": [fact for fact in repeat.facts(outcome) if fact[0] not in ("command", "scenario")],
+        "command_line": repeat.command_line(outcome),
+        "scenario_file": repeat.SCENARIO,
+        "scenario": scenario and tomli_w.dumps(scenario),
+        "left_out": left_out,
+        "points_file": outcome.run.get("settings", {}).get("points"),
+        "points": repeat.points_table(outcome),
+    }
+    if content["points"]:
+        content["points_file"] = repeat.POINTS
+    return printable(_templates().get_template("report.html").render(content))
 
 
-def _system(outcome: Result | Study | Trace) -> dict[str, Any] | None:
-    from simrel.errors import InputError
-    from simrel.model.resolve import resolve
-    from simrel.report.html import diagram, words
-
+def _system(outcome: Outcome) -> dict[str, Any] | None:
     if outcome.model is None:
         return None
     try:
@@ -84,7 +82,7 @@ def _system(outcome: Result | Study | Trace) -> dict[str, Any] | None:
     }
 
 
-def _figures(outcome: Result | Study | Trace) -> dict[str, str]:
+def _figures(outcome: Outcome) -> dict[str, str]:
     """Each as the address of an image, so that no two share a name and none can run a script."""
     from simrel.report import plots
 
@@ -102,31 +100,3 @@ def _figures(outcome: Result | Study | Trace) -> dict[str, str]:
         for title, figure in figures.items()
         if figure is not None
     }
-
-
-def _measured_shares(result: Result) -> dict[str, Estimate]:
-    matches = ((re.fullmatch(r"downtime_share\(\s*(\w+)\s*\)", key), found) for key, found in result.items())
-    return {match[1]: found for match, found in matches if match}
-
-
-def _causes(causes: dict[str, Estimate]) -> dict[str, Any]:
-    known = [(name, found) for name, found in causes.items() if digits.is_number(found.value)]
-    known.sort(key=lambda item: -(item[1].value or 0))
-    bars = []
-    for name, found in known[:MOST_CAUSES]:
-        share, low, high = (None if v is None else 100 * v for v in (found.value, found.low, found.high))
-        if found.exact is not None:
-            low = high = None
-        place = digits.place_of(share, low, high)
-        bars.append(
-            {
-                "name": name,
-                "width": round(min(max(share or 0, 0), 100), 2),
-                "share": digits.rounded(share, place),
-                "interval": digits.interval(low, high, place) if found.exact is None else "exact",
-            }
-        )
-    # A doubt about the run shows on the leading cause. That tiny shares are imprecise needs no saying.
-    telling = [known[0][1]] if known else causes.values()
-    notes = dict.fromkeys(found.note for found in telling if found.note)
-    return {"bars": bars, "others": len(known) - len(bars), "notes": list(notes)[:3]}

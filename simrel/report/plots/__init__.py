@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from simrel.errors import InputError
 from simrel.report.plots import results, studies, timeline
-from simrel.report.plots.style import Sheet, choose_fonts, styled
+from simrel.report.plots.style import NotebookFigure, choose_fonts, styled
 from simrel.report.result import Outcome, Result, Study, Trace
 
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -19,7 +19,7 @@ _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 def plot(outcome: Outcome, measures: Sequence[str] | None = None, figure: Figure | None = None) -> Figure:
     """Draw the outcome, or these of its measures and curves."""
     with styled():
-        figure = figure or Sheet()
+        figure = figure or NotebookFigure()
         figure.set_layout_engine("constrained")
         if isinstance(outcome, Result):
             results.draw(figure, outcome, measures)
@@ -37,7 +37,7 @@ def plot(outcome: Outcome, measures: Sequence[str] | None = None, figure: Figure
 def convergence(result: Result) -> Figure | None:
     """How the intervals narrowed from round to round, where there was more than one."""
     with styled():
-        figure = Sheet(layout="constrained")
+        figure = NotebookFigure(layout="constrained")
         if not results.draw_convergence(figure, result):
             return None
         choose_fonts(figure)

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simrel.report import digits
-from simrel.report.layout import interval_heading
 from simrel.report.plots import style
 from simrel.report.result import Estimate, Result, Solution, Verdict
+from simrel.report.tables import interval_heading
 
 MOST_CURVES = 8
 MOST_SINGLES = 24

@@ -11,16 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simrel.report import digits
-from simrel.report.layout import estimate_of
 from simrel.report.plots import style
 from simrel.report.plots.results import entries, found_for
-from simrel.report.result import Estimate, Study, column_of
+from simrel.report.result import Estimate, Study
+from simrel.report.rows import Row, column_of, estimate_of
 
 MOST_PANELS = 12
 MOST_LINES = len(style.COLOURS)
 MOST_NAMED = 30
-
-Row = dict[str, Any]
 
 
 @dataclass

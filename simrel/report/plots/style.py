@@ -67,7 +67,7 @@ _TIMES = re.compile(r"mttff|mean_(up|down|cycle)_time", re.IGNORECASE)
 _RATES = re.compile(r"(failure|outage)_frequency|frequency\([^()]*\)", re.IGNORECASE)
 
 
-class Sheet(Figure):
+class NotebookFigure(Figure):
     """A figure that shows in a notebook without pyplot."""
 
     def _repr_png_(self) -> bytes:
@@ -87,7 +87,7 @@ def literal(text: object, width: int = 44) -> str:
 
 
 def _definition(outcome: Outcome, key: str) -> str:
-    named = getattr(getattr(outcome, "model", None), "measures", None) or {}
+    named = outcome.model.measures if outcome.model else {}
     return str(named.get(key, key)).strip()
 
 

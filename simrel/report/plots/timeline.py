@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from simrel.report.plots import style
-from simrel.report.result import Span, Trace
+from simrel.report.result import Trace
 
 MOST_LANES = 48
 _ORDER = ("system", "unit", "repairman")
@@ -43,7 +43,7 @@ _OTHER_DOWN = (
 
 
 def draw(figure: Figure, trace: Trace) -> None:
-    spans = [Span(*span) for span in trace.spans]
+    spans = trace.spans
     changes = Counter((span.kind, span.who) for span in spans)
     busiest = set(sorted(changes, key=lambda lane: (lane[0] != "system", -changes[lane]))[:MOST_LANES])
     lanes = sorted((lane for lane in changes if lane in busiest), key=lambda lane: _ORDER.index(lane[0]))

@@ -1,0 +1,96 @@
+"""What causes the down time: the one thing that a report needs and a command did not measure."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from simrel.errors import InputError, Interrupted
+from simrel.experiments.settings import settle
+from simrel.files.scenario import Model
+from simrel.model.resolve import resolve
+from simrel.report.result import Estimate, Outcome, Result, Study
+from simrel.report.rows import Row, estimate_of, few_points, point_of, study_row
+from simrel.report.saving import save
+
+# A ranking of causes needs far less precision than a published number.
+PRECISION = 0.05
+BUDGET = {"compiled": 20_000_000, "simpy": 200_000}
+MOST_CAUSES = 2000
+
+
+def save_with_causes(outcome: Outcome, paths: Sequence[Path], jobs: int | None = None) -> None:
+    """Save the outcome. For an HTML report, first find what causes the down time.
+
+    That is a run of its own, so the other numbers are the same whether a report is saved or not.
+    """
+    try:
+        if any(path.suffix.lower() == ".html" for path in paths) and not _interrupted(outcome):
+            _add_causes(outcome, jobs)
+    except KeyboardInterrupt:
+        raise Interrupted(outcome) from None
+    finally:
+        save(outcome, paths)
+
+
+def conclude(outcome: Outcome, paths: Sequence[Path], jobs: int | None = None) -> None:
+    """The end of every command: save what was found, and then pass on a Ctrl-C that cut it short."""
+    save_with_causes(outcome, paths, jobs)
+    if _interrupted(outcome):
+        raise Interrupted(outcome)
+
+
+def _interrupted(outcome: Outcome) -> bool:
+    return outcome.run.get("stopped") == "interrupted"
+
+
+def _add_causes(outcome: Outcome, jobs: int | None) -> None:
+    if outcome.model is None:
+        return
+    if isinstance(outcome, Result) and not (outcome.solution and outcome.solution.value is None):
+        outcome.causes = _shares(outcome.model, outcome.measures, outcome.run, jobs)
+    elif isinstance(outcome, Study):
+        for rows in few_points(filter(_is_valid, outcome.rows), outcome.varied):
+            point = point_of(rows[0], outcome.varied)
+            measured = {row["measure"]: estimate_of(row) for row in rows}
+            try:
+                shares = _shares(outcome.model.with_parameters(point), measured, outcome.run, jobs)
+            except InputError:  # the row has only the name of a Python object, or of a file that is gone
+                continue
+            outcome.causes += [study_row(point, _key(name), share) for name, share in shares.items()]
+
+
+def _is_valid(row: Row) -> bool:
+    return any(row.get(column) is not None for column in ("estimate", "exact"))
+
+
+def _key(name: str) -> str:
+    return f"downtime_share({name})"
+
+
+def _shares(
+    model: Model, measured: Mapping[str, Estimate], run: Mapping[str, Any], jobs: int | None
+) -> dict[str, Estimate]:
+    from simrel.experiments import runs  # a trace on SimPy has no need of the estimators
+
+    resolved = resolve(model)
+    names = [part.name for part in resolved.system.parts] + [shock.name for shock in resolved.system.shocks]
+    if len(names) > MOST_CAUSES:
+        note = f"With over {MOST_CAUSES:,} components this is not found unasked: measure {_key('NAME')}."
+        return {names[0]: Estimate(note=note)}
+    if all(_key(name) in measured for name in names):
+        return {name: measured[_key(name)] for name in names}
+    engine = run.get("engine", "compiled")
+    choices = {"confidence": run.get("confidence"), "seed": run.get("seed", 0), "engine": engine}
+    settings = settle(resolved.run, precision=PRECISION, budget=BUDGET[engine], **choices)
+    try:
+        found = runs.run(resolved.system, resolved.measures(map(_key, names)), settings, jobs).estimates
+    except InputError as error:  # such as a loop in zero time, which an exact solver may have got round
+        return {name: Estimate(note=str(error)) for name in names}
+    # No flag reaches this run, so its notes must not advise one.
+    return {
+        name: replace(share, note=share.note and share.note.replace("; raise --budget", ""))
+        for name, share in zip(names, found.values(), strict=True)
+    }

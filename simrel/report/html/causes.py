@@ -1,0 +1,70 @@
+"""What causes the down time, as bars: of a result, of some points of a study, or of one history."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from simrel.report import digits
+from simrel.report.layout import point_text
+from simrel.report.result import Estimate, Outcome, Result, Study, Trace
+from simrel.report.rows import estimate_of, few_points
+
+MOST_BARS = 20
+_SHARE = re.compile(r"downtime_share\(\s*(\w+)\s*\)")
+
+
+class Bar(NamedTuple):
+    name: str
+    width: float
+    share: str
+    interval: str
+
+
+class Chart(NamedTuple):
+    """``others`` counts the smaller causes that have no bar."""
+
+    point: str
+    bars: list[Bar]
+    others: int
+    notes: list[str]
+
+
+def charts(outcome: Outcome) -> list[Chart]:
+    """From the outcome's ``causes``, or else from the shares that are among its measures."""
+    found = []
+    if isinstance(outcome, Study):
+        shares = outcome.causes or [row for row in outcome.rows if _SHARE.fullmatch(row["measure"] or "")]
+        for rows in few_points(shares, outcome.varied):
+            measured = _by_name((row["measure"], estimate_of(row)) for row in rows)
+            found.append(_chart(measured, point_text(rows[0], outcome)))
+    elif isinstance(outcome, Result):
+        found.append(_chart(outcome.causes or _by_name(outcome.items())))
+    elif isinstance(outcome, Trace):
+        found.append(_chart(outcome.causes))
+    return [chart for chart in found if chart.bars or chart.notes]
+
+
+def _by_name(measures: Iterable[tuple[str, Estimate]]) -> dict[str, Estimate]:
+    return {match[1]: found for key, found in measures if (match := _SHARE.fullmatch(key))}
+
+
+def _chart(causes: Mapping[str, Estimate], point: str = "") -> Chart:
+    known = [(name, found) for name, found in causes.items() if digits.is_number(found.value)]
+    known.sort(key=lambda item: -(item[1].value or 0))
+    bars = [_bar(name, found) for name, found in known[:MOST_BARS]]
+    # A doubt about the run shows on the leading cause. That tiny shares are imprecise needs no saying.
+    telling = [known[0][1]] if known else causes.values()
+    notes = dict.fromkeys(found.note for found in telling if found.note)
+    return Chart(point, bars, len(known) - len(bars), list(notes)[:3])
+
+
+def _bar(name: str, found: Estimate) -> Bar:
+    share, low, high = (None if v is None else 100 * v for v in (found.value, found.low, found.high))
+    width = round(min(max(share or 0, 0), 100), 2)
+    if found.exact is not None:
+        return Bar(name, width, digits.exact(share), "exact")
+    place = digits.place_of(share, low, high)
+    shown = digits.rough(share, 3) if place is None else digits.rounded(share, place)
+    return Bar(name, width, shown, digits.interval(low, high, place))
