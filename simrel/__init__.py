@@ -12,7 +12,6 @@ _HOMES = {
     "simrel.experiments.trace": ["trace"],
     "simrel.model.distributions": [
         "Distribution",
-        "empirical",
         "erlang",
         "exponential",
         "fixed",
@@ -28,6 +27,7 @@ _HOMES = {
     ],
     "simrel.report.records": ["load_result"],
     "simrel.report.result": ["Estimate", "Result", "Study", "Trace", "Verdict"],
+    "simrel.files.samples": ["empirical"],
     "simrel.files.scenario": ["Model", "load"],
     "simrel.model.sections": ["Component", "Crew", "Shock", "Spares", "Standby", "System", "Transition"],
     "simrel.experiments.simulate": ["simulate"],
@@ -46,10 +46,10 @@ if TYPE_CHECKING:
     from simrel.experiments.solve import solve as solve
     from simrel.experiments.sweep import sweep as sweep
     from simrel.experiments.trace import trace as trace
+    from simrel.files.samples import empirical as empirical
     from simrel.files.scenario import Model as Model
     from simrel.files.scenario import load as load
     from simrel.model.distributions import Distribution as Distribution
-    from simrel.model.distributions import empirical as empirical
     from simrel.model.distributions import erlang as erlang
     from simrel.model.distributions import exponential as exponential
     from simrel.model.distributions import fixed as fixed

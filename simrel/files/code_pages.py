@@ -43,6 +43,7 @@ _EVERYDAY = {
 _LATIN = ("cp1252", "cp1250", "cp1254", "cp1257")
 _SIGNS = re.compile("[\xa0°ºªµ€£§©®±×÷·²³½¼«»–—‘’‚“”„…•™¿¡№،؛؟]")
 _WORD = re.compile(r"[A-Za-z]{0,20}(?:[^\x00-\x7f][A-Za-z]{0,20})+")
+_PIECE = re.compile(rb"[^\r\n]{1,300}[^\x00-/]{0,2000}")
 
 
 class Guess(NamedTuple):
@@ -52,7 +53,9 @@ class Guess(NamedTuple):
 
 def infer(content: bytes, known: Iterable[str]) -> Guess | None:
     """``known`` are texts whose words the file is likely to share. None if no page can read it."""
-    sample = b"\n".join(islice((line for line in content.splitlines() if not line.isascii()), 500))
+    # A piece ends at a byte that no page has within a character.
+    pieces = (match.group() for match in _PIECE.finditer(content) if not match.group().isascii())
+    sample = b"\n".join(islice(pieces, 500))
     words: dict[str, list[str]] = {}
     for page in _CODE_PAGES:
         with suppress(UnicodeError):

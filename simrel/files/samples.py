@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
+import logging
 import math
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from simrel import limits
 from simrel.errors import InputError
 from simrel.files.cells import is_number
 from simrel.files.disk import beside
 from simrel.files.tables import Table, read_table
+from simrel.model.distributions import Distribution, build
 from simrel.model.problems import clip, listed, suggest
 from simrel.model.syntax import Call, Name, parse
 
 _MENTION = re.compile("empirical", re.IGNORECASE)
+_FORMS = 'write `empirical(file="times.csv", column="hours")`, or give `values=` alone'
 _SOURCE_KEYS = ("file", "column", "sheet")
 
 
@@ -44,10 +50,10 @@ class Samples:
     def _written_out(self, call: Call, text: str) -> str:
         given = dict(call.keywords)
         if call.args or "values" in given or not isinstance(given["file"], str):
-            raise InputError('write `empirical(file="times.csv", column="hours")`, or give `values=` alone')
+            raise InputError(_FORMS)
         source = given["file"], _label(given.get("column")), _label(given.get("sheet"))
         if source not in self.lists:
-            self.lists[source] = ", ".join(map(repr, self._times(*source)))
+            self.lists[source] = ", ".join(map(repr, self.times(*source)))
         self.written += len(self.lists[source])
         if self.written > limits.FILE_BYTES:
             raise InputError(
@@ -57,7 +63,7 @@ class Samples:
         kept = [text[start:end] for key, (start, end) in spans if key not in _SOURCE_KEYS]
         return f"empirical({', '.join([f'values=[{self.lists[source]}]', *kept])})"
 
-    def _times(self, file: str, column: str | int | None, sheet: str | int | None) -> list[float]:
+    def times(self, file: str, column: str | int | None, sheet: str | int | None) -> list[float]:
         table = read_table(
             beside(self.folder, file), sheet, expect=[column] if isinstance(column, str) else []
         )
@@ -80,6 +86,25 @@ class Samples:
                 f"{table.name}: the last value is the sum of the others; if it is a total, remove it"
             )
         return times
+
+
+def empirical(
+    *,
+    values: ArrayLike | None = None,
+    file: str | os.PathLike[str] | None = None,
+    column: str | int | None = None,
+    sheet: str | int | None = None,
+    shift: float = 0,
+) -> Distribution:
+    """One of the ``values``, or of the times in a ``column`` of a table, each with an equal chance."""
+    if values is None and isinstance(file, str | os.PathLike):
+        samples = Samples(Path())
+        values = samples.times(os.fspath(file), column, sheet)
+        for notice in samples.notices:
+            logging.getLogger("simrel").warning(notice)
+    elif any(key is not None for key in (file, column, sheet)):
+        raise InputError(_FORMS)
+    return build("empirical", (), {"values": values, "shift": shift})
 
 
 def _label(node: Any) -> str | int | None:

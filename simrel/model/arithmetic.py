@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from simrel.model.system import PLAIN_UP
 from simrel.model.terms import (
     COMPARISON_TOLERANCE,
-    COMPARISONS,
     DOWN,
     MTTFF,
+    RANKS,
     SYSTEM,
     UNFAILED,
     Const,
@@ -125,18 +126,7 @@ def short(number: float) -> str:
     return f"{number + 0.0:.15g}"
 
 
-_BINDING = {
-    "or": 1,
-    "and": 2,
-    "not": 3,
-    **dict.fromkeys(COMPARISONS, 4),
-    "+": 5,
-    "-": 5,
-    "*": 6,
-    "/": 6,
-    "^": 7,
-}
-_ATOM = 8
+_ATOM = 1 + max(RANKS.values())
 
 
 def describe(expr: Expr | Counted, longest: int = 2000, number: Callable[[float], str] = short) -> str:
@@ -155,15 +145,15 @@ def describe(expr: Expr | Counted, longest: int = 2000, number: Callable[[float]
             text, binding = _joined(node.name, [texts[id(arg)] for arg in node.args])
         else:
             text = number(node.value) if isinstance(node, Const) else _leaf_text(node)
-            binding = _BINDING["+"] if text.startswith("-") else _ATOM
+            binding = RANKS["+"] if text.startswith("-") else _ATOM
         texts[id(node)] = (text if len(text) <= longest else text[:longest] + " …"), binding
     return texts[id(expr)][0]
 
 
 def _joined(name: str, args: list[tuple[str, int]]) -> tuple[str, int]:
-    if name not in _BINDING:
+    if name not in RANKS:
         return f"{name}({', '.join(text for text, _ in args)})", _ATOM
-    own = _BINDING[name]
+    own = RANKS[name]
     leans_left = name in ("+", "-", "*", "/")
     parts = [
         text if binding > own or (binding == own and n == 0 and leans_left) else f"({text})"
@@ -179,7 +169,7 @@ def _leaf_text(node: InState | Level | Quantity) -> str:
         if node.kind == "serving":
             return node.name
         return f"{node.kind}({node.name})" if node.name else node.kind
-    if node.states == {"working", "standby"}:
+    if node.states == PLAIN_UP:
         return node.part
     if node.states == {"failed", "maintenance"}:
         return f"down({node.part})"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any
 
 from simrel import limits
@@ -15,6 +14,7 @@ from simrel.model.reading import Keys
 from simrel.model.scope import Members
 from simrel.model.system import (
     PLAIN_STATES,
+    PLAIN_UP,
     Edge,
     Graph,
     Imperfect,
@@ -30,7 +30,6 @@ _PLAIN_ONLY = (
     *("life", "repair", "standby_life", "inspection", "spare", "delay"),
     *("preventive", "after_repair", "replace_at", "replacement"),
 )
-_PLAIN_UP = frozenset(PLAIN_STATES[:2])
 
 
 def read_part(keys: Keys, when_down: WhenDown) -> Part | None:
@@ -42,17 +41,18 @@ def read_part(keys: Keys, when_down: WhenDown) -> Part | None:
     if isinstance(kind, Graph):
         keys.scope.parts[name] = Members(count, kind.states, kind.up)
     elif not own_states:
-        keys.scope.parts[name] = Members(count, PLAIN_STATES, _PLAIN_UP, plain=True)
+        keys.scope.parts[name] = Members(count, PLAIN_STATES, PLAIN_UP, plain=True)
     keys.either("standby_life", "dormancy")
     priority = keys.number("priority", math.inf, low=-math.inf)
     dormancy = keys.number("dormancy", 0.0, high=1)
     start_down = keys.whole("start_down", 0, low=0, high=count if keys.sound else limits.UNITS)
     if kind is None or not keys.sound:
         return None
+    when_down = keys.given("when_down") or when_down
     part = Part(name, kind, count, priority, dormancy, start_down=start_down, when_down=when_down)
     if start_down:
         require_failed_state(keys, "start_down", part)
-    return replace(part, when_down=keys.given("when_down")) if keys.given("when_down") else part
+    return part
 
 
 def require_failed_state(keys: Keys, key: str, part: Part) -> None:
@@ -60,15 +60,6 @@ def require_failed_state(keys: Keys, key: str, part: Part) -> None:
         keys.refuse(
             key, f"it is not clear in which state this leaves `{part.name}`; name a down state `failed`"
         )
-
-
-def works(part: Part) -> list[Work]:
-    kind = part.kind
-    if isinstance(kind, Graph):
-        return [edge.work for edge in kind.edges]
-    return [
-        work for work in (kind.repair, kind.replacement, kind.preventive and kind.preventive.work) if work
-    ]
 
 
 def _plain(keys: Keys) -> Plain | None:

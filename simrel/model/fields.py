@@ -14,6 +14,7 @@ from pydantic import WithJsonSchema as Schema
 
 from simrel.errors import InputError
 from simrel.model.distributions import as_distribution
+from simrel.model.distributions.foreign import method
 from simrel.model.problems import Path, Problems, clip, closest, suggest
 
 # What other tools call our keys.
@@ -89,7 +90,7 @@ def _flag(value: Any) -> bool | int | float | str:
 def _time(value: Any) -> Any:
     if isinstance(value, str) or _is_number(value):
         return _number(value)
-    if hasattr(value, "ppf") or hasattr(value, "icdf"):
+    if method(value, "ppf"):
         return as_distribution(value)
     raise _wrong(value, 'a distribution in quotes, such as "exponential(mean=10)"')
 
@@ -109,7 +110,7 @@ def _replacement(value: Any) -> Any:
 def parameter(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return int(value)
-    if isinstance(value, str) or _is_number(value) or hasattr(value, "ppf") or hasattr(value, "icdf"):
+    if isinstance(value, str) or _is_number(value) or method(value, "ppf"):
         return _time(value)
     raise _wrong(value, "a number, an expression or a distribution")
 

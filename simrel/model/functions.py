@@ -10,13 +10,14 @@ from simrel.errors import InputError
 from simrel.model import distributions, measures
 from simrel.model.algebra import Curve, pointwise
 from simrel.model.arithmetic import describe, short
+from simrel.model.context import Context
 from simrel.model.distributions import Distribution
 from simrel.model.problems import clip, suggest
 from simrel.model.syntax import Call, Name, Node
 from simrel.model.terms import FUNCTIONS, Const, Expr, Level
 
 if TYPE_CHECKING:
-    from simrel.model.scope import Context, Scope, Value
+    from simrel.model.scope import Scope, Value
 
 AGE = Level("age")  # type: ignore[arg-type]  # only printed into a hazard's formula; no engine meets it
 _MANY = range(1, 2**31)
@@ -47,9 +48,9 @@ def example(name: str) -> str | None:
 
 
 def call(scope: Scope, node: Call, context: Context) -> Value:
-    name, args, contexts = node.name.lower(), node.args, type(context)
+    name, args = node.name.lower(), node.args
     if name in distributions.NAMES or name.startswith("scipy."):
-        return _distribution(scope, node, contexts.AGE)
+        return _distribution(scope, node)
     if name not in _SIGNATURES:
         return _point_of_curve(scope, node, context)
     counts, use = _SIGNATURES[name]
@@ -58,13 +59,13 @@ def call(scope: Scope, node: Call, context: Context) -> Value:
     if node.keywords or len(args) not in counts:
         raise InputError(f"`{name}` is given the wrong arguments; write it as in `{use}`")
     if name in measures.FUNCTIONS:
-        scope.require(context, contexts.MEASURE, f"{name}(...)")
-        return measures.call(scope, node, context, contexts.STATE)
+        scope.require(context, Context.MEASURE, f"{name}(...)")
+        return measures.call(scope, node)
     if name == "down" or name in _OF_STATE:
-        scope.require(context, contexts.STATE, f"{name}(...)")
+        scope.require(context, Context.STATE, f"{name}(...)")
         return _of_state(scope, name, args[0])
     if name in ("mean", "sd", "cdf", "laplace"):
-        law = scope.lower(args[0], contexts.FIXED)
+        law = scope.lower(args[0], Context.FIXED)
         if not isinstance(law, Distribution):
             raise InputError(
                 f"`{name}` takes a distribution, as in `{use}`; a time average is `average(...)`"
@@ -112,7 +113,7 @@ def _extreme(name: str, values: list[Value]) -> Distribution:
 def _point_of_curve(scope: Scope, node: Call, context: Context) -> Value:
     """``name(t)`` for a curve in [measures], which is how its points are keyed; else an unknown function."""
     entity = scope.entities.get(node.name)
-    if entity and entity.table == "measures" and context is type(context).MEASURE and len(node.args) == 1:
+    if entity and entity.table == "measures" and context is Context.MEASURE and len(node.args) == 1:
         curve, time = scope.defined(entity), scope.number(node.args[0])
         if isinstance(curve, Curve) and not node.keywords:
             if time not in curve.times:
@@ -131,12 +132,12 @@ def _argument(scope: Scope, node: Node) -> Any:
     return scope.number(node)
 
 
-def _distribution(scope: Scope, node: Call, age_context: Context) -> Distribution:
+def _distribution(scope: Scope, node: Call) -> Distribution:
     name = node.name.lower() if "." not in node.name else "scipy." + node.name.partition(".")[2]
     keywords = {}
     for key, value in node.keywords:
         if (name, key) == ("hazard", "rate"):
-            rate: Any = scope.amount(value, age_context)
+            rate: Any = scope.amount(value, Context.AGE)
             # As text, with the parameters' values filled in to the last digit.
             keywords[key] = rate.value if isinstance(rate, Const) else describe(rate, 10**7, repr)
         else:

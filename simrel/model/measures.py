@@ -11,6 +11,7 @@ from simrel import limits
 from simrel.errors import InputError
 from simrel.model.algebra import Algebra, Curve, pointwise
 from simrel.model.arithmetic import short
+from simrel.model.context import Context
 from simrel.model.problems import suggest
 from simrel.model.syntax import Call, Name, Node
 from simrel.model.terms import (
@@ -31,7 +32,7 @@ from simrel.model.terms import (
 )
 
 if TYPE_CHECKING:
-    from simrel.model.scope import Context, Scope
+    from simrel.model.scope import Scope
 
 DEFAULTS = ("availability", "failure_frequency", "mttff", "mean_up_time", "mean_down_time")
 _RATES: dict[str, Expr | Counted] = {
@@ -127,20 +128,22 @@ def _share(scope: Scope, name: str, node: Node) -> Expr:
     return algebra.as_probability(algebra.op("/", part, whole))
 
 
-def _subjects(scope: Scope, name: str, node: Node, state: Context) -> list[Any]:
+def _subjects(scope: Scope, name: str, node: Node) -> list[Any]:
     """What a measure observes. There are several where the entries of a group's components are added."""
     if name in ("frequency", "count") and isinstance(node, Name) and node.state is not None:
         return [Entries(*entered) for entered in scope.states(node)]
-    subject: Any = scope.amount(node, state) if name == "average" else scope.condition(node, state)
+    subject: Any = (
+        scope.amount(node, Context.STATE) if name == "average" else scope.condition(node, Context.STATE)
+    )
     return [Rises(subject) if name in ("frequency", "count") else subject]
 
 
-def call(scope: Scope, node: Call, measure: Context, state: Context) -> Expr | Curve:
+def call(scope: Scope, node: Call) -> Expr | Curve:
     """One of FUNCTIONS, with the right number of arguments."""
     name, args, algebra = node.name.lower(), node.args, scope.algebra
 
     def over_time(formula: Callable[[float], Expr]) -> Expr | Curve:
-        return pointwise(lambda time: formula(_time(time)), scope.amount(args[-1], measure))
+        return pointwise(lambda time: formula(_time(time)), scope.amount(args[-1], Context.MEASURE))
 
     if name in _CURVES:
         return over_time(partial(_quantity, algebra, "at", _CURVES[name]))
@@ -153,7 +156,7 @@ def call(scope: Scope, node: Call, measure: Context, state: Context) -> Expr | C
         return over_time(partial(_transform, algebra, _CURVES[curve]))
     if name.endswith("_share"):
         return _share(scope, name, args[0])
-    subjects = _subjects(scope, name, args[0], state)
+    subjects = _subjects(scope, name, args[0])
 
     def total(kind: str, time: float = 0.0) -> Expr:
         return algebra.op("+", *(_quantity(algebra, kind, subject, time) for subject in subjects))

@@ -8,14 +8,16 @@ from typing import Any
 
 from simrel import limits
 from simrel.errors import InputError
-from simrel.model.algebra import Curve
 from simrel.model.arithmetic import short
+from simrel.model.context import Context
 from simrel.model.distributions import Distribution
 from simrel.model.functions import fixed
 from simrel.model.problems import Path, Problems, clip, listed
-from simrel.model.scope import Context, Scope
+from simrel.model.scope import Scope
 from simrel.model.system import Work
 from simrel.model.terms import ONE, Const, Expr
+
+_ARGUMENTS = {"mean", "rate", "shape", "scale", "mu", "type", "distribution"}  # of a law written as a table
 
 
 class Keys:
@@ -95,13 +97,8 @@ class Keys:
         """A table of times by crew, or one time for any of these crews."""
         return self.read(key, None, self._as_work, crews, bare)
 
-    def value(self, given: Any) -> float:
-        value = self.scope.not_a_law(self.scope.read(given, Context.FIXED))
-        assert isinstance(value, Const)
-        return value.value
-
     def _as_number(self, given: Any, low: float, high: float, above: bool = False) -> float:
-        value = self.value(given)
+        value = self.scope.read_number(given)
         if not (math.isfinite(value) and low <= value <= high) or (above and value == low):
             wanted = f"above {low}" if above else f"{low} or more"
             wanted = f"from {low} to {high}" if math.isfinite(high) else f"finite and {wanted}"
@@ -109,13 +106,13 @@ class Keys:
         return value
 
     def chance(self, given: Any) -> float:
-        value = self.value(given)
+        value = self.scope.read_number(given)
         # "1 - 0.7 - 0.3" is 0, whichever way it is rounded.
         return 0.0 if -1e-12 < value < 0 else 1.0 if 1 < value < 1 + 1e-12 else self._as_number(given, 0, 1)
 
     def _as_whole(self, given: Any, low: int, high: int) -> int:
         exact = isinstance(given, int)  # a seed may have more digits than a float
-        value = given if exact else self.value(given)
+        value = given if exact else self.scope.read_number(given)
         if not (exact or (math.isfinite(value) and abs(value - round(value)) < 1e-9)):
             raise InputError(f"must be a whole number, but {_is(given, value)}")
         if not low <= round(value) <= high:
@@ -124,7 +121,7 @@ class Keys:
         return round(value)
 
     def _as_flag(self, given: Any) -> bool:
-        if (value := self.value(given)) not in (0, 1):
+        if (value := self.scope.read_number(given)) not in (0, 1):
             raise InputError(f"must be true, false or a comparison, but {_is(given, value)}")
         return value == 1
 
@@ -142,8 +139,7 @@ class Keys:
         )
 
     def _as_speed(self, given: Any) -> Expr:
-        speed = self.scope.not_a_law(self.scope.read(given, Context.STATE))
-        assert not isinstance(speed, Curve)
+        speed = self.scope.read_state(given)
         if isinstance(speed, Const) and speed.value < 0:
             raise InputError(f"must be 0 or more, but {_is(given, speed.value)}")
         return speed
@@ -157,7 +153,7 @@ class Keys:
     def _as_work(self, given: Any, crews: tuple[str, ...], bare: bool) -> Work:
         if not isinstance(given, dict):
             return Work((self._as_time(given, bare),) * max(1, len(crews)), crews)
-        if not any(crew in self.scope.entities for crew in given) and _PARAMETERS.intersection(given):
+        if not any(crew in self.scope.entities for crew in given) and _ARGUMENTS.intersection(given):
             raise InputError(
                 'a table here gives times by crew; write a distribution as "exponential(mean=10)"'
             )
@@ -166,9 +162,6 @@ class Keys:
             lambda time, _: self._as_time(time, bare), tuple(given.values()), Context.FIXED
         )
         return Work(tuple(times), crews)
-
-
-_PARAMETERS = {"mean", "rate", "shape", "scale", "mu", "type", "distribution"}
 
 
 def _is(given: Any, value: float) -> str:

@@ -15,11 +15,12 @@ from simrel.errors import InputError
 from simrel.model import claims, fields, slips
 from simrel.model.algebra import Curve
 from simrel.model.claims import Claim as Claim
+from simrel.model.context import Context
 from simrel.model.distributions import Distribution
 from simrel.model.measures import DEFAULTS, LONG_RUN, long_run
 from simrel.model.problems import Problems, clip, suggest
 from simrel.model.reading import Keys
-from simrel.model.scope import CONSTANTS, KINDS, Context, Scope
+from simrel.model.scope import CONSTANTS, KINDS, Scope
 from simrel.model.structure import read_system
 from simrel.model.syntax import parse
 from simrel.model.terms import Const, Expr, Measure
@@ -120,7 +121,7 @@ class Resolved:
 
     def number(self, text: str | float) -> float:
         with self._asked():
-            return self._number(text)
+            return self._scope.read_number(text)
 
     @contextmanager
     def _asked(self) -> Iterator[Problems]:
@@ -128,11 +129,6 @@ class Resolved:
             self._scope.algebra.spent = 0
             yield (problems := Problems())
             problems.stop()
-
-    def _number(self, text: str | float) -> float:
-        value = self._scope.not_a_law(self._scope.read(text, Context.FIXED))
-        assert isinstance(value, Const)
-        return value.value
 
     def _define(self, table: str) -> dict[str, Any]:
         scope, values = self._scope, {}
@@ -206,7 +202,7 @@ class Resolved:
             else:
                 self._scope.bound = {name: Const(at) for name, at in time.items()}
                 try:
-                    value, tolerance = claims.of_text(claimed, self._number)
+                    value, tolerance = claims.of_text(claimed, self._scope.read_number)
                 finally:
                     self._scope.bound = {}
             text = claimed if isinstance(claimed, str) else getattr(claimed, "__name__", "function")

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from enum import Enum
 from functools import partial
 from typing import Any
 
@@ -13,6 +12,7 @@ from simrel.errors import InputError
 from simrel.model import functions, measures
 from simrel.model.algebra import Algebra, Curve, pointwise
 from simrel.model.arithmetic import describe, short
+from simrel.model.context import Context
 from simrel.model.distributions import Distribution
 from simrel.model.problems import Problems, Reported, clip, listed, suggest
 from simrel.model.syntax import KEYWORDS, Call, Chain, Name, Node, Prefix, Range, as_name, canonical, parse
@@ -32,15 +32,6 @@ KINDS = {
     "measures": "a measure",
 }
 CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": 1.0, "false": 0.0}
-
-
-class Context(Enum):
-    """What an expression may speak of, besides numbers, parameters and distributions."""
-
-    FIXED = "parameters"
-    STATE = "blocks"
-    MEASURE = "measures"
-    AGE = "age"
 
 
 @dataclass(frozen=True)
@@ -228,9 +219,20 @@ class Scope:
         return value
 
     def number(self, node: Node) -> float:
-        value = self.amount(node, Context.FIXED)
-        assert isinstance(value, Const)
-        return value.value
+        return self._constant(self.lower(node, Context.FIXED))
+
+    def read_number(self, given: Any) -> float:
+        return self._constant(self.read(given, Context.FIXED))
+
+    def _constant(self, value: Value) -> float:
+        number = self.not_a_law(value)
+        assert isinstance(number, Const)
+        return number.value
+
+    def read_state(self, given: Any) -> Expr:
+        state = self.not_a_law(self.read(given, Context.STATE))
+        assert not isinstance(state, Curve)
+        return state
 
     def condition(self, node: Node, context: Context) -> Expr | Curve:
         return pointwise(partial(self.as_condition, node=node), self.amount(node, context))

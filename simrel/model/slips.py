@@ -8,9 +8,8 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from simrel.model.arithmetic import evaluate, leaves
-from simrel.model.components import works
 from simrel.model.problems import Path, listed
-from simrel.model.system import Graph, Part, Plain, System
+from simrel.model.system import Graph, Part, Plain, System, works
 from simrel.model.terms import Expr, InState, Level
 
 if TYPE_CHECKING:
@@ -28,7 +27,7 @@ def find(model: Description, system: System, used: set[str]) -> Iterator[Slip]:
         yield from _component(part, part.name in grouped)
     jobs: Counter[str] = Counter()
     for part in system.parts:
-        for crew in {crew for work in works(part) for crew in work.crews}:
+        for crew in {crew for _, work in works(part) for crew in work.crews}:
             jobs[crew] += part.count * _jobs(part, crew)
     for team in system.crews:
         if team.start_at > jobs[team.name] and not team.start_on_duty:
@@ -110,7 +109,7 @@ def _unused(model: Description, system: System, used: set[str]) -> Iterator[Slip
 
 def _component(part: Part, grouped: bool) -> Iterator[Slip]:
     path, kind = ("components", part.name), part.kind
-    if math.isfinite(part.priority) and not any(work.crews for work in works(part)):
+    if math.isfinite(part.priority) and not any(work.crews for _, work in works(part)):
         yield (*path, "priority"), "this has no effect, since the component waits for no crew"
     if not grouped and part.when_down != "standby":
         key = "standby_life" if isinstance(kind, Plain) and kind.standby_life is not None else "dormancy"

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from simrel import limits
 from simrel.errors import InputError
-from simrel.model.algebra import Curve
-from simrel.model.components import read_part, require_failed_state, works
+from simrel.model.components import read_part, require_failed_state
 from simrel.model.problems import Problems, listed
 from simrel.model.reading import Keys
-from simrel.model.scope import Context, Scope
+from simrel.model.scope import Scope
 from simrel.model.syntax import parse
-from simrel.model.system import Cause, Graph, Group, Part, Shelf, System, Team, WhenDown
+from simrel.model.system import Cause, Graph, Group, Part, Shelf, System, Team, WhenDown, works
 from simrel.model.terms import ONE, Expr
 
 if TYPE_CHECKING:
@@ -78,8 +77,7 @@ def _up(keys: Keys, model: Description) -> Expr:
     scope = keys.scope
 
     def condition(text: str) -> Expr:
-        up = scope.not_a_law(scope.read(text, Context.STATE))
-        assert not isinstance(up, Curve)
+        up = scope.read_state(text)
         if scope.algebra.facts(up).uses_system:
             raise InputError("`system` stands for this very condition, so it cannot be part of it")
         return scope.as_condition(up, parse(text).tree)
@@ -190,7 +188,7 @@ def _check_relief(crews: dict[str, Keys], teams: dict[str, Team]) -> None:
 def _check_jobs(crews: dict[str, Keys], parts: dict[str, Part]) -> None:
     served: dict[str, dict[str, Part]] = {name: {} for name in crews}
     for part in parts.values():
-        for work in works(part):
+        for _, work in works(part):
             for crew in work.crews:
                 served[crew][part.name] = part
     for name, keys in crews.items():

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from simrel import limits
 from simrel.errors import InputError
 from simrel.model.problems import clip
-from simrel.model.terms import COMPARISONS
+from simrel.model.terms import RANKS
 
 KEYWORDS = ("and", "or", "not")
 Span = tuple[int, int]
@@ -89,8 +89,7 @@ _TOKEN = re.compile(
     r"""|(?P<text>"[^"]*"|'[^']*')"""
     r"|(?P<sign>\*\*|[<>=!]=|\S)"
 )
-_RANKS = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6}
-_NOT, _POWER = 3, 7
+_CHAINED = {sign: rank for sign, rank in RANKS.items() if sign not in ("not", "^")}
 _MENDS = {
     "=": "to compare, write `==`, `>=` or `<=`",
     "&": "write `and`",
@@ -169,9 +168,9 @@ class _Parser:
         if self.depth > limits.NESTING:
             raise self.error(f"more than {limits.NESTING} levels of nesting", self.token)
         left = self.operand()
-        while (rank := _RANKS.get(self.token.text, 0)) > above:
+        while (rank := _CHAINED.get(self.token.text, 0)) > above:
             operands, signs = [left], []
-            while _RANKS.get(self.token.text) == rank:
+            while _CHAINED.get(self.token.text) == rank:
                 signs.append(self.take().text)
                 operands.append(self.expression(rank))
             left = Chain(tuple(operands), tuple(signs))
@@ -180,13 +179,13 @@ class _Parser:
 
     def operand(self) -> Node:
         if self.accept("not"):
-            return Prefix("not", self.expression(_NOT))
+            return Prefix("not", self.expression(RANKS["not"]))
         if self.accept("-"):
-            return Prefix("-", self.expression(_POWER))
+            return Prefix("-", self.expression(RANKS["^"]))
         if self.accept("+"):
-            return self.expression(_POWER)
+            return self.expression(RANKS["^"])
         base = self.atom()
-        return Chain((base, self.expression(_POWER)), ("^",)) if self.accept("^") else base
+        return Chain((base, self.expression(RANKS["^"])), ("^",)) if self.accept("^") else base
 
     def atom(self) -> Node:
         token = self.token

@@ -5,6 +5,7 @@ Tuples keep the order of declaration, which breaks ties between events.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 WhenDown = Literal["run", "standby", "pause"]
 PLAIN_STATES = ("working", "standby", "failed", "maintenance")
+PLAIN_UP = frozenset(PLAIN_STATES[:2])
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,21 @@ class Part:
 
     @property
     def up_states(self) -> frozenset[str]:
-        return self.kind.up if isinstance(self.kind, Graph) else frozenset(PLAIN_STATES[:2])
+        return self.kind.up if isinstance(self.kind, Graph) else PLAIN_UP
+
+
+def works(part: Part) -> Iterator[tuple[str, Work]]:
+    """Every Work of a component, with its purpose."""
+    kind = part.kind
+    if isinstance(kind, Graph):
+        yield from ((f"transition {n}", edge.work) for n, edge in enumerate(kind.edges, 1))
+        return
+    if kind.repair:
+        yield "repair", kind.repair
+    if kind.replacement:
+        yield "replacement", kind.replacement
+    if kind.preventive:
+        yield "preventive", kind.preventive.work
 
 
 @dataclass(frozen=True)

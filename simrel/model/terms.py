@@ -13,6 +13,8 @@ from typing import Any, Literal
 COMPARISON_TOLERANCE = 1e-12
 
 COMPARISONS = ("<", "<=", "==", "!=", ">=", ">")
+# How tightly each sign binds.
+RANKS = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 7}
 FUNCTIONS = ("exp", "log", "sqrt", "abs", "floor", "ceil", "factorial")
 
 

@@ -10,8 +10,9 @@ import openpyxl
 import pytest
 
 import simrel
+from simrel import empirical
 from simrel.files.tables import read_table
-from simrel.model.distributions import empirical, exponential, fixed, weibull
+from simrel.model.distributions import exponential, fixed, weibull
 from simrel.model.resolve import resolve
 from simrel.model.system import Tests as ProofTests
 
@@ -266,6 +267,13 @@ def observed(text, arguments=""):
 )
 def test_observed_times(text, arguments):
     assert observed(text, arguments) == empirical(values=[1.5, 2.5, 7])
+
+
+def test_observed_times_in_python():
+    Path("t.csv").write_text("id;hours\n1;1,5\n2;7")
+    assert empirical(file=Path("t.csv"), column="hours", shift=1) == empirical(values=[2.5, 8])
+    with pytest.raises(simrel.InputError, match="`values=` alone"):
+        empirical(values=[1], column="hours")
 
 
 def test_observed_times_keep_their_shift():

@@ -1,5 +1,6 @@
 """Each law against its textbook formulas."""
 
+import inspect
 import math
 import pickle
 
@@ -8,11 +9,10 @@ import pytest
 from scipy import integrate, special, stats
 
 import simrel
-from simrel import InputError
+from simrel import InputError, empirical
 from simrel.model.distributions import (
     as_distribution,
     build,
-    empirical,
     erlang,
     exponential,
     fixed,
@@ -28,6 +28,7 @@ from simrel.model.distributions import (
     uniform,
     weibull,
 )
+from simrel.model.distributions.families import FAMILIES
 from simrel.model.resolve import resolve
 
 
@@ -359,3 +360,10 @@ def test_bad_arguments_are_refused_with_a_mend(make, words):
     with pytest.raises(InputError) as refusal:
         make()
     assert words in str(refusal.value)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_a_signature_shows_the_arguments_that_are_accepted(name):
+    shown = set(inspect.signature(getattr(simrel, name)).parameters)
+    of_tables = {"file", "column", "sheet"} if name == "empirical" else set()
+    assert shown == {"shift", *" ".join(FAMILIES[name][1]).split(), *of_tables}

@@ -13,6 +13,7 @@ import openpyxl
 
 import simrel
 from simrel.files.scenario import bundled, from_data, to_data
+from simrel.files.text import decode
 from simrel.model.resolve import resolve
 
 ROUNDS = int(os.environ.get("SIMREL_FUZZ", "1"))
@@ -199,6 +200,14 @@ def test_any_scenario_file(tmp_path):
         path.write_bytes(content := damaged(rng, rng.choice(contents)))
         good += accepted(lambda _: use(simrel.load(path)), content)
     assert good > 20 * ROUNDS
+
+
+def test_any_bytes():
+    rng, good = random.Random(5), 0
+    for _ in range(200 * ROUNDS):
+        content = bytes(rng.choice([*b"aZ ,\n", *[rng.randrange(256)] * 8]) for _ in range(rng.randrange(12)))
+        good += accepted(decode, content, "t.csv")
+    assert good > 100 * ROUNDS
 
 
 def test_any_table(tmp_path):

@@ -5,7 +5,6 @@ from simrel.model.distributions.base import Distribution
 from simrel.model.distributions.constructors import (
     NAMES,
     build,
-    empirical,
     erlang,
     exponential,
     fixed,
@@ -26,7 +25,6 @@ __all__ = [
     "Distribution",
     "as_distribution",
     "build",
-    "empirical",
     "erlang",
     "exponential",
     "fixed",

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
+from inspect import signature
 from typing import Any, ParamSpec
 
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from simrel.model.problems import clip, suggest
 
 NAMES = tuple(FAMILIES)
 P = ParamSpec("P")
+Given = float | None  # an argument for which another may stand
 
 
 def build(name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Distribution:
@@ -41,27 +43,28 @@ def _built(declared: Callable[P, None]) -> Callable[P, Distribution]:
     def constructor(*args: P.args, **kwargs: P.kwargs) -> Distribution:
         return build(declared.__name__, args, kwargs)
 
+    constructor.__signature__ = signature(declared).replace(return_annotation=Distribution)  # type: ignore[attr-defined]
     return constructor
 
 
 @_built
-def exponential(*, rate: float | None = None, mean: float | None = None, shift: float = 0) -> None:
+def exponential(*, rate: Given = None, mean: Given = None, shift: float = 0) -> None:
     """A constant hazard, by ``rate`` or by ``mean``. At rate 0 the event never comes."""
 
 
 @_built
-def weibull(*, shape: float, scale: float | None = None, mean: float | None = None, shift: float = 0) -> None:
+def weibull(*, shape: float, scale: Given = None, mean: Given = None, shift: float = 0) -> None:
     """Survival exp(-(t / scale)^shape). Give ``scale`` or ``mean``."""
 
 
 @_built
 def lognormal(
     *,
-    mu: float | None = None,
-    sigma: float | None = None,
-    mean: float | None = None,
-    sd: float | None = None,
-    median: float | None = None,
+    mu: Given = None,
+    sigma: Given = None,
+    mean: Given = None,
+    sd: Given = None,
+    median: Given = None,
     shift: float = 0,
 ) -> None:
     """By ``mu, sigma`` of the logarithm, by ``mean, sd`` of the time, or by ``median, sigma``."""
@@ -69,25 +72,13 @@ def lognormal(
 
 @_built
 def gamma(
-    *,
-    shape: float,
-    scale: float | None = None,
-    rate: float | None = None,
-    mean: float | None = None,
-    shift: float = 0,
+    *, shape: float, scale: Given = None, rate: Given = None, mean: Given = None, shift: float = 0
 ) -> None:
     """Give ``shape``, and one of ``scale``, ``rate`` (1 / scale) and ``mean`` (shape × scale)."""
 
 
 @_built
-def erlang(
-    *,
-    k: int,
-    scale: float | None = None,
-    rate: float | None = None,
-    mean: float | None = None,
-    shift: float = 0,
-) -> None:
+def erlang(*, k: int, scale: Given = None, rate: Given = None, mean: Given = None, shift: float = 0) -> None:
     """``k`` exponential stages in a row. ``scale`` and ``rate`` are one stage's, ``mean`` is the whole's."""
 
 
@@ -130,8 +121,3 @@ def hazard(
     shift: float = 0,
 ) -> None:
     """``rate`` is a function or formula of ``age``; or the hazard steps to ``rates`` at ``times``."""
-
-
-@_built
-def empirical(*, values: ArrayLike, shift: float = 0) -> None:
-    """One of the ``values``, each with an equal chance."""

@@ -8,9 +8,7 @@ from simrel.errors import InputError
 from simrel.model.arithmetic import apply
 from simrel.model.problems import clip
 from simrel.model.syntax import Call, Chain, Name, Node, Prefix, parse
-from simrel.model.terms import COMPARISONS
-
-_OF_ONE = ("exp", "log", "sqrt", "abs", "floor", "ceil", "factorial")
+from simrel.model.terms import COMPARISONS, FUNCTIONS
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,7 @@ class AgeFormula:
                     total = apply(sign, total, value)
                 return total
             case Call(name, args, ()) if (name.lower() in ("min", "max") and len(args) > 1) or (
-                name.lower() in _OF_ONE and len(args) == 1
+                name.lower() in FUNCTIONS and len(args) == 1
             ):
                 return apply(name.lower(), *(self._value(arg, age) for arg in args))
         raise InputError(

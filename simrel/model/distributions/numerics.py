@@ -13,6 +13,7 @@ from numpy.polynomial import chebyshev, legendre
 Array = np.ndarray[Any, Any]
 Function = Callable[[Array], Array]
 
+_TOLERANCE = 1e-12
 LARGEST = float(np.finfo(float).max)
 
 
@@ -89,7 +90,7 @@ def panels(f: Function, low: Array, high: Array) -> tuple[Array, Array]:
     return sums[0], np.abs(sums[1:]).max(axis=0)
 
 
-def subdivide(f: Function, edges: Array, tolerance: float = 1e-12) -> tuple[Array, Array]:
+def subdivide(f: Function, edges: Array) -> tuple[Array, Array]:
     """The starts, in no order, of panels on which f is smooth, and its integral over each."""
     low, high = edges[:-1], edges[1:]
     parts, errors = panels(f, low, high)
@@ -98,7 +99,7 @@ def subdivide(f: Function, edges: Array, tolerance: float = 1e-12) -> tuple[Arra
         shares = np.nan_to_num(errors / (np.abs(parts).sum(axis=0) + 1e-290), posinf=0.0)
         shares = shares.reshape(len(low), -1).max(axis=1) * (high - low > 1e-14 * high)
         # The worst go first, so that noise in f cannot use up the panels that a real feature needs.
-        bad = shares > max(tolerance, shares.max() / 1000)
+        bad = shares > max(_TOLERANCE, shares.max() / 1000)
         if not bad.any():
             break
         middle = (low[bad] + high[bad]) / 2
@@ -110,9 +111,9 @@ def subdivide(f: Function, edges: Array, tolerance: float = 1e-12) -> tuple[Arra
     return low, parts
 
 
-def integrate(f: Function, edges: Array, tolerance: float = 1e-12) -> Array:
+def integrate(f: Function, edges: Array) -> Array:
     """The integral of f from the first edge to the last, each of its components to a relative tolerance."""
-    return subdivide(f, edges, tolerance)[1].sum(axis=0)
+    return subdivide(f, edges)[1].sum(axis=0)
 
 
 @cache
