@@ -9,9 +9,8 @@ from typing import Any
 
 from simrel.errors import InputError, Interrupted
 from simrel.experiments.settings import settle
-from simrel.files.scenario import Model
-from simrel.model.resolve import resolve
-from simrel.report.result import Estimate, Outcome, Result, Study
+from simrel.model.resolve import Resolved, resolve
+from simrel.report.result import CONFIDENCE, Estimate, Outcome, Result, Study
 from simrel.report.rows import Row, estimate_of, few_points, point_of, study_row
 from simrel.report.saving import save
 
@@ -50,15 +49,17 @@ def _add_causes(outcome: Outcome, jobs: int | None) -> None:
     if outcome.model is None:
         return
     if isinstance(outcome, Result) and not (outcome.solution and outcome.solution.value is None):
-        outcome.causes = _shares(outcome.model, outcome.measures, outcome.run, jobs)
+        outcome.causes = _shares(resolve(outcome.model), outcome.measures, outcome.run, jobs)
     elif isinstance(outcome, Study):
         for rows in few_points(filter(_is_valid, outcome.rows), outcome.varied):
             point = point_of(rows[0], outcome.varied)
             measured = {row["measure"]: estimate_of(row) for row in rows}
             try:
-                shares = _shares(outcome.model.with_parameters(point), measured, outcome.run, jobs)
+                there = resolve(outcome.model.with_parameters(point))
             except InputError:  # the row has only the name of a Python object, or of a file that is gone
                 continue
+            # A lone cause has it all at every point.
+            shares = _shares(there, measured, outcome.run, jobs) if len(_names(there)) > 1 else {}
             outcome.causes += [study_row(point, _key(name), share) for name, share in shares.items()]
 
 
@@ -66,24 +67,27 @@ def _is_valid(row: Row) -> bool:
     return any(row.get(column) is not None for column in ("estimate", "exact"))
 
 
+def _names(resolved: Resolved) -> list[str]:
+    return [part.name for part in resolved.system.parts] + [shock.name for shock in resolved.system.shocks]
+
+
 def _key(name: str) -> str:
     return f"downtime_share({name})"
 
 
 def _shares(
-    model: Model, measured: Mapping[str, Estimate], run: Mapping[str, Any], jobs: int | None
+    resolved: Resolved, measured: Mapping[str, Estimate], run: Mapping[str, Any], jobs: int | None
 ) -> dict[str, Estimate]:
     from simrel.experiments import runs  # a trace on SimPy has no need of the estimators
 
-    resolved = resolve(model)
-    names = [part.name for part in resolved.system.parts] + [shock.name for shock in resolved.system.shocks]
+    names = _names(resolved)
     if len(names) > MOST_CAUSES:
         note = f"With over {MOST_CAUSES:,} components this is not found unasked: measure {_key('NAME')}."
         return {names[0]: Estimate(note=note)}
     if all(_key(name) in measured for name in names):
         return {name: measured[_key(name)] for name in names}
     engine = run.get("engine", "compiled")
-    choices = {"confidence": run.get("confidence"), "seed": run.get("seed", 0), "engine": engine}
+    choices = {"confidence": run.get("confidence", CONFIDENCE), "seed": run.get("seed", 0), "engine": engine}
     settings = settle(resolved.run, precision=PRECISION, budget=BUDGET[engine], **choices)
     try:
         found = runs.run(resolved.system, resolved.measures(map(_key, names)), settings, jobs).estimates

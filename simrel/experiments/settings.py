@@ -11,9 +11,9 @@ from typing import Any
 from simrel.engines.interface import EngineName
 from simrel.errors import InputError
 from simrel.model.resolve import RunKeys
+from simrel.report.result import CONFIDENCE
 
 PRECISION = 0.01
-CONFIDENCE = 0.95
 BUDGETS = {"compiled": 10**9, "simpy": 10**7}
 METHODS = ("auto", "plain", "rare")
 CHOICES = ("replications", "precision", "budget", "method", "confidence", "seed", "engine")

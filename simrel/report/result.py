@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from simrel.files.scenario import Model
 
 PathLike = str | os.PathLike[str]
+CONFIDENCE = 0.95  # where none is chosen
 STANDARD_ERRORS = 4.5  # a difference of so many is beyond chance
 
 

@@ -56,6 +56,15 @@ def call(tmp_path, monkeypatch, capsys):
     return run
 
 
+def repeated(call, report):
+    """The JSON that comes of doing what a report says."""
+    blocks = re.findall(r'<pre id="(\w+)">(.*?)</pre>', Path(report).read_text("utf-8"), re.S)
+    shown = {key: html.unescape(text) for key, text in blocks}
+    Path("scenario.toml").write_text(shown["scenario"], "utf-8")
+    Path("points.csv").write_text(shown.get("points", ""), "utf-8")
+    return json.loads(call(shown["command"].removeprefix("simrel ") + " --json").out)
+
+
 def test_run_prints_estimates_beside_exact_values_and_how_they_were_made(call):
     out = call(f"run pump.toml {QUICK} --confidence 90%").out
     assert out.startswith("[bold]One pump[/red]\nlambda = 0.25, mu = 1\n")
@@ -105,14 +114,47 @@ def test_every_form_is_saved_and_the_report_repeats_the_run(call, command):
     assert r"\begin{tabular}" in Path("out.tex").read_text("utf-8")
     assert "<svg" in Path("out.svg").read_text("utf-8")
 
-    report = Path("out.html").read_text("utf-8")
-    shown = {
-        key: html.unescape(text) for key, text in re.findall(r'<pre id="(\w+)">(.*?)</pre>', report, re.S)
-    }
-    Path("scenario.toml").write_text(shown["scenario"], "utf-8")
-    again = json.loads(call(shown["command"].removeprefix("simrel ") + " --json").out)
+    again = repeated(call, "out.html")
     for key in {"measures", "claims", "rows", "solution", "events"} & set(printed):
         assert printed[key] == again[key] == loaded.to_dict()[key]
+
+
+def test_a_report_repeats_points_and_claims_that_came_from_python(call):
+    points = [{"lambda": 1, "mu": "min(1, 2)"}, {"lambda": 2}]
+    study = simrel.check("pump.toml", {"mttff": "1 / lambda"}, points=points, save="r.html")
+    assert len(study.rows) == 4 and repeated(call, "r.html")["rows"] == study.rows
+
+
+def test_a_report_repeats_the_sweep_of_a_folder(call):
+    call(f"{COMMANDS['sweep']} --out study")
+    printed = json.loads(call("sweep study --jobs 1 --json --save r.html").out)
+    assert repeated(call, "r.html")["rows"] == printed["rows"]
+
+
+def test_a_report_repeats_a_run_without_the_file_that_set_named(call):
+    Path("lives.csv").write_text("hours\n1\n3\n")
+    model = simrel.Model(parameters={"X": "fixed(1)"}, components={"u": {"life": "X", "repair": "fixed(1)"}})
+    simrel.exact(model, "mttff", set={"X": 'empirical(file="lives.csv")'}, save="r.html")
+    Path("lives.csv").unlink()
+    assert repeated(call, "r.html")["measures"]["mttff"]["exact"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize("command", ["check", "sweep"])
+def test_the_report_of_a_study_finds_the_causes_at_four_of_its_valid_points(call, command):
+    # With `pause`, a has the share r / (r + 1) of the down time.
+    Path("two.toml").write_text(
+        "parameters.r = 1\n"
+        'components.a = { life = "exponential(mean=10)", repair = "fixed(r)" }\n'
+        'components.b = { life = "exponential(mean=10)", repair = "fixed(1)" }\n'
+        'system = { up = "a and b", when_down = "pause" }\n'
+        'claims.mttff = "5"\n'
+    )
+    call(f"{command} two.toml --vary r=-1,1:7 --measure mttff {QUICK} --save r.html --save r.json")
+    shares = [row for row in simrel.load_result("r.json").causes if row["measure"] == "downtime_share(a)"]
+    assert [row["r"] for row in shares] == [1, 3, 5, 7]
+    for row in shares:  # false alarms: 3e-5 in all
+        assert abs(row["estimate"] - row["r"] / (row["r"] + 1)) < 4.5 * row["std_error"] < 0.07
+    assert re.findall("<h3>r = (.)</h3>", Path("r.html").read_text("utf-8")) == list("1357")
 
 
 def test_a_report_finds_the_causes_of_down_time_and_changes_no_other_number(call):

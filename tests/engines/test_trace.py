@@ -58,7 +58,7 @@ def test_a_trace_that_is_too_long_ends_early_and_says_so(monkeypatch):
     assert "limit of 3 events" in found.warnings[-1]
 
 
-def test_an_interrupted_trace_keeps_its_rows(monkeypatch):
+def test_an_interrupted_trace_keeps_its_rows(monkeypatch, tmp_path):
     tell = module._Story.tell
 
     def interrupted(story, moment):
@@ -68,7 +68,8 @@ def test_an_interrupted_trace_keeps_its_rows(monkeypatch):
 
     monkeypatch.setattr(module._Story, "tell", interrupted)
     with pytest.raises(Interrupted) as caught:
-        simrel.trace(STATION, until=12)
+        simrel.trace(STATION, until=12, save=tmp_path / "a.json")
+    assert simrel.load_result(tmp_path / "a.json") == caught.value.result
     assert (len(caught.value.result.rows), caught.value.result.spans[-1].end) == (3, 4)
 
 
@@ -76,3 +77,27 @@ def test_an_interrupted_trace_keeps_its_rows(monkeypatch):
 def test_bad_settings_are_refused_by_name(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         simrel.trace(STATION, **{"until": 1, **bad})
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+def test_down_time_goes_to_what_set_the_outage_off(engine, tmp_path):
+    """b's stop waits until a's repair ends at 5, and lasts to 8. The storm takes c out from 8.25 to 8.75."""
+    model = Model(
+        components={
+            "a": {"life": "fixed(4)", "repair": "fixed(1)", "crew": "fitter"},
+            "b": {
+                "life": "fixed(99)",
+                "preventive": {"every": 4.5, "duration": "fixed(3)", "crew": "fitter"},
+            },
+            "c": {"life": "fixed(99)", "repair": "fixed(0.5)"},
+        },
+        crews={"fitter": {}},
+        shocks={"storm": {"after": "fixed(8.25)", "hits": ["c"]}},
+        system={"up": "b and c"},
+    )
+    found = simrel.trace(model, until=8.9, engine=engine, save=tmp_path / "a.html")
+    assert {name: share.estimate for name, share in found.causes.items()} == {
+        "b": 3 / 3.5,
+        "storm": 0.5 / 3.5,
+    }
+    assert '<td class="number">85.7</td>' in (tmp_path / "a.html").read_text("utf-8")

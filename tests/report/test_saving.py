@@ -186,3 +186,26 @@ def test_files_of_the_first_release_still_open(command):
         assert loaded.to_frame()["exact"].tolist() == pytest.approx([3, 7 / 6])
     else:
         assert loaded.rows[0].up and max(span.end for span in loaded.spans) == loaded.until == 1
+
+
+def test_a_parameter_called_time_may_be_a_distribution():
+    assert outcomes.study({"time": ["fixed(1)"]}).to_frame()["time"].tolist() == ["fixed(1)"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "said", "has_model"),
+    [
+        ({"claims": {"mttff": lambda: 1.0, "availability": "0.9"}}, "Python functions (`mttff`)", True),
+        ({"parameters": {"lambda": 1, "X": simrel.hazard(rate=abs)}}, "parameters.X", False),
+    ],
+)
+def test_python_objects_are_left_out_with_a_warning(keys, said, has_model, tmp_path, caplog):
+    found = outcomes.result(model=outcomes.pumps(**keys))
+    found.save(tmp_path / "a.csv")
+    assert not caplog.messages
+    found.save(tmp_path / "a.json", tmp_path / "a.html")
+    (warning,) = caplog.messages
+    assert said in warning and said in (tmp_path / "a.html").read_text("utf-8")
+    loaded = simrel.load_result(tmp_path / "a.json")
+    assert (loaded.model is not None, loaded.measures) == (has_model, found.measures)
+    assert loaded.warnings == loaded.to_dict()["warnings"] == [warning]

@@ -39,7 +39,9 @@ class Known:
 
 
 def scan(f, low, high, whole=False, **noise):
-    return Scan(Known(f, **noise), Axis(low, high, whole))
+    found = Scan(Known(f, **noise), Axis(low, high, whole))
+    found.survey()
+    return found
 
 
 def test_the_lowest_root_is_given_and_the_others_are_named():

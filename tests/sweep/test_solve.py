@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import simrel
 from simrel.cli.commands import app
+from simrel.experiments.solve.response import Response
 
 
 def machines(up="unit >= k", **measures):
@@ -193,3 +194,22 @@ def test_mistakes(scenario, arguments, said):
         simrel.solve(
             scenario, **{"for_": "mu", "between": (1, 9), "target": "availability = 0.9"} | arguments
         )
+
+
+def test_an_interrupted_search_keeps_its_trials(monkeypatch):
+    sample = Response.sample
+
+    def interrupted(response, x, grade):
+        if x > 2:
+            raise KeyboardInterrupt
+        return sample(response, x, grade)
+
+    monkeypatch.setattr(Response, "sample", interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        simrel.solve(machines(), "men", (1, 6), target="availability >= 0.9")
+    found = caught.value.result
+    assert (found.solution.value, found.run["stopped"]) == (None, "interrupted")
+    assert [trial[1] for trial in found.solution.trials] == pytest.approx(
+        [sum(failed(n)[:3]) for n in (1, 2)]
+    )
+    assert "was found before the interrupt" in str(found)

@@ -143,6 +143,7 @@ def _axis(model: Model, name: str, goal: Goal, bounds: tuple[float, float]) -> t
 
 def _find(scan: Scan, response: Response, first: Resolved) -> Answer:
     goal = response.goal
+    scan.survey()
     if not scan.valid() and isinstance(x := first.parameters[response.name], int | float):
         scan.at(float(x))  # the valid stretch is narrower than the scan's steps
     if not scan.valid():

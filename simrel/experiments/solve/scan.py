@@ -87,12 +87,15 @@ class Answer:
 
 
 class Scan:
-    """The best that is known of the curve. It begins as rough values, and each search adds to it."""
+    """The best that is known of the curve. A survey comes first, and each search adds to it."""
 
     def __init__(self, curve: Curve, axis: Axis) -> None:
         self.curve, self.axis = curve, axis
         self.known: dict[float, Sample | None] = {}
         self.grade: Grade = "final"
+
+    def survey(self) -> None:
+        """Take rough values across the axis, and more of them if all are exact."""
         for density in ("simulated", "exact"):
             for x in self.axis.nodes(density):
                 if x not in self.known:

@@ -16,7 +16,7 @@ from simrel.model.resolve import resolve
 from simrel.report import repeat
 from simrel.report.html import causes, diagram, words
 from simrel.report.layout import lay_out, time_unit
-from simrel.report.result import Outcome, Result, Study, Trace
+from simrel.report.result import CONFIDENCE, Outcome, Result, Study, Trace
 from simrel.report.tables import interval_heading
 from simrel.report.text import printable
 
@@ -54,7 +54,7 @@ def report(outcome: Outcome) -> str:
         "figures": _figures(outcome),
         "causes": causes.charts(outcome),
         "one_history": isinstance(outcome, Trace),
-        "interval": interval_heading(outcome.run),
+        "interval": interval_heading({"confidence": CONFIDENCE} | outcome.run),
         "facts": [fact for fact in repeat.facts(outcome) if fact[0] not in ("command", "scenario")],
         "command_line": repeat.command_line(outcome),
         "scenario_file": repeat.SCENARIO,

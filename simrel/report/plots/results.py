@@ -68,7 +68,7 @@ def _grid(figure: Figure, curves: int, singles: int) -> list[Axes]:
     heights = [_CURVE_HEIGHT + 0.5 * (curves == 1)] * curve_rows + [_SINGLE_HEIGHT] * single_rows
     figure.set_size_inches(style.PAGE_WIDTH if columns == 2 else 5.2, sum(heights) + 0.4)
     ratios = [height - 0.5 for height in heights]  # less the room for the labels
-    grid = figure.add_gridspec(len(heights), columns, height_ratios=ratios)
+    grid = figure.add_gridspec(len(heights), columns, height_ratios=ratios, wspace=0.06)
     places = [grid[0, :]] if curves == 1 else [grid[number] for number in range(curves)]
     places += [grid[curve_rows * columns + number] for number in range(singles)]
     return [figure.add_subplot(place) for place in places]
