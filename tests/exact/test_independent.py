@@ -115,6 +115,13 @@ def test_counts_and_transforms_of_independent_units():
     solves(model, truths | {"transform(failures, 0.5)": 4 * transform, "failures(0)": 0}, "independent")
 
 
+def test_a_rare_but_very_long_life_counts_in_the_mttff_of_a_series():
+    rare = 1e-10
+    mixed = f"hyperexponential(probabilities=[{1 - rare!r}, {rare}], rates=[1, {rare}])"
+    model = {"components": {"a": {"life": mixed}, "b": {"life": exp(1e-12)}}, "system": {"up": "a and b"}}
+    solves(model, {"mttff": (1 - rare) / (1 + 1e-12) + rare / (rare + 1e-12)}, "independent")
+
+
 def test_age_replacement_of_independent_units():
     def availability(life, repair, age, duration):
         running = integrate.quad(life.sf, 0, age, epsrel=1e-13)[0]

@@ -243,6 +243,41 @@ def test_a_measure_at_a_time_includes_the_events_at_that_time():
     solves(model, truths | {"availability": 0.75})
 
 
+def test_a_measure_just_before_a_fixed_time_does_not_see_it():
+    model = {"components": {"u": {"life": "fixed(1)", "repair": exp(1)}}}
+    solves(model, {"failures(0.9999)": 0, "reliability(0.9999)": 1})
+    declines(model, "failures(0.9999999)", "size limit")
+    tested = {"components": {"u": {"life": exp(1e-6), "repair": 0, "inspection": {"every": 1000}}}}
+    solves(tested, {"count(u.working, 999.9)": 0, "unavailability(999.9)": -math.expm1(-999.9e-6)})
+
+
+@pytest.mark.parametrize(
+    ("text", "law", "time"),
+    [
+        ("weibull(shape=1.5, scale=1, shift=1)", stats.weibull_min(1.5, 1), 1.00001),
+        ("triangular(low=1, mode=1.5, high=2)", stats.triang(0.5, 1, 1), 1.00003),
+        ("triangular(low=1, mode=1.5, high=2)", stats.triang(0.5, 1, 1), 0.99999),
+    ],
+)
+def test_the_bound_holds_next_to_a_kink_that_is_off_the_grid(text, law, time):
+    solves({"components": {"u": {"life": text}}}, {f"reliability({time})": law.sf(time)}, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("vacation", "until_repair"),
+    [
+        ("fixed(10)", 10),
+        ("empirical(values=[4, 10])", 10 / 2 + 14 / 4 + 12 / 8 + 18 / 8),  # 10; 4, 10; 4, 4, 4; 4, 4, 10
+    ],
+)
+def test_multiple_vacations_that_outlast_the_longest_life(vacation, until_repair):
+    model = {
+        "components": {"u": {"life": "fixed(9)", "repair": "fixed(1)", "crew": "fitter"}},
+        "crews": {"fitter": {"vacation": vacation, "vacation_policy": "multiple"}},
+    }
+    solves(model, {"availability": 9 / (until_repair + 1)})
+
+
 def test_age_replacement():
     life = stats.weibull_min(2.5, scale=1000)
     unit = {"life": "weibull(shape=2.5, scale=1000)", "repair": "fixed(0)"}

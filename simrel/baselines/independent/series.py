@@ -101,7 +101,11 @@ def _sides(process: Process) -> Rewards:
 
 def _horizon(processes: Sequence[Process]) -> float:
     """A time by which one of them has long failed, or infinity if all may last for ever."""
-    return 2.0**30 * min(process.total(_sides(process), 0.0).values[0] for process in processes)
+    time = 2.0**10 * min(process.total(_sides(process), 0.0).values[0] for process in processes)
+    # A rare but very long life can carry much of the mean, far beyond any multiple that is fixed in advance.
+    while 0 < time < math.inf and _lasting(processes, np.array([time]))[0, 0, 0] > 1e-100:
+        time *= 2.0**10
+    return float(time)
 
 
 def _lasting(processes: Sequence[Process], times: Floats) -> Floats:

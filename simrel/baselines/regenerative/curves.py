@@ -16,6 +16,7 @@ _TOLERANCE = 1e-8
 _NOISE = 1e-12  # of the transforms, as a share of a column's largest value
 _MOST_CELLS = 2**14  # on the coarsest grid
 _MOST_NUMBERS = 6e6  # in one array on the finest
+_CLEAR_CELLS = 4
 
 
 def curves(
@@ -23,8 +24,7 @@ def curves(
 ) -> tuple[Bounded, Bounded]:
     equation = _Equation(graph, episodes, rewards, budget)
     values, errors = np.zeros((2, len(times), 2, rewards.states.shape[1]))
-    atoms = [time / timer.speed for timer in graph.timers for time in timer.law.atoms[0]]
-    breaks = [time / timer.speed for timer in graph.timers for time in timer.law.breaks]
+    atoms, breaks = equation.atoms, equation.breaks
     left = np.ones(len(times), dtype=bool)
     while left.any():
         # Times of one magnitude share a grid if they fit on it with the laws' breaks, or at least atoms.
@@ -35,7 +35,7 @@ def curves(
             if spacing := common_spacing([*times[chosen], *points], end, most):
                 break
         try:
-            found = equation.at(times[chosen], spacing, atoms)
+            found = equation.at(times[chosen], spacing)
             values[chosen], errors[chosen] = found.values, found.errors
         except NotCovered:
             # A time that is too far off must not cost the others their values.
@@ -46,9 +46,17 @@ def curves(
     return Bounded(values[:, 0], errors[:, 0]), Bounded(values[:, 1], errors[:, 1])
 
 
+def _nearest_miss(points: list[float], spacing: float, end: float) -> float:
+    """How near the points up to ``end`` come to a multiple of the spacing without being one."""
+    gaps = ((abs(math.remainder(point, spacing)), point) for point in points if point <= end)
+    return min((gap for gap, point in gaps if gap > 1e-12 * point), default=math.inf)
+
+
 class _Equation:
     def __init__(self, graph: StateGraph, episodes: list[Episodes], rewards: Rewards, budget: Budget) -> None:
         self._graph, self._episodes, self._budget = graph, episodes, budget
+        self.atoms = [time / timer.speed for timer in graph.timers for time in timer.law.atoms[0]]
+        self.breaks = [time / timer.speed for timer in graph.timers for time in timer.law.breaks]
         self._firsts = np.flatnonzero(graph.aged == 0)
         self._width = len(self._firsts) + 3 * rewards.states.shape[1]
         budget.spend(len(graph.sources) * self._width, f"a renewal equation of {len(self._firsts):,} states")
@@ -69,18 +77,23 @@ class _Equation:
         spreads = [np.ptp(timer.law.ppf(np.array([0.05, 0.95]))) / timer.speed / 3 for timer in smooth]
         return min([*filter(None, spreads), *1 / graph.weights[graph.timer == MEMORYLESS]], default=math.inf)
 
-    def at(self, times: Floats, spacing: float | None, atoms: list[float]) -> Bounded:
+    def at(self, times: Floats, spacing: float | None) -> Bounded:
         if not times.any():
-            values = self.solve(times, min([time for time in atoms if time > 0], default=1.0) / 8, 0)[0]
+            values = self.solve(times, min([time for time in self.atoms if time > 0], default=1.0) / 8, 0)[0]
             return Bounded(values, 1e-12 * abs(values))
         if not spacing:
-            raise NotCovered(f"time {times.max():g} and the model's fixed times do not fit on one grid")
+            raise NotCovered(f"time {times.max():.12g} and the model's fixed times do not fit on one grid")
         return self._converge(times, spacing)
 
     def _converge(self, times: Floats, spacing: float) -> Bounded:
-        wanted = min(times.max() / 128, 8 * self._narrowest())
+        end = times.max()
+        # A jump or a kink that misses a time by less than a cell looks as if it were at that time, on every
+        # grid alike. So the finest grid must clear the next atom, and a break that is too near adds an error.
+        next_atom = min((time for time in self.atoms if time > end * (1 + 1e-12)), default=math.inf)
+        nearest_break = _nearest_miss(self.breaks, spacing, 1.01 * end)
+        wanted = min(end / 128, 8 * self._narrowest(), (next_atom - end) * 2**HALVINGS / _CLEAR_CELLS)
         spacing /= 2 ** max(0, math.ceil(math.log2(spacing / wanted)))
-        self._afford(Grid.up_to(times.max(), spacing / 2**HALVINGS), 0.0)
+        self._afford(Grid.up_to(end, spacing / 2**HALVINGS), 0.0)
         rough, sizes = self.solve(times, spacing, 1)
         for level in range(2, 5):
             sequence = [self.solve(times, spacing, level)[0]]
@@ -97,6 +110,8 @@ class _Equation:
                 break
             if len(sequence) > HALVINGS:
                 found = extrapolate(np.array(sequence[-HALVINGS - 1 :]))
+                if nearest_break < _CLEAR_CELLS * spacing / 2 ** (len(sequence) - 1):
+                    found = Bounded(found.values, found.errors + 3 * abs(found.values - sequence[-1]))
                 if (found.errors <= _TOLERANCE * abs(found.values) + _NOISE * sizes).all():
                     break
         return Bounded(found.values, found.errors + meshing + _NOISE * sizes)
@@ -127,7 +142,7 @@ class _Equation:
         )
         columns = self._values.shape[1]
         stays, steps = np.split(self._renew(grid, whole[:, :, : count + 2 * columns]), 2, axis=1)
-        if any(len(timer.law.atoms[0]) for timer in self._graph.timers):
+        if self.atoms:
             _, counted, jumps = np.split(self._renew(grid, atoms), 3, axis=1)
         else:
             counted = jumps = np.zeros(stays.shape)

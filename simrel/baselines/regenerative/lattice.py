@@ -59,8 +59,11 @@ class Grid:
         return sparse.csr_array((data.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
 
     def place(self, times: Floats, chances: Floats) -> Floats:
-        """Atoms, each on its grid point. The first axis of ``chances`` goes with the times."""
-        points = np.rint(times / self.spacing)
+        """Atoms, each on its grid point. The first axis of ``chances`` goes with the times.
+
+        One that lies past the last time of interest need not fit, so none is moved to an earlier point.
+        """
+        points = np.ceil(times / self.spacing * (1 - 1e-11))
         found = np.zeros((self.size, *chances.shape[1:]))
         np.add.at(found, points[points < self.size].astype(int), chances[points < self.size])
         return found

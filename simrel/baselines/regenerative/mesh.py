@@ -62,7 +62,8 @@ def law_edges(law: Distribution, level: int) -> Floats:
         times = law.inverse_hazard(hazards)
         light = (times * np.exp(-hazards) <= 1e-13 * law.typical) & (hazards > depth)
         if not light.any():
-            raise NotCovered(f"the tail of {law} is too heavy to integrate")
+            fault = "too heavy to integrate" if high == math.inf else "not known far enough"
+            raise NotCovered(f"the tail of {law} is {fault}")
         times = times[: np.argmax(light) + 1]
     end = min(times[-1], high - 1e-13 * high) if high < math.inf else times[-1]
     if not np.isfinite(end):
