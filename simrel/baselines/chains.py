@@ -6,8 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from simrel.baselines.outcome import Budget, Flags, Floats, Ints, NotCovered
-from simrel.baselines.stationary import Sparse, stationary, without_loops
+from simrel.baselines.arrays import Flags, Floats, Ints, Sparse
+from simrel.baselines.budget import Budget
+from simrel.baselines.outcome import LOOP, NotCovered
+from simrel.baselines.stationary import stationary, without_loops
 
 
 def reachable(rates: Sparse, start: Flags) -> Flags:
@@ -84,7 +86,7 @@ def limit(rates: Sparse, start: Floats, lengths: Floats, budget: Budget) -> tupl
         worst = max(worst, own)
     cycles = np.bincount(labels, within * lengths[closed])
     if not (cycles > 0).all():
-        raise NotCovered("events follow each other without end at one instant")
+        raise NotCovered(LOOP)
     weights = np.zeros(len(start))
     weights[closed] = within * (chances / cycles)[labels]
     return weights, 2 * (error + worst)

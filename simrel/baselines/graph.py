@@ -9,16 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from simrel.baselines.arrays import Bounded, Flags, Floats, Ints, Sparse
 from simrel.baselines.chains import reachable
-from simrel.baselines.outcome import Bounded, Flags, Floats, Ints
-from simrel.baselines.stationary import Sparse
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
     from simrel.model.system import System
 
 MEMORYLESS = -1
-OVERLAP = "times that are not exponential or phase-type run side by side from different starts"
 
 
 def causes(system: System) -> tuple[str, ...]:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from simrel.baselines import chains, transient
+from simrel.baselines.arrays import Bounded, Floats
+from simrel.baselines.budget import Budget
 from simrel.baselines.graph import Rewards, StateGraph
-from simrel.baselines.outcome import Bounded, Budget, Floats
 
 
 class MarkovChain:

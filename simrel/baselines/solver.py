@@ -6,14 +6,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from simrel.baselines.budget import Budget
 from simrel.baselines.graph import causes
 from simrel.baselines.independent.combine import Combination, has_history, observed
 from simrel.baselines.independent.crews import without_ample_crews
 from simrel.baselines.independent.series import in_series, solve_series
 from simrel.baselines.independent.split import Split
-from simrel.baselines.outcome import Answers, Budget, Declined, Solved
-from simrel.baselines.statespace.identity import has_stops
+from simrel.baselines.outcome import Answers, Declined, Solved
 from simrel.baselines.whole import is_first_passage, solve_whole
+from simrel.engines.plan import has_stops
 from simrel.model.arithmetic import leaves
 from simrel.model.system import System
 from simrel.model.terms import Entries, Expr, Failures, Level, Quantity

@@ -14,9 +14,9 @@ from scipy.linalg import solve_triangular
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
-from simrel.baselines.outcome import EPSILON, Budget, Floats, Ints, NotCovered, TooLarge
-
-Sparse = Any  # a scipy.sparse.csr_array
+from simrel.baselines.arrays import EPSILON, Floats, Ints, Sparse
+from simrel.baselines.budget import Budget
+from simrel.baselines.outcome import NotCovered, TooLarge
 
 _BLOCK = 32
 _MOST_STORED = 5e7  # numbers kept for the back substitution

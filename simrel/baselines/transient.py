@@ -11,8 +11,10 @@ import math
 import numpy as np
 from scipy import sparse, special
 
-from simrel.baselines.outcome import EPSILON, Bounded, Budget, Floats, NotCovered
-from simrel.baselines.stationary import Sparse, without_loops
+from simrel.baselines.arrays import EPSILON, Bounded, Floats, Sparse
+from simrel.baselines.budget import Budget
+from simrel.baselines.outcome import NotCovered
+from simrel.baselines.stationary import without_loops
 
 _TERMS = 40  # of the series for a step in which the fastest state jumps once on average
 _LARGEST_DENSE = 3000

@@ -8,9 +8,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from simrel.baselines.arrays import Bounded, Floats
+from simrel.baselines.budget import Budget
 from simrel.baselines.graph import MEMORYLESS, Process, Rewards, StateGraph
 from simrel.baselines.markov import MarkovChain
-from simrel.baselines.outcome import Answers, Bounded, Budget, Declined, Floats, NotCovered, judged
+from simrel.baselines.outcome import NOT_FINITE, Answers, Declined, NotCovered, judged
 from simrel.baselines.regenerative import RegenerativeProcess
 from simrel.baselines.statespace import explore
 from simrel.model.arithmetic import evaluate, leaves
@@ -82,7 +84,7 @@ def answer(
     alike: dict[tuple[str, float], list[Quantity]] = defaultdict(list)
     for quantity in quantities:
         if not np.isfinite(column(quantity.subject)).all():
-            answers[quantity] = Declined("the expression is infinite or undefined in some state")
+            answers[quantity] = Declined(NOT_FINITE)
         elif quantity.kind == "long_run":
             alike["long_run", 0.0].append(quantity)
         elif quantity.kind == "transform":

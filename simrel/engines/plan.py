@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
-from simrel.model.system import Graph, Part, Plain, System, Work
+from simrel.model.system import Graph, Part, Plain, System, Work, works
 from simrel.model.terms import Counted, Expr
 
 if TYPE_CHECKING:
@@ -42,20 +42,6 @@ class Timing:
 def purposes(purpose: str, work: Work) -> list[str]:
     """The purpose of each of the work's times."""
     return [f"{purpose} by {crew}" for crew in work.crews] or [purpose]
-
-
-def works(part: Part) -> Iterator[tuple[str, Work]]:
-    """Every Work of a component, with its purpose."""
-    kind = part.kind
-    if isinstance(kind, Graph):
-        yield from ((f"transition {n}", edge.work) for n, edge in enumerate(kind.edges, 1))
-        return
-    if kind.repair:
-        yield "repair", kind.repair
-    if kind.replacement:
-        yield "replacement", kind.replacement
-    if kind.preventive:
-        yield "preventive", kind.preventive.work
 
 
 def _part_timings(part: Part) -> Iterator[Timing]:
@@ -97,6 +83,18 @@ def periods(part: Part) -> list[float]:
     return found
 
 
+def on_calendar(part: Part) -> bool:
+    """Whether the component is tested or renewed on fixed dates."""
+    kind = part.kind
+    return isinstance(kind, Plain) and bool(kind.tests or (kind.preventive and kind.preventive.every))
+
+
+def has_stops(system: System) -> bool:
+    """Whether a unit can be in maintenance, so that an outage may be planned."""
+    kinds = [part.kind for part in system.parts if isinstance(part.kind, Plain)]
+    return any(kind.preventive or (kind.tests and kind.tests.duration is not None) for kind in kinds)
+
+
 @dataclass(frozen=True)
 class Plan:
     system: System
@@ -136,5 +134,4 @@ def _has_memory(part: Part) -> bool:
     if isinstance(kind, Graph):
         queues = any(edge.work.crews for edge in kind.edges if edge.source == kind.start)
         return bool(part.start_down or queues)
-    on_calendar = kind.tests or (kind.preventive and kind.preventive.every is not None)
-    return bool(part.start_down or on_calendar or kind.after_repair or kind.replace_at)
+    return bool(part.start_down or on_calendar(part) or kind.after_repair or kind.replace_at)

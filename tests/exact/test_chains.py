@@ -7,7 +7,8 @@ import pytest
 from scipy import sparse, special, stats
 
 from simrel.baselines import chains, transient
-from simrel.baselines.outcome import Budget, NotCovered
+from simrel.baselines.budget import Budget
+from simrel.baselines.outcome import NotCovered
 from simrel.baselines.stationary import stationary
 
 

@@ -13,7 +13,7 @@ import random_models
 from hypothesis import HealthCheck, given, settings, strategies
 
 from simrel import InputError, baselines
-from simrel.baselines.outcome import Budget
+from simrel.baselines.budget import Budget
 from simrel.baselines.statespace import identity
 from simrel.baselines.whole import solve_whole
 from simrel.engines.interface import Batch, Ending, prepare

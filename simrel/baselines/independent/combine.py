@@ -8,17 +8,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simrel.baselines.arrays import Bounded, Floats
+from simrel.baselines.budget import LEAST_SUBSYSTEM_WORK, Budget
 from simrel.baselines.independent.diagram import Diagram
 from simrel.baselines.independent.integrals import fastest, integrals
 from simrel.baselines.independent.piece import Alternating, Explored, Piece
 from simrel.baselines.independent.split import Split, Subsystem
-from simrel.baselines.outcome import Answers, Bounded, Budget, Declined, Floats, NotCovered, judged
-from simrel.baselines.statespace.identity import has_stops
+from simrel.baselines.outcome import NOT_FINITE, Answers, Declined, NotCovered, judged
 from simrel.baselines.whole import Subject
+from simrel.engines.plan import has_stops
 from simrel.model.arithmetic import leaves
 from simrel.model.terms import DOWN, Counted, Entries, Expr, Failures, Level, Op, Outages, Quantity, Rises
 
-_LEAST_WORK, _LEAST_LAYER_WORK = 12_000, 500  # to explore one subsystem, and to combine it
+_LEAST_LAYER_WORK = 500  # to combine one subsystem with the others
 
 
 def observed(subject: Subject) -> Expr | Entries:
@@ -69,7 +71,10 @@ class Combination:
         return answers
 
     def _explored(self, subsystems: list[Subsystem]) -> list[Explored]:
-        if _LEAST_WORK * sum(subsystem not in self._solved for subsystem in subsystems) > self._budget.left:
+        if (
+            LEAST_SUBSYSTEM_WORK * sum(subsystem not in self._solved for subsystem in subsystems)
+            > self._budget.left
+        ):
             self._budget.refuse(f"solving {len(subsystems):,} subsystems")
         found = []
         for subsystem in subsystems:
@@ -165,7 +170,7 @@ class Combination:
         else:
             weights, worth = diagram.chances(chances), 1 - diagram.values if negated else diagram.values
         if not np.isfinite(worth).all():
-            raise NotCovered("the expression is infinite or undefined in some state")
+            raise NotCovered(NOT_FINITE)
         weights, upper = np.split(weights, 2) if pieces else (weights, weights)
         values, count = weights @ worth, sum(piece.copies for piece in pieces)
         if not isinstance(subject, Counted):

@@ -6,9 +6,8 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
-from simrel.engines.plan import works
 from simrel.model.arithmetic import leaves
-from simrel.model.system import Graph, Part, System, Team, Work
+from simrel.model.system import Graph, Part, System, Team, Work, works
 from simrel.model.terms import Expr, Level
 
 

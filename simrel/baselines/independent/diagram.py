@@ -13,7 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from simrel.baselines.outcome import Budget, Floats, Ints, TooLarge
+from simrel.baselines.arrays import Floats, Ints
+from simrel.baselines.budget import Budget
+from simrel.baselines.outcome import TooLarge
 from simrel.model.arithmetic import apply, evaluate, leaves, nodes
 from simrel.model.terms import Const, Expr, Op
 

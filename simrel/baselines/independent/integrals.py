@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from simrel.baselines.arrays import Bounded, Floats
 from simrel.baselines.graph import StateGraph
-from simrel.baselines.outcome import Bounded, Floats
 from simrel.baselines.regenerative import mesh
 from simrel.model.terms import Counted, Quantity
 

@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
+from simrel.baselines.arrays import Floats, Ints
+from simrel.baselines.budget import Budget
 from simrel.baselines.graph import Rewards, StateGraph, causes
 from simrel.baselines.independent.diagram import Layer
 from simrel.baselines.independent.split import Subsystem
-from simrel.baselines.outcome import Budget, Floats, Ints, NotCovered
+from simrel.baselines.outcome import NotCovered
 from simrel.baselines.statespace import explore
 from simrel.baselines.whole import process_of
 from simrel.model.distributions import Distribution

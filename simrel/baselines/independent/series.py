@@ -9,18 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from simrel.baselines.arrays import Bounded, Floats
+from simrel.baselines.budget import LEAST_SUBSYSTEM_WORK, Budget
 from simrel.baselines.graph import Process, Rewards
 from simrel.baselines.independent.integrals import fastest, integrals
 from simrel.baselines.independent.split import Split
 from simrel.baselines.markov import MarkovChain
-from simrel.baselines.outcome import Answers, Bounded, Budget, Declined, Floats, NotCovered, Solved, judged
+from simrel.baselines.outcome import Answers, Declined, NotCovered, Solved, judged
 from simrel.baselines.statespace import explore
 from simrel.baselines.whole import process_of
 from simrel.model.arithmetic import evaluate, leaves
 from simrel.model.system import System
 from simrel.model.terms import MTTFF, Expr, Op, Quantity
-
-_LEAST_WORK = 12_000  # for one subsystem
 
 
 def in_series(system: System) -> list[System]:
@@ -52,7 +52,7 @@ def _all_of(conditions: list[Expr]) -> Expr:
 
 def solve_series(systems: Sequence[System], quantities: Sequence[Quantity], budget: Budget) -> Answers:
     try:
-        if _LEAST_WORK * len(systems) > budget.left:
+        if LEAST_SUBSYSTEM_WORK * len(systems) > budget.left:
             budget.refuse(f"solving {len(systems):,} subsystems")
         processes = [
             process_of(explore(system, [], [], budget, until_failure=True), budget) for system in systems

@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from simrel.engines.plan import works
 from simrel.model.arithmetic import leaves, nodes
-from simrel.model.system import Graph, Part, Plain, System
+from simrel.model.system import Graph, Part, Plain, System, works
 from simrel.model.terms import ONE, SYSTEM, Entries, Expr, InState, Level, Op
 
 Member = tuple[str, str]  # a field of System, and a name in it

@@ -6,11 +6,13 @@ import math
 
 import numpy as np
 
+from simrel.baselines.arrays import Bounded, Floats
+from simrel.baselines.budget import Budget
 from simrel.baselines.graph import MEMORYLESS, Rewards, StateGraph
-from simrel.baselines.outcome import Bounded, Budget, Floats, NotCovered, TooLarge
+from simrel.baselines.outcome import LOOP, NotCovered, TooLarge
 from simrel.baselines.regenerative import mesh
 from simrel.baselines.regenerative.episode import Episodes
-from simrel.baselines.regenerative.lattice import HALVINGS, Grid, common_spacing, extrapolate
+from simrel.baselines.regenerative.grid import HALVINGS, Grid, common_spacing, extrapolate
 
 _TOLERANCE = 1e-8
 _NOISE = 1e-12  # of the transforms, as a share of a column's largest value
@@ -161,5 +163,5 @@ class _Equation:
         try:
             begun = np.linalg.solve(system, self._graph.start[self._firsts][None, :, None])
         except np.linalg.LinAlgError:
-            raise NotCovered("events follow each other without end at one instant") from None
+            raise NotCovered(LOOP) from None
         return grid.restore((begun * spectrum[:, :, count:]).sum(axis=1))

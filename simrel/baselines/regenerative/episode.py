@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simrel.baselines.arrays import Floats, Ints
+from simrel.baselines.budget import Budget
 from simrel.baselines.graph import MEMORYLESS, StateGraph
-from simrel.baselines.outcome import Budget, Floats, Ints
-from simrel.baselines.regenerative.lattice import Grid
+from simrel.baselines.regenerative.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from simrel.baselines.outcome import Budget, Floats, TooLarge
+from simrel.baselines.arrays import Floats
+from simrel.baselines.budget import Budget
+from simrel.baselines.outcome import TooLarge
 from simrel.baselines.regenerative import mesh
 from simrel.baselines.regenerative.episode import Totals
 from simrel.baselines.regenerative.race import Race

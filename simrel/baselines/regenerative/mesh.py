@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial import legendre
 
-from simrel.baselines.outcome import Floats, NotCovered
+from simrel.baselines.arrays import Floats
+from simrel.baselines.outcome import NotCovered
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution

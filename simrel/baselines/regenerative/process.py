@@ -11,14 +11,16 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from simrel.baselines import chains
+from simrel.baselines.arrays import Bounded, Floats, Ints, Sparse
+from simrel.baselines.budget import Budget
 from simrel.baselines.graph import MEMORYLESS, Rewards, StateGraph
-from simrel.baselines.outcome import Bounded, Budget, Floats, Ints, NotCovered, TooLarge
+from simrel.baselines.outcome import STIFF, NotCovered, TooLarge
 from simrel.baselines.regenerative import curves
 from simrel.baselines.regenerative.episode import Episodes
 from simrel.baselines.regenerative.lone import LoneClock
 from simrel.baselines.regenerative.race import Race
 from simrel.baselines.regenerative.rounds import Rounds
-from simrel.baselines.stationary import Sparse, without_loops
+from simrel.baselines.stationary import without_loops
 
 _TOLERANCE = 2e-9
 _LEVELS = 6
@@ -107,7 +109,7 @@ class RegenerativeProcess:
             totals = episodes.totals(discount, level)
             ended = totals.flows[:, ~episodes.inner].sum(axis=1) + discount * totals.stays.sum(axis=1)
             if not (abs(ended - 1) < 1e-3).all():
-                raise NotCovered("its rates and times are too far apart to integrate")
+                raise NotCovered(STIFF)
             for found, table, columns in (
                 (stays, totals.stays, episodes.states),
                 (flows, totals.flows, episodes.steps),

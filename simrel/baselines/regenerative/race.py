@@ -14,11 +14,12 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csgraph
 
+from simrel.baselines.arrays import Flags, Floats
 from simrel.baselines.graph import Timer
-from simrel.baselines.outcome import Flags, Floats, NotCovered
+from simrel.baselines.outcome import STIFF, NotCovered
 from simrel.baselines.regenerative import mesh
 from simrel.baselines.regenerative.episode import Episodes, Totals
-from simrel.baselines.regenerative.lattice import Grid
+from simrel.baselines.regenerative.grid import Grid
 
 _ENTRY, _EXIT = mesh.basis(np.array([0.0, 1.0]))
 _DERIVATIVE = mesh.WEIGHTS[:, None] * mesh.SLOPES + np.outer(_ENTRY, _ENTRY)
@@ -185,7 +186,7 @@ class Race(Episodes):
             chances = chances @ onward[panel % batch]
         stays *= (widths[:, None] * mesh.WEIGHTS)[:, :, None, None]
         if not np.isfinite(stays).all():
-            raise NotCovered("its rates and times are too far apart to integrate")
+            raise NotCovered(STIFF)
         return _Course(edges, stays, hazards / widths[:, None, None], np.array([a[0] for a in atoms]), jumps)
 
     def _responses(self, moves: Floats) -> Floats:
@@ -198,7 +199,7 @@ class Race(Episodes):
         try:
             solved = np.linalg.solve(system, np.kron(_ENTRY[:, None], np.eye(size))[None])
         except np.linalg.LinAlgError:
-            raise NotCovered("its rates and times are too far apart to integrate") from None
+            raise NotCovered(STIFF) from None
         return solved.reshape(panels, order, size, size).transpose(0, 1, 3, 2)
 
     def _fire(self, chances: Floats, runner: int, chance: float) -> Floats:

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simrel.baselines.graph import OVERLAP, StateGraph, Timer
-from simrel.baselines.outcome import Budget, Floats, Ints, NotCovered
+from simrel.baselines.arrays import Floats, Ints
+from simrel.baselines.budget import Budget
+from simrel.baselines.graph import StateGraph, Timer
+from simrel.baselines.outcome import OVERLAP, NotCovered
 from simrel.baselines.regenerative import mesh
 from simrel.baselines.regenerative.episode import Episodes, Totals
-from simrel.baselines.regenerative.lattice import HALVINGS, Grid, common_spacing, extrapolate
+from simrel.baselines.regenerative.grid import HALVINGS, Grid, common_spacing, extrapolate
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution

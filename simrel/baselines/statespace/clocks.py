@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from simrel.baselines.arrays import Flags, Floats, Ints
 from simrel.baselines.graph import Timer
-from simrel.baselines.outcome import Flags, Floats, Ints
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.image import Image, Memory
 from simrel.model.distributions import Distribution, fixed

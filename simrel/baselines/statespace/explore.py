@@ -5,8 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from simrel.baselines.budget import Budget
 from simrel.baselines.graph import StateGraph
-from simrel.baselines.outcome import Budget, NotCovered, TooLarge
+from simrel.baselines.outcome import NotCovered, TooLarge
 from simrel.baselines.statespace.clocks import phases_of
 from simrel.baselines.statespace.firing import Firing
 from simrel.baselines.statespace.search import Search

@@ -5,16 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simrel.baselines.arrays import Columns, Floats, Ints, entries_of
+from simrel.baselines.budget import Budget
 from simrel.baselines.graph import causes
-from simrel.baselines.outcome import Budget, Floats, Ints, NotCovered
+from simrel.baselines.outcome import LOOP, NotCovered
 from simrel.baselines.statespace.clocks import NEW, PHASED, Clocks, Reading, Tags
 from simrel.baselines.statespace.identity import Identity, Keys, mix
-from simrel.baselines.stationary import Sparse
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.image import Memory
 from simrel.engines.compiled.symbolic import Stepper
@@ -22,23 +22,6 @@ from simrel.engines.compiled.symbolic import Stepper
 TIES = "several fixed times can end at one instant, in an order that matters"
 _MOST_BYTES = {True: 150_000_000, False: 800_000_000}  # of states in hand, for a quick look and otherwise
 _LONGEST_BURST = 300
-
-
-class Columns:
-    """A dataclass of arrays with a row for each item."""
-
-    def __getitem__(self, chosen: Any) -> Self:
-        return type(self)(*(column[chosen] for column in vars(self).values()))
-
-    def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
-
-    @classmethod
-    def joined(cls, parts: list[Self]) -> Self:
-        parts = [part for part in parts if len(part)] or parts[:1]
-        if len(parts) == 1:
-            return parts[0]
-        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -52,14 +35,6 @@ class Paths(Columns):
     values: Floats
     counts: Floats
     instants: NDArray[np.object_]  # as in StateGraph
-
-
-def entries_of(matrix: Sparse, rows: Ints) -> tuple[Ints, Ints, Floats]:
-    """For each entry in these rows: its row's place in ``rows``, its column and its value."""
-    lengths = np.diff(matrix.indptr)[rows]
-    places = np.repeat(np.arange(len(rows)), lengths)
-    at = matrix.indptr[rows][places] + np.arange(len(places)) - (np.cumsum(lengths) - lengths)[places]
-    return places, matrix.indices[at], matrix.data[at]
 
 
 class Firing:
@@ -129,7 +104,7 @@ class Firing:
                 paths.instants[n] = (*(paths.instants[n] or ()), (values[:-1], int(self.owners[clock])))
             self.budget.spend(5 * len(paths), self.what)
             paths = self._branch(paths, due)
-        raise NotCovered("events follow each other without end at one instant")
+        raise NotCovered(LOOP)
 
     def _branch(self, paths: Paths, clocks: Ints) -> Paths:
         """One event, in each of the ways that chance can take."""

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from simrel.baselines.statespace.clocks import Clocks, Reading, Tags
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.image import Memory
+from simrel.engines.plan import has_stops, on_calendar
+from simrel.engines.streams import GAMMA, MULTIPLIERS
 from simrel.model.arithmetic import leaves
 from simrel.model.system import Graph, Part, Plain, System
 from simrel.model.terms import Counted, Failures, Level
@@ -23,12 +25,12 @@ Keys = NDArray[np.uint64]
 
 
 def mix(numbers: Any) -> Keys:
-    """The finaliser of SplitMix64, after its step."""
-    z = np.asarray(numbers).astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    """A step of SplitMix64 and its output function, on arrays."""
+    z = np.asarray(numbers).astype(np.uint64) + np.uint64(GAMMA)
     z ^= z >> np.uint64(30)
-    z *= np.uint64(0xBF58476D1CE4E5B9)
+    z *= np.uint64(MULTIPLIERS[0])
     z ^= z >> np.uint64(27)
-    z *= np.uint64(0x94D049BB133111EB)
+    z *= np.uint64(MULTIPLIERS[1])
     z ^= z >> np.uint64(31)
     return z
 
@@ -43,11 +45,6 @@ def _packed(*fields: Any) -> Any:
 
 def counts_failures(part: Part) -> bool:
     return isinstance(part.kind, Plain) and part.kind.replace_at is not None
-
-
-def on_calendar(part: Part) -> bool:
-    kind = part.kind
-    return isinstance(kind, Plain) and bool(kind.tests or (kind.preventive and kind.preventive.every))
 
 
 def _interchangeable(system: System, part: Part, sharp_times: int) -> bool:
@@ -168,9 +165,3 @@ class Identity:
                 waiting = units["next_in_line"][states, waiting]
         flags = [units[name] for name in ("serving", "incoming", "hidden", "testing", "serviced", "overdue")]
         return _packed(units["state"], units["failures"] * self._counting, places, *flags)
-
-
-def has_stops(system: System) -> bool:
-    """Whether a unit can be in maintenance, so that an outage may be planned."""
-    kinds = [part.kind for part in system.parts if isinstance(part.kind, Plain)]
-    return any(kind.preventive or (kind.tests and kind.tests.duration is not None) for kind in kinds)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from simrel.baselines.graph import MEMORYLESS, OVERLAP, StateGraph, Timer
-from simrel.baselines.outcome import Flags, Floats, Ints, NotCovered, TooLarge
+from simrel.baselines.arrays import Columns, Flags, Floats, Ints, entries_of
+from simrel.baselines.graph import MEMORYLESS, StateGraph, Timer
+from simrel.baselines.outcome import OVERLAP, NotCovered, TooLarge
 from simrel.baselines.statespace.clocks import AGED, GENERAL, NEW, PHASED, Reading, Tags
-from simrel.baselines.statespace.firing import TIES, Columns, Firing, Paths, entries_of
+from simrel.baselines.statespace.firing import TIES, Firing, Paths
 from simrel.baselines.statespace.identity import Keys, mix
 from simrel.engines.compiled.image import Memory
 

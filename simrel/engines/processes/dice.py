@@ -30,30 +30,35 @@ class Dice:
         self.draws = [0] * len(laws.samplers)
 
 
-class Chances:
-    """One owner's stream of uniform numbers for one purpose."""
+class Stream:
+    """One owner's random bits for one purpose."""
 
     def __init__(self, dice: Dice, owner: Owner, purpose: str) -> None:
         self._key = dice.key
         self._salt = streams.salt(owner.name, purpose, owner.number)
         self._read = 0
 
-    def uniform(self) -> float:
+    def bits(self) -> int:
         self._read += 1
-        return streams.uniform(streams.bits(self._key, self._salt, self._read))
+        return streams.bits(self._key, self._salt, self._read)
+
+
+class Chances(Stream):
+    """A stream of uniform numbers."""
+
+    def uniform(self) -> float:
+        return streams.uniform(self.bits())
 
     def happens(self, chance: float) -> bool:
         """An outcome that is not in doubt takes no number."""
         return self.uniform() < chance if 0 < chance < 1 else chance >= 1
 
 
-class Times:
-    """One owner's stream of draws from one law."""
+class Times(Stream):
+    """A stream of draws from one law."""
 
     def __init__(self, dice: Dice, owner: Owner, purpose: str) -> None:
-        self._key = dice.key
-        self._salt = streams.salt(owner.name, purpose, owner.number)
-        self._read = 0
+        super().__init__(dice, owner, purpose)
         self._draws = dice.draws
         self._timing = timing = dice.laws.numbers[owner.name, purpose]
         self._sampler = dice.laws.samplers[timing]
@@ -61,9 +66,8 @@ class Times:
 
     def wind(self, clock: Clock, factor: float = 1.0, age: float = 0.0) -> None:
         """Start the clock with a fresh draw, given survival to ``age`` and scaled by ``factor``."""
-        self._read += 1
         self._draws[self._timing] += 1
-        bits = streams.bits(self._key, self._salt, self._read)
+        bits = self.bits()
         time = self._sampler.draw_aged(bits, age) if age else self._sampler.draw(bits)
         if factor != 1.0 and 0 < time < float("inf"):
             time *= factor

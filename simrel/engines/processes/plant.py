@@ -6,7 +6,7 @@ from functools import partial
 from itertools import count
 
 from simrel.engines.interface import AWAY, FREE, Moment
-from simrel.engines.plan import Plan, works
+from simrel.engines.plan import Plan
 from simrel.engines.processes.agenda import Agenda, Clock, Owner, Speed, steady
 from simrel.engines.processes.crews import Crew, Dispatcher
 from simrel.engines.processes.dice import Dice, Laws
@@ -16,7 +16,7 @@ from simrel.engines.processes.standby import Switch
 from simrel.engines.processes.tallies import Counts, Tallies, cell_of
 from simrel.engines.processes.units import GraphUnit, PlainUnit, Unit
 from simrel.errors import InputError
-from simrel.model.system import Graph, Part, System, Team
+from simrel.model.system import Graph, Part, System, Team, works
 from simrel.model.terms import ONE
 
 

@@ -17,9 +17,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import fft, sparse
 
-from simrel.baselines.outcome import Bounded, Floats
+from simrel.baselines.arrays import Bounded, Floats, Sparse
 from simrel.baselines.regenerative import mesh
-from simrel.baselines.stationary import Sparse
 
 HALVINGS = 5  # an extrapolation uses this many grids after the coarsest
 
