@@ -9,6 +9,7 @@ from scipy import integrate, special, stats
 from solved import declines, exp, solves
 
 import simrel
+from simrel.baselines.regenerative import rounds
 
 
 class Fixed:
@@ -276,6 +277,17 @@ def test_multiple_vacations_that_outlast_the_longest_life(vacation, until_repair
         "crews": {"fitter": {"vacation": vacation, "vacation_policy": "multiple"}},
     }
     solves(model, {"availability": 9 / (until_repair + 1)})
+
+
+def test_multiple_vacations_are_declined_before_their_grid_outgrows_the_memory(monkeypatch):
+    """A fixed life x <= 1 sees exp(x) vacations begin, if they are uniform on (0, 1)."""
+    model = {
+        "components": {"u": {"life": "fixed(0.7)", "repair": "fixed(1)", "crew": "fitter"}},
+        "crews": {"fitter": {"vacation": "uniform(low=0, high=1)", "vacation_policy": "multiple"}},
+    }
+    solves(model, {"availability": 0.7 / (math.exp(0.7) / 2 + 1)})
+    monkeypatch.setattr(rounds, "_MOST_SMOOTH_CELLS", 1000)
+    declines(model, "availability", "size limit")
 
 
 def test_age_replacement():

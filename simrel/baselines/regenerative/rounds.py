@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
 
 _MOST_CELLS = 2**21
+_MOST_SMOOTH_CELLS = 600_000  # sharing a density out takes about 1 kB for each
 
 
 class Rounds(Episodes):
@@ -99,29 +100,29 @@ class Rounds(Episodes):
             end = min(end, over[0] * (1 + level / 2) / self._round.speed) if len(over) else end
         breaks = [time / timer.speed for timer in (self._round, self._other) for time in timer.law.breaks]
         cells = 2 ** (6 + 2 * level)
-        if mesh.is_discrete(law):
-            spacing, halvings = common_spacing(atoms, end, _MOST_CELLS), 0
+        discrete = mesh.is_discrete(law)
+        if discrete:
+            spacing = common_spacing(atoms, end, _MOST_CELLS)
         else:
             spacing = common_spacing(breaks, end, 4 * cells) or common_spacing(atoms, end, 4096)
-            halvings = HALVINGS
         if spacing is None:
             raise NotCovered(f"the values of {law} do not fit on a grid")
-        if halvings:
-            finest = min(end / cells, 4 * mean / 2**level)
-            spacing /= 2 ** max(math.ceil(math.log2(spacing / finest)), min(level, 2))
+        if discrete:
+            grid = Grid.up_to(end, spacing)
+            self.budget.spend(3000 + grid.size, f"a renewal equation on {grid.size:,} points")
+            return float(self._begun(grid, level, discount)[0].sum() - _lasts(self._other, discount) / mean)
+        finest = min(end / cells, 4 * mean / 2**level)
+        spacing /= 2 ** max(math.ceil(math.log2(spacing / finest)), min(level, 2))
+        grids = [Grid.up_to(end, spacing / 2**halving) for halving in range(HALVINGS + 1)]
+        what = f"a renewal equation on {grids[-1].size:,} points"
+        if grids[-1].size > _MOST_SMOOTH_CELLS:
+            self.budget.refuse(what)
+        self.budget.spend(sum(3000 + 5 * grid.size for grid in grids), what)
         found = []
-        for halving in range(halvings + 1):
-            grid = Grid.up_to(end, spacing / 2**halving)
-            self.budget.spend(
-                3000 + (5 if halvings else 1) * grid.size, f"a renewal equation on {grid.size:,} points"
-            )
-            begun = self._begun(grid, level, discount)[0]
+        for grid in grids:
             steady = _lasting(self._other, grid, level, discount) / mean
-            if halvings:
-                # Rounds and their steady rate are cut off alike, before the grid's last and partial cell.
-                found.append((begun - steady)[:-2].sum())
-            else:
-                return float(begun.sum() - _lasts(self._other, discount) / mean)
+            # Rounds and their steady rate are cut off alike, before the grid's last and partial cell.
+            found.append((self._begun(grid, level, discount)[0] - steady)[:-2].sum())
         return float(extrapolate(np.array(found)).values)
 
     def _begun(self, grid: Grid, level: int, discount: float) -> tuple[Floats, Floats]:
@@ -135,6 +136,8 @@ class Rounds(Episodes):
             atoms * self._other.law.sf(grid.times * self._other.speed * tie) * np.exp(-discount * grid.times)
         )
         sharp[0] += 1 - sharp[0] / atoms[0]  # the first round has begun in any case
+        if mesh.is_discrete(self._round.law):
+            return sharp, sharp
         lasting = _lasting(self._other, grid, level, discount) / grid.spacing
         lasting[0] *= 2
         return sharp + (whole - atoms) * lasting, sharp
