@@ -7,19 +7,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from simrel import baselines
-from simrel.baselines.independent.split import substituted
+from simrel.baselines.enclosure import MAGNIFIED, Enclosure, enclose, operate
+from simrel.baselines.outcome import Answers, NotCovered
 from simrel.errors import Interrupted
 from simrel.estimators.formulas import from_the_down_side
 from simrel.experiments.causes import conclude
 from simrel.experiments.options import Measures, Request
 from simrel.files.scenario import Scenario, as_model
-from simrel.model.arithmetic import describe, evaluate, leaves
+from simrel.model.arithmetic import describe, leaves, nodes
 from simrel.model.resolve import resolve
 from simrel.model.system import System
-from simrel.model.terms import DOWN, MTTFF, ONE, SYSTEM, Const, Counted, Expr, Measure, Op, Quantity
+from simrel.model.terms import DOWN, MTTFF, ONE, SYSTEM, Counted, Expr, Measure, Op, Quantity
 from simrel.report.result import Estimate, Result
 from simrel.report.saving import Paths
 
@@ -79,12 +78,17 @@ def exact(
 
 def exact_values(system: System, measures: Sequence[Measure], quick: bool = False) -> dict[str, Exact]:
     """With ``quick`` the search takes a few seconds at most."""
-    formulas = {measure.key: substituted(measure.formula, _complement) for measure in measures}
-    needs = {
-        key: [q for q in leaves(formula) if isinstance(q, Quantity)] for key, formula in formulas.items()
-    }
-    answers = baselines.solve(system, [quantity for own in needs.values() for quantity in own], quick)
-    return {key: _combined(formula, {q: answers[q] for q in needs[key]}) for key, formula in formulas.items()}
+    needs = {measure.key: _needs(measure.formula) for measure in measures}
+    asked = [quantity for own in needs.values() for quantity in own]
+    rests = [rest for own in needs.values() for rest in own.values() if rest]
+    answers = baselines.solve(system, asked + rests, quick)
+    known = {}
+    for measure in measures:
+        try:
+            known[measure.key] = _combined(measure.formula, needs[measure.key], answers)
+        except NotCovered as refusal:
+            known[measure.key] = Exact(note=f"no exact value: {refusal}")
+    return known
 
 
 def unseeable(system: System, measures: Sequence[Measure], known: Mapping[str, Exact]) -> frozenset[Quantity]:
@@ -105,51 +109,55 @@ def unseeable(system: System, measures: Sequence[Measure], known: Mapping[str, E
     )
 
 
-def _complement(node: Expr) -> Expr:
-    """1 − a mean as a mean of its own, which keeps its digits where it is tiny."""
-
-    def rest(subject: Expr) -> Expr:
-        return Op("not", (subject,)) if subject == SYSTEM else Op("-", (ONE, subject))
-
-    match node:
-        case Op("-", (Const(1.0), Quantity("long_run" | "at" as kind, subject, time))):
-            return node if isinstance(subject, Counted) else Quantity(kind, rest(subject), time)
-        case Op("-", (Const(1.0), Op("/", (Quantity("integral", subject, time), Const(length))))):
-            if time == length and not isinstance(subject, Counted):
-                return Op("/", (Quantity("integral", rest(subject), time), Const(time)))
-    return node
+def _needs(formula: Expr) -> dict[Quantity, Quantity | None]:
+    """Its quantities, each with its complement if the formula could cancel the digits of one near 1."""
+    cancels = any(isinstance(node, Op) and node.name in ("-", "log") for node in nodes(formula))
+    return {q: _complement(q) if cancels else None for q in leaves(formula) if isinstance(q, Quantity)}
 
 
-def _combined(formula: Expr, answers: Mapping[Quantity, baselines.Solved | baselines.Declined]) -> Exact:
-    solved = {}
-    for quantity, answer in answers.items():
-        if isinstance(answer, baselines.Declined):
-            return Exact(note=f"no exact value: {answer.reason}")
-        solved[quantity] = answer
-    method = "; ".join(dict.fromkeys(answer.method for answer in solved.values())) or "arithmetic"
-    places = {quantity: n for n, quantity in enumerate(solved)}
+def _complement(quantity: Quantity) -> Quantity | None:
+    """The same mean of 1 − its subject."""
+    subject = quantity.subject
+    if isinstance(subject, Counted) or quantity == MTTFF:
+        return None
+    rest = DOWN if subject == SYSTEM else SYSTEM if subject == DOWN else Op("-", (ONE, subject))
+    return Quantity(quantity.kind, rest, quantity.argument)
 
-    def varied(quantity: Quantity) -> Any:
-        # The value, then each quantity in turn at either end of its error.
-        values, answer = np.full(1 + 2 * len(solved), solved[quantity].value), solved[quantity]
-        values[1 + 2 * places[quantity] :][:2] += [-answer.error, answer.error]
-        return values
 
-    values = np.atleast_1d(evaluate(formula, varied))
-    value = float(values[0])
+def _sharpest(
+    quantity: Quantity, rest: Quantity | None, answers: Answers
+) -> tuple[Enclosure, baselines.Solved]:
+    """The quantity, from its own solution or from its complement's, and the solution that was used."""
+    own, other = answers[quantity], answers[rest] if rest else None
+    if isinstance(other, baselines.Solved) and (
+        isinstance(own, baselines.Declined) or other.error < own.error
+    ):
+        whole = Enclosure.around(quantity.argument if quantity.kind == "integral" else 1.0)
+        if quantity.kind == "transform":
+            whole = operate("/", whole, Enclosure.around(quantity.argument))
+        return operate("-", whole, Enclosure.around(other.value, other.error)), other
+    if isinstance(own, baselines.Declined):
+        raise NotCovered(own.reason)
+    return Enclosure.around(own.value, own.error), own
+
+
+def _combined(formula: Expr, needs: Mapping[Quantity, Quantity | None], answers: Answers) -> Exact:
+    parts = {quantity: _sharpest(quantity, rest, answers) for quantity, rest in needs.items()}
+    method = "; ".join(dict.fromkeys(answer.method for _, answer in parts.values())) or "arithmetic"
+    value, error = enclose(formula, {quantity: part for quantity, (part, _) in parts.items()}).rounded()
     if not math.isfinite(value):
-        note = _why(solved, value)
+        note = _why({quantity: float(part.value) for quantity, (part, _) in parts.items()}, value)
         return Exact(None, None, method, note) if math.isnan(value) else Exact(value, 0.0, method, note)
-    error = float(np.nan_to_num(abs(values[1:] - value), nan=0.0).reshape(-1, 2).max(axis=1).sum())
-    if not error <= 1e-3 * abs(value) + 1e3 * sum(answer.error for answer in solved.values()):
-        return Exact(note="no exact value: the formula magnifies the errors of its parts too much")
-    return Exact(value + 0.0, error + 4e-16 * abs(value), method)
+    # A difference may be 0, and is then known no better than its parts.
+    if not error <= 1e-3 * abs(value) + 1e3 * sum(answer.error for _, answer in parts.values()) + 1e-300:
+        raise NotCovered(MAGNIFIED)
+    return Exact(0.0, error + abs(value), method) if abs(value) < error else Exact(value, error, method)
 
 
-def _why(solved: Mapping[Quantity, baselines.Solved], value: float) -> str:
+def _why(parts: Mapping[Quantity, float], value: float) -> str:
     word = "undefined" if math.isnan(value) else "infinite"
-    if MTTFF in solved and math.isinf(solved[MTTFF].value):
+    if parts.get(MTTFF) == math.inf:
         return f"{word}: the system may never fail"
-    if zeros := [describe(quantity, 60) for quantity, answer in solved.items() if answer.value == 0]:
+    if zeros := [describe(quantity, 60) for quantity, part in parts.items() if part == 0]:
         return f"{word}: {' and '.join(zeros[:2])} {'are' if zeros[1:] else 'is'} 0"
     return f"{word}: its formula has no finite value"

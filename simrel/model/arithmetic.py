@@ -104,6 +104,16 @@ def leaves(expr: Expr) -> list[Expr]:
     return list(dict.fromkeys(node for node in nodes(expr) if not isinstance(node, Op | Const)))
 
 
+def substituted(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """The expression with each node changed, after its arguments."""
+    done: dict[int, Expr] = {}
+    for node in nodes(expr):
+        args = tuple(done[id(arg)] for arg in node.args) if isinstance(node, Op) else ()
+        same = not isinstance(node, Op) or all(new is old for new, old in zip(args, node.args, strict=True))
+        done[id(node)] = change(node if same or not isinstance(node, Op) else Op(node.name, args))
+    return done[id(expr)]
+
+
 def evaluate(expr: Expr, leaf: Callable[[Any], Any]) -> Any:
     """The value in IEEE arithmetic. ``leaf`` gives a float or an array, once for each of ``leaves(expr)``."""
     values: dict[int, Any] = {}

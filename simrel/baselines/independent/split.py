@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from simrel.model.arithmetic import leaves, nodes
+from simrel.model.arithmetic import leaves, substituted
 from simrel.model.system import Graph, Part, Plain, System, works
-from simrel.model.terms import ONE, SYSTEM, Entries, Expr, InState, Level, Op
+from simrel.model.terms import ONE, SYSTEM, Entries, Expr, InState, Level
 
 Member = tuple[str, str]  # a field of System, and a name in it
 _FIELDS = ("parts", "crews", "groups", "shelves", "shocks")
@@ -30,16 +30,6 @@ class Subsystem:
         if self.copies == 1:
             return self.system
         return replace(self.system, parts=(replace(self.system.parts[0], count=1),), up=ONE)
-
-
-def substituted(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """The expression with each node changed, after its arguments."""
-    done: dict[int, Expr] = {}
-    for node in nodes(expr):
-        args = tuple(done[id(arg)] for arg in node.args) if isinstance(node, Op) else ()
-        same = not isinstance(node, Op) or all(new is old for new, old in zip(args, node.args, strict=True))
-        done[id(node)] = change(node if same or not isinstance(node, Op) else Op(node.name, args))
-    return done[id(expr)]
 
 
 def _member(leaf: Expr | Entries) -> Member:
