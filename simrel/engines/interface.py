@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simrel.engines.plan import Plan
+from simrel.errors import InputError
 
 EngineName = Literal["compiled", "simpy"]
 
@@ -116,6 +117,22 @@ class Engine(Protocol):
 
     def moments(self, family: int, replication: int, until: float) -> Iterator[Moment]:
         """The start and every event up to ``until``. Raises InputError at a loop in zero time."""
+
+
+def loop_error(moment: Moment) -> InputError:
+    """``moment`` is the last event that was handled."""
+    return InputError(
+        f"events follow each other without end at time {moment.time:g}, through {moment.owner}; "
+        "give one of the times in that loop a length above 0"
+    )
+
+
+def speed_error(time: float, name: str, crew: bool) -> InputError:
+    """``name`` is the component or the crew whose ``speed`` is at fault."""
+    return InputError(
+        f"{'crews' if crew else 'components'}.{name}.speed: it is negative or not a number at time {time:g}; "
+        "mend the formula for that state, for instance with max(0, ...)"
+    )
 
 
 def prepare(plan: Plan, name: EngineName = "compiled") -> Engine:

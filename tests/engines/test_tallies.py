@@ -121,13 +121,20 @@ def test_a_history_is_taken_in_pieces(engine):
 
 
 def test_a_negative_speed_is_refused_by_name(engine):
-    with pytest.raises(InputError, match=r"\bb\b.*speed|speed.*\bb\b"):
+    with pytest.raises(InputError, match=r"^components\.b\.speed: it is negative .* at time 1;"):
         rows(system("a or b", a=unit(1), b=unit(5, speed="a - 0.5")), [], engine, marks=(inf,))
+
+
+def test_a_negative_speed_of_a_crew_names_the_crew(engine):
+    parts = {"a": unit(1, 5, crew="first"), "b": unit(2, 5, crew="second")}
+    plant = system("a or b", crews={"first": {}, "second": {"speed": "a - 0.5"}}, **parts)
+    with pytest.raises(InputError, match=r"^crews\.second\.speed: it is negative .* at time 2;"):
+        rows(plant, [], engine, marks=(9.0,))
 
 
 def test_a_trace_of_a_loop_in_zero_time_is_refused(engine):
     plant = system("m", m=graph("a b", ("a", "b", 2), ("b", "c", 0), ("c", "b", 0)))
     plan = Plan(plant)
     plan.__dict__["loop_limit"] = 50  # the real limit takes seconds to list
-    with pytest.raises(InputError, match="loop"):
+    with pytest.raises(InputError, match="without end at time 2, through m;"):
         list(prepare(plan, engine).moments(0, 0, 9.0))

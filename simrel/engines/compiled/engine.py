@@ -12,9 +12,8 @@ from simrel.engines import streams
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.image import Image, Memory, address, new_task
 from simrel.engines.compiled.slices import Slices
-from simrel.engines.interface import Batch, Ending, Moment, Rows
+from simrel.engines.interface import Batch, Ending, Moment, Rows, loop_error
 from simrel.engines.plan import Plan
-from simrel.errors import InputError
 
 SLICE = 2**20  # the most events in a call of the kernel
 
@@ -68,10 +67,7 @@ class CompiledEngine:
             yield self._moment(history.world, names)
             before = history.events
             if history.advance(until, 1) == Ending.LOOP:
-                raise InputError(
-                    f"events follow each other without end at time {history.time:g}. "
-                    "Give one of the times in that loop a length above 0."
-                )
+                raise loop_error(self._moment(history.world, names))
             if history.events == before:
                 return
 

@@ -13,8 +13,8 @@ from simrel.engines.compiled import layout
 from simrel.engines.compiled.entry import kernel
 from simrel.engines.compiled.lowering import Lowering
 from simrel.engines.compiled.sheets import Row, aligned, records
+from simrel.engines.interface import speed_error
 from simrel.engines.plan import Plan, Timing
-from simrel.errors import InputError
 
 Memory = NDArray[np.uint8]
 CACHE = 500_000  # bytes of state past which it pays to fetch ahead
@@ -142,12 +142,11 @@ class Image:
         status = kernel(module)(address(task), address(world))
         if status == layout.BAD_SPEED:
             header = self.header(world)[0]
-            owner, _, purpose = self.labels[header["bad_clock"]]
-            time = header["origin"] + header["now"]
-            raise InputError(
-                f"{owner}: the speed of its {purpose} is negative or not a number at time {time:g}. "
-                "Write the component's or crew's `speed` so that it is 0 or more in every state."
-            )
+            clock = self.view(world, "clocks")[header["bad_clock"]]
+            name, crew = self.labels[header["bad_clock"]][0], clock["pace"] == layout.CREW_SPEED
+            if crew:
+                name = self.plan.system.crews[self.view(world, "men")["crew"][clock["man"]]].name
+            raise speed_error(header["origin"] + header["now"], name, crew)
         return status
 
 

@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simrel.engines import streams
-from simrel.engines.interface import Batch, Ending, Moment, Rows
+from simrel.engines.interface import Batch, Ending, Moment, Rows, loop_error
 from simrel.engines.plan import Plan
 from simrel.engines.processes.plant import Blueprint, Plant
-from simrel.errors import InputError
 
 
 def _run(
@@ -93,10 +92,7 @@ class ProcessEngine:
         while (ending := _run(plant, until, 2**62, arrived=lambda: True)) is Ending.DONE:
             yield plant.moment()
         if ending is Ending.LOOP:
-            raise InputError(
-                f"the model loops in zero time at t = {plant.agenda.time:.6g}, through "
-                f"{plant.moment().owner}: give one of the times in the loop a length above 0"
-            )
+            raise loop_error(plant.moment())
 
 
 def _replicate(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from itertools import count
 
-from simrel.engines.interface import AWAY, FREE, Moment
+from simrel.engines.interface import AWAY, FREE, Moment, speed_error
 from simrel.engines.plan import Plan
 from simrel.engines.processes.agenda import Agenda, Clock, Owner, Speed, steady
 from simrel.engines.processes.crews import Crew, Dispatcher
@@ -15,7 +15,6 @@ from simrel.engines.processes.readings import Readings, Sheet
 from simrel.engines.processes.standby import Switch
 from simrel.engines.processes.tallies import Counts, Tallies, cell_of
 from simrel.engines.processes.units import GraphUnit, PlainUnit, Unit
-from simrel.errors import InputError
 from simrel.model.system import Graph, Part, System, Team, works
 from simrel.model.terms import ONE
 
@@ -168,11 +167,7 @@ class Plant:
 
         def speed() -> float:
             if not values[cell] >= 0:
-                raise InputError(
-                    f"{'crews' if name in self.crews else 'components'}.{name}.speed: it is {values[cell]} "
-                    f"at time {self.agenda.time:.6g}, but a speed must be 0 or more; "
-                    "mend the formula for that state, for instance with max(0, ...)"
-                )
+                raise speed_error(self.agenda.time, name, name in self.crews)
             return values[cell]
 
         self.readings.watch(cell, partial(self._speed_changed, name))
