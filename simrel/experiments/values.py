@@ -16,6 +16,7 @@ from simrel.model.syntax import canonical, parse, plain_signs
 
 _DECIMAL = r"[+-]?(?:\d{1,400}\.?\d{0,400}|\.\d{1,400})(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")
+_DOTTED = re.compile(rf"({_DECIMAL})\s*(?:(?<!\.)\.{{2,3}}|…|~|to)\s*({_DECIMAL})")
 # A step such as 0.3333333333 is meant to land on the end.
 _LANDS = Fraction(1, 10**9)
 
@@ -108,6 +109,10 @@ def expand(given: Any, place: str) -> list[Any]:
     for item in given:
         if isinstance(item, str) and not item.strip():
             raise InputError(f"{place}: a value is missing beside a comma; remove the comma or add the value")
+        if isinstance(item, str) and (dots := _DOTTED.fullmatch(item.strip())):
+            raise InputError(
+                f"{place}={clip(item)}: a range has a colon; write {clip(':'.join(dots.groups()))}"
+            )
         if isinstance(item, str) and len(parts := split(item, ":")) > 1:
             found += _range(list(map(plain_signs, parts)), f"{place}={clip(item)}")
         else:

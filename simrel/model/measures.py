@@ -43,6 +43,14 @@ _RATES: dict[str, Expr | Counted] = {
 }
 _PER_OUTAGE = {"mean_up_time": "availability", "mean_down_time": "unavailability", "mean_cycle_time": None}
 LONG_RUN = (*_RATES, *_PER_OUTAGE, "mttff")  # the measures that take no argument
+# Books differ on these, and the nearest spelling is often another measure.
+ACRONYMS = {
+    "mtbf": "`mean_cycle_time` (from one outage to the next) or `mean_up_time` (without the down time)",
+    "mttf": "`mttff` (to the first failure) or `mean_up_time` (from a restoration to the next outage)",
+    "mut": "`mean_up_time`",
+    "mttr": "`mean_down_time`",
+    "mdt": "`mean_down_time`",
+}
 _CURVES: dict[str, Expr | Counted] = {
     "availability": SYSTEM,
     "unavailability": DOWN,

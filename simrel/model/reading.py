@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -14,10 +15,12 @@ from simrel.model.distributions import Distribution
 from simrel.model.functions import fixed
 from simrel.model.problems import Path, Problems, clip, listed
 from simrel.model.scope import Scope
+from simrel.model.syntax import plain_signs
 from simrel.model.system import Work
 from simrel.model.terms import ONE, Const, Expr
 
 _ARGUMENTS = {"mean", "rate", "shape", "scale", "mu", "type", "distribution"}  # of a law written as a table
+_EXP = re.compile(r"exp\s*\((.*)\)", re.IGNORECASE | re.DOTALL)
 
 
 class Keys:
@@ -133,6 +136,12 @@ class Keys:
         if bare or value.value == 0:
             return fixed(value.value)
         shown = clip(given)
+        if power := _EXP.fullmatch(plain_signs(str(given)).strip()):
+            inner = clip(power[1].strip())
+            raise InputError(
+                "a distribution is needed, and `exp` is the power of e; "
+                f'write "exponential(rate={inner})" or "exponential(mean={inner})"'
+            )
         raise InputError(
             "a distribution is needed, and a number could mean several; "
             f'write "fixed({shown})", "exponential(mean={shown})" or "exponential(rate={shown})"'

@@ -278,6 +278,8 @@ class Scope:
             raise Reported
         if example := functions.example(word):
             raise InputError(f"`{name}` needs arguments, as in `{example}`")
+        if context == Context.MEASURE and word in measures.ACRONYMS:
+            raise InputError(f"unknown name `{name}`; write {measures.ACRONYMS[word]}")
         built_in = {Context.STATE: ["system"], Context.MEASURE: measures.LONG_RUN, Context.AGE: ["age"]}
         known = [*built_in.get(context, ()), *(other.name for other in self.entities.values())]
         mend = "declare it under [parameters]" if context in (Context.FIXED, Context.AGE) else ""

@@ -71,6 +71,9 @@ def test_the_lines_of_keys():
     [
         ({"a": {}}, "life: this key is missing"),
         ({"a": {"life": 100}}, r"fixed\(100\)"),
+        ({"a": {"life": "Exp(0.001)"}}, r'write "exponential\(rate=0.001\)" or "exponential\(mean=0.001\)"'),
+        ({"measures": {"x": "2 * MTBF"}}, "write `mean_cycle_time` .* or `mean_up_time`"),
+        ({"measures": {"x": "MTTR"}}, "write `mean_down_time`"),
         ({"a": {"life": LIFE, "count": 1.5}}, "whole number"),
         ({"a": {"life": LIFE, "count": True}}, "expected a number"),
         ({"a": {"life": LIFE, "start_down": 2}}, "at most 1"),

@@ -59,6 +59,8 @@ def test_the_last_name_changes_fastest_and_python_values_become_plain():
         ("a=1:2:0", "never lead"),
         ("a=2:1", "never lead"),
         ("a=0:0.1:1", "FIRST:LAST:STEP"),
+        ("a=1..3", "write 1:3$"),
+        ("a=0.5 ... 2.5", "write 0.5:2.5$"),
         ("a=1:x:2", "three plain numbers"),
         ("a=0:1:1e-300", "limit"),
         ("a=1e999", "finite"),
