@@ -53,9 +53,7 @@ class Guess(NamedTuple):
 
 def infer(content: bytes, known: Iterable[str]) -> Guess | None:
     """``known`` are texts whose words the file is likely to share. None if no page can read it."""
-    # A piece ends at a byte that no page has within a character.
-    pieces = (match.group() for match in _PIECE.finditer(content) if not match.group().isascii())
-    sample = b"\n".join(islice(pieces, 500))
+    sample = _sample(content)
     words: dict[str, list[str]] = {}
     for page in _CODE_PAGES:
         with suppress(UnicodeError):
@@ -73,9 +71,31 @@ def infer(content: bytes, known: Iterable[str]) -> Guess | None:
     return Guess(best, f"was {read} `{clip(max(words[best][:20], key=len), 20)}`")
 
 
+def is_utf8_by_chance(content: bytes, known: Iterable[str]) -> bool:
+    """Whether this valid UTF-8 shares no word with the ``known`` texts, though it does in a code page."""
+    if content.isascii() or not (familiar := _familiar(known)):
+        return False
+    sample = _sample(content)
+    shares = (
+        not familiar.isdisjoint(_WORD.findall(sample.decode(page, "replace")))
+        for page in ("utf-8", *_CODE_PAGES)
+    )
+    return len(sample) < 2000 and not next(shares) and any(shares)
+
+
+def _sample(content: bytes) -> bytes:
+    # A piece ends at a byte that no page has within a character.
+    pieces = (match.group() for match in _PIECE.finditer(content) if not match.group().isascii())
+    return b"\n".join(islice(pieces, 500))
+
+
+def _familiar(known: Iterable[str]) -> set[str]:
+    return {word for text in known if not text.isascii() for word in _WORD.findall(text)}
+
+
 def _likely(sample: bytes, words: dict[str, list[str]], known: Iterable[str]) -> list[str]:
     """The likeliest page, and then those that cannot be ruled out."""
-    familiar = {word for text in known if not text.isascii() for word in _WORD.findall(text)}
+    familiar = _familiar(known)
     shared = {page: len(familiar.intersection(its)) for page, its in words.items()}
     odd = {page: _oddity(page, words[page]) for page in words if shared[page] == max(shared.values())}
     pages = [page for page in odd if odd[page] < min(odd.values()) + 0.3]

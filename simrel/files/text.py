@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from itertools import islice
 
 from simrel.errors import InputError
-from simrel.files.code_pages import infer
+from simrel.files.code_pages import infer, is_utf8_by_chance
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,7 +20,7 @@ _MARKS = {
 _STRAY = "\ufffd"
 
 
-def decode(content: bytes, name: str, known: Iterable[str] = ()) -> tuple[str, list[str]]:
+def decode(content: bytes, name: str, known: Sequence[str] = ()) -> tuple[str, list[str]]:
     """The text, with "\\n" for line ends, and a notice if its encoding had to be inferred.
 
     ``known`` are texts whose words it is likely to share, such as the scenario that names this table.
@@ -28,9 +28,10 @@ def decode(content: bytes, name: str, known: Iterable[str] = ()) -> tuple[str, l
     marked = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or _unmarked(content)
     text, notices = _decoded(content, encoding), list[str]()
-    if text is None and encoding == "utf-8" and b"\0" not in content:
+    by_chance = text is not None and not marked and encoding == "utf-8" and is_utf8_by_chance(content, known)
+    if (text is None or by_chance) and encoding == "utf-8" and b"\0" not in content:
         text = content.decode(errors="replace")
-        if marked or _is_damaged_utf8(text):
+        if not by_chance and (marked or _is_damaged_utf8(text)):
             line = text.count("\n", 0, text.index(_STRAY)) + 1
             notices.append(
                 f"{name}, line {line}: the file is UTF-8, but for bytes such as one here, "

@@ -86,7 +86,7 @@ def test_saved_forms(form):
 @pytest.mark.parametrize(
     ("name", "encoding", "called"),
     [(name, "cp1252", "Windows-1252") for name in ("Größe", "Kühler", "manutenção")]
-    + [(name, "gbk", "GBK") for name in ("泵", "泵A", "冷却水泵", "阀门_1")],
+    + [(name, "gbk", "GBK") for name in ("泵", "泵A", "冷却水泵", "阀门_1", "系统")],
 )
 def test_legacy_encodings_are_inferred_and_named(name, encoding, called):
     resolved = plant(f"name,mttf\n{name},5\n".encode(encoding), up=name)
@@ -119,6 +119,11 @@ def test_the_scenario_settles_what_the_bytes_leave_open(name, encoding):
     resolved = plant(f"name,mttf\n{name},5\n".encode(encoding), up=name)
     assert resolved.system.parts[0].name == name
     assert "not certain" not in resolved.warnings[0]
+
+
+def test_utf8_that_the_scenario_names_stays_utf8_whatever_else_it_could_be():
+    resolved = plant("name,mttf\nϵͳ,5\n".encode(), up="ϵͳ")  # these bytes are 系统 in GBK
+    assert (resolved.system.parts[0].name, list(resolved.warnings)) == ("ϵͳ", [])
 
 
 def test_an_uncertain_encoding_is_shown_with_both_readings():
