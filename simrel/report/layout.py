@@ -100,10 +100,15 @@ def _count_verdicts(page: Page, verdicts: list[str], run: Mapping[str, Any]) -> 
 
 def _warn_of_doubt(page: Page, estimates: Iterable[tuple[str, Estimate]]) -> None:
     listed = list(estimates)
-    if keys := list({key: 0 for key, estimate in listed if estimate.conflicts}):
+    if keys := list({key: 0 for key, estimate in listed if estimate.conflicts and estimate.converged}):
         page.alerts.append(
             f"The estimate and the exact value DISAGREE beyond chance for {_listed(keys)}. "
             "One of them is wrong: use neither until a longer run has settled it."
+        )
+    if keys := list({key: 0 for key, estimate in listed if estimate.conflicts and not estimate.converged}):
+        page.findings.append(
+            f"The estimate misses the exact value for {_listed(keys)}, but has not converged. "
+            "Go by the exact value, or compare them in a longer run."
         )
     if keys := list({key: 0 for key, estimate in listed if in_doubt(estimate)}):
         page.findings.append(f"Not converged (short of the precision, or in doubt): {_listed(keys)}.")

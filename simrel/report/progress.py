@@ -21,9 +21,8 @@ class Progress:
     def __init__(self, label: str, enabled: bool = True) -> None:
         self.label = label
         self.enabled = enabled and sys.stderr is not None
-        self._began = time.monotonic()
-        self._due = self._began + QUIET_SECONDS
-        self._first: float | None = None
+        self._due = time.monotonic() + QUIET_SECONDS
+        self._marks: list[tuple[float, float]] = []  # (done, time) at the start and after the first piece
         self._bar: Any = None
 
     def __enter__(self) -> Progress:
@@ -34,15 +33,19 @@ class Progress:
             self._bar.stop()
 
     def update(self, done: float, total: float | None, text: str = "") -> None:
-        """``total`` may change, or be unknown. The pace is counted from the first call."""
+        """``total`` may change, or be unknown.
+
+        The pace is counted from the end of the first piece of work, which may have had to load or compile.
+        """
         now = time.monotonic()
-        if self._first is None:
-            self._first, self._began = done, now
+        if len(self._marks) < 2 and all(done > earlier for earlier, _ in self._marks):
+            self._marks.append((done, now))
         if not self.enabled or now < self._due:
             return
         text = one_line(text or (f"{done:,.0f} of {total:,.0f}" if total else f"{done:,.0f}"))
-        if total and self._first < done < total:
-            left = (now - self._began) * (total - done) / (done - self._first)
+        first, began = self._marks[-1]
+        if total and first < done < total and now - began >= QUIET_SECONDS:
+            left = (now - began) * (total - done) / (done - first)
             text += f", about {timedelta(seconds=math.ceil(min(left, 1e9)))} left"
         try:
             if sys.stderr.isatty():

@@ -14,7 +14,8 @@ FEW = 4  # points at which a report shows the causes of down time
 ESTIMATE_COLUMNS = ("measure", "estimate", "low", "high", "std_error", "exact", "converged", "note")
 VERDICT_COLUMNS = ("claimed", "found", "difference", "tolerance", "verdict", "against")
 DIFFERENCE_COLUMNS = ("difference_low", "difference_high", "difference_std_error")
-STUDY_COLUMNS = (*ESTIMATE_COLUMNS, *VERDICT_COLUMNS, *DIFFERENCE_COLUMNS, "curve", "at")
+STUDY_COLUMNS = (*ESTIMATE_COLUMNS, *VERDICT_COLUMNS, *DIFFERENCE_COLUMNS, "curve", "at", "method")
+KEPT = (*ESTIMATE_COLUMNS[1:], "curve", "at", "method")  # what a row holds of an Estimate
 
 
 def column_of(parameter: str) -> str:
@@ -34,11 +35,13 @@ def study_row(
         row["note"] = verdict.note or estimate.note
     if estimate.curve is not None:
         row.update(curve=estimate.curve, at=estimate.at)
+    if estimate.method is not None:
+        row["method"] = estimate.method
     return row
 
 
 def estimate_of(row: Row) -> Estimate:
-    return Estimate(**_known(row, (*ESTIMATE_COLUMNS[1:], "curve", "at")))
+    return Estimate(**_known(row, KEPT))
 
 
 def verdict_of(row: Row) -> Verdict:

@@ -112,7 +112,7 @@ def _estimates(
         if solved:
             cells.append(digits.exact(found.exact, found.exact_error, place))
         remarks = [
-            "DISAGREES with exact" if found.conflicts else "",
+            ("DISAGREES with exact" if found.converged else "misses exact,") if found.conflicts else "",
             "not converged" if in_doubt(found) else "",
             notes.mark(found.note),
         ]

@@ -1,6 +1,10 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
 import pytest
 from outcomes import AWKWARD, RUN, awkward, near, result, study
 
+from simrel.report import progress
 from simrel.report.result import Estimate, Result, Solution
 
 
@@ -42,7 +46,18 @@ def test_a_result_reads_as_a_table_with_its_notes_and_settings():
     ],
 )
 def test_an_estimate_far_from_its_exact_value_is_said_loudly(estimate, loud):
-    assert ("DISAGREE" in str(Result(measures={"mttff": estimate}))) == loud
+    assert ("DISAGREE" in str(Result(measures={"mttff": replace(estimate, converged=True)}))) == loud
+    in_doubt = str(Result(measures={"mttff": estimate}))
+    assert "DISAGREE" not in in_doubt and ("misses exact, not converged" in in_doubt) == loud
+
+
+def test_the_time_left_leaves_out_the_wait_for_the_first_piece_of_work(monkeypatch, capsys):
+    clock = iter([0, 0, 20, 31])
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    with progress.Progress("work") as bar:
+        for done in (0, 1, 12):
+            bar.update(done, 100)
+    assert capsys.readouterr().err.splitlines() == ["work: 1 of 100", "work: 12 of 100, about 0:01:28 left"]
 
 
 def test_names_are_shown_as_typed_but_cannot_drive_the_terminal():

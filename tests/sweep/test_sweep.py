@@ -21,7 +21,7 @@ def test_the_table_is_tidy_and_each_point_is_the_run_with_the_same_seed(scenario
     ]
     assert table["exact"][0] == pytest.approx(mean_availability(0.1, 1), rel=1e-8)
     alone = simrel.simulate(scenario, set={"lambda": 0.3, "Y": laws[1]}, exact=False, **settings).to_frame()
-    columns = ["estimate", "low", "high", "std_error"]
+    columns = ["estimate", "low", "high", "std_error", "method"]
     assert table[columns].tail(3).values.tolist() == alone[columns].values.tolist()
     assert table.attrs["seed"] == 5
 

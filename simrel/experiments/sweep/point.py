@@ -18,10 +18,9 @@ from simrel.experiments.values import identity
 from simrel.experiments.workers import ClusterError
 from simrel.files.scenario import Model, from_data, to_data
 from simrel.model.resolve import RunKeys, resolve
-from simrel.report.rows import ESTIMATE_COLUMNS
+from simrel.report.rows import KEPT
 
 Record = dict[str, Any]
-KEPT = (*ESTIMATE_COLUMNS[1:], "curve", "at")
 
 
 def key_of(point: Mapping[str, Any]) -> str:

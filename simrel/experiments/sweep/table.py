@@ -12,11 +12,11 @@ from simrel.experiments.grid import Point
 from simrel.experiments.settings import Settings
 from simrel.experiments.sweep.design import Design
 from simrel.experiments.sweep.folder import PLOT, TABLE, Folder, Journal
-from simrel.experiments.sweep.point import KEPT, Record, key_of
+from simrel.experiments.sweep.point import Record, key_of
 from simrel.model.resolve import Resolved
 from simrel.model.terms import Measure
 from simrel.report.result import Estimate, Study
-from simrel.report.rows import DIFFERENCE_COLUMNS, Row, study_row
+from simrel.report.rows import DIFFERENCE_COLUMNS, KEPT, Row, study_row
 from simrel.report.saving import encode
 
 _STOPS = ("interrupted", "budget", "doubt", "replications", "precision")  # the first that occurs is reported
