@@ -283,8 +283,8 @@ def slow_unit_in_a_mission():
     )
 
 
-def split(title, model, truths):
-    return Case(f"rare: {title}", model, truths, (LOOSE,), settings={"method": "auto"})
+def split(title, model, truths, method="auto"):
+    return Case(f"rare: {title}", model, truths, (LOOSE,), settings={"method": method})
 
 
 @case
@@ -320,3 +320,8 @@ def rare_time_scales():
         slow=unit("exponential(mean=1e6)", "fixed(1000)", count=3),
     )
     return split("groups whose times differ a thousandfold", model, {"unavailability": 2 / 1001**3})
+
+
+@case
+def rare_before_settling():
+    return split("a first failure that comes while a unit is still ageing", *rare.pair_beside_wear(600), "rare")

@@ -105,3 +105,21 @@ def pipeline():
         crews={"c": {}},
         system={"up": " and ".join(f"(p{n} or p{n + 1} or p{n + 2})" for n in range(18))},
     )
+
+
+def pair_beside_wear(life):
+    """An exponential pair with one repairman, in series with a Weibull unit that lasts about as long."""
+    rate, scale = 1 / life, life * life / 2
+    # The pair survives by two exponentials, whose rates are the roots of s² − (1 + 3λ)s + 2λ².
+    quick = (1 + 3 * rate + math.sqrt((1 + 3 * rate) ** 2 - 8 * rate**2)) / 2
+    slow = 2 * rate**2 / quick
+    mttff = integrate.quad(lambda x: math.exp(-slow * scale * x - x * x), 0, 8)[0] * scale * quick - slow / quick
+    model = Model(
+        components={
+            "a": {"count": 2, "life": exponential(life), "repair": exponential(1), "crew": "c"},
+            "b": {"life": f"weibull(shape=2, scale={scale})", "repair": "fixed(1)"},
+        },
+        crews={"c": {}},
+        system={"up": "a >= 1 and b"},
+    )
+    return model, {"mttff": mttff / (quick - slow)}

@@ -21,7 +21,44 @@ def from_the_down_side(formula: Expr) -> Expr:
             new[id(node)] = Op(node.name, tuple(new[id(arg)] for arg in node.args))
         else:
             new[id(node)] = _complement(node) if isinstance(node, Quantity) else node
+    return _without_offsets(new[id(formula)])
+
+
+def _without_offsets(formula: Expr) -> Expr:
+    """Drop constants that cancel, as in 1 − (1 − p) or 8760 − 8760 × (1 − p), where p would be rounded."""
+    new: dict[int, Expr] = {}
+    parts: dict[int, tuple[float, Expr | None]] = {}  # each node as a constant plus the rest
+    for node in nodes(formula):
+        own: Expr = node
+        offset, rest = (node.value, None) if isinstance(node, Const) else (0.0, own)
+        if isinstance(node, Op):
+            own = Op(node.name, tuple(new[id(arg)] for arg in node.args))
+            terms = [parts[id(arg)] for arg in node.args]
+            offset, rest = _affine(node.name, terms) or (0.0, own)
+            if offset == 0 and rest is not None and any(constant for constant, _ in terms):
+                own = rest
+        new[id(node)], parts[id(node)] = own, (offset, rest)
     return new[id(formula)]
+
+
+def _affine(name: str, terms: list[tuple[float, Expr | None]]) -> tuple[float, Expr | None] | None:
+    """A sum, or a multiple of one, as a constant plus the rest."""
+    offset = float(apply(name, *(constant for constant, _ in terms)))
+    rests = [rest for _, rest in terms if rest is not None]
+    if not rests:
+        return offset, None
+    if name == "+":
+        return offset, Op("+", tuple(rests)) if rests[1:] else rests[0]
+    if name == "-":
+        match [rest for _, rest in terms]:
+            case [left, None]:
+                return offset, left
+            case [None, Op("-", (Const(0.0), inner))]:
+                return offset, inner
+        return offset, Op("-", (terms[0][1] or Const(0.0), rests[-1]))
+    if len(rests) == 1 and (name == "*" or (name == "/" and terms[1][1] is None)):
+        return offset, Op(name, tuple(rest or Const(constant) for constant, rest in terms))
+    return None
 
 
 def _complement(quantity: Quantity) -> Expr:

@@ -18,6 +18,7 @@ from simrel.estimators.settling import FEWEST_PERIODS
 from simrel.estimators.shortfalls import Episodes
 from simrel.experiments.sources.base import Context
 from simrel.experiments.sources.cycles import TRIAL_CYCLES, TRIAL_LONGEST, TRIAL_MEAN
+from simrel.experiments.sources.rarity import BREAK_EVEN
 from simrel.model.system import Plain
 
 PILOT_EVENTS = 10_000  # of the main histories
@@ -26,7 +27,7 @@ PILOT_EVENTS = 10_000  # of the main histories
 MOST_COST, MOST_COST_IF_LONG, LONG = 6, 1.6, 5_000
 # Where fewer than this share of the copies reach a failure, the dangers rise too slowly towards it.
 FEWEST_HITS, STEEPNESSES = 1 / 60, (1.0, 1.15, 1.3, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 6.0)
-TRIAL_HISTORIES = 4
+TRIAL_HISTORIES, FEWEST_RUNS = 4, 32
 FEWEST_EVENTS, MOST_EVENTS = 16, 2_000_000  # of a history, before anything is kept
 
 
@@ -43,6 +44,17 @@ class Pilot:
         rows = self.context.engine([]).replicate(batch)
         self.events += rows.events
         return not rows.endings.any() and rows.events <= TRIAL_CYCLES * TRIAL_MEAN
+
+    def fails_late(self) -> bool:
+        """Whether histories to the first failure are long enough to gain by splitting, yet affordable."""
+        most = TRIAL_HISTORIES * self.context.settings.budget // (2 * FEWEST_RUNS)
+        engine, events = self.context.engine([]), 0
+        for n in range(TRIAL_HISTORIES):
+            rows = engine.replicate(Batch(self.family, n, 1, until="failure", max_events=most - events))
+            events, self.events = events + rows.events, self.events + rows.events
+            if rows.endings.any():
+                return False
+        return events > TRIAL_HISTORIES * BREAK_EVEN / 10
 
     def settling_time(self, episodes: Episodes, curves: Curves) -> float:
         """By when any job of the start has ended, and each unit that ages has had lives enough."""
@@ -87,9 +99,8 @@ class Pilot:
         runs = int((rows.endings == Ending.DONE).sum())
         if not runs or rows.endings[-1] in (Ending.IDLE, Ending.LOOP):
             raise Unfit("a trial history did not end within its share of the budget")
-        cost = (
-            MOST_COST_IF_LONG if batch.marks[-1] < math.inf and effort.own_events > LONG * runs else MOST_COST
-        )
+        is_long = batch.until != "regeneration" and effort.own_events > LONG * runs
+        cost = MOST_COST_IF_LONG if is_long else MOST_COST
         batch, most = replace(batch, count=runs), math.ceil(cost * effort.own_events)
         best, most_hits = engine, 0
         for steepness in STEEPNESSES:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from scipy.special import stdtrit
@@ -14,14 +15,15 @@ from simrel.engines.compiled.splitting.engine import SplittingEngine, prepared
 from simrel.engines.compiled.splitting.guide import is_smooth
 from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Plan, Probe
-from simrel.estimators.episodes import FEWEST_DRAWS
+from simrel.estimators.episodes import FEWEST_DRAWS, shape
 from simrel.estimators.outlook import HAS_FAILED, span
 from simrel.estimators.readings import Doubt, Floats, Reading, ratios, variance
 from simrel.estimators.samples import UNSEEN
 from simrel.estimators.settling import DRIFTS, no_long_run
+from simrel.estimators.shortfalls import Episodes
 from simrel.experiments.sources.base import Context, Order, Source, running_total
 from simrel.experiments.sources.missions import GIVEN_UP
-from simrel.experiments.sources.pilot import Pilot
+from simrel.experiments.sources.pilot import FEWEST_RUNS, Pilot
 from simrel.experiments.sources.replicated import Replicated
 from simrel.experiments.workers import Workers
 from simrel.model.terms import MTTFF, ONE, UNFAILED, Counted, Quantity
@@ -50,10 +52,23 @@ def split(context: Context, name: str, quantities: Sequence[Quantity]) -> Source
     if quantities[0].kind != "long_run" and quantities[0] != MTTFF:
         return SplitMissions(pilot, name, quantities)
     episodes = context.episodes(quantities)
-    if any(reach.transient for reach in episodes.reaches) or any(no_long_run(episodes)):
-        raise Unfit("the system changes for good as time goes on")
     if heavy := [episode.label for episode in episodes.all if episode.draws == math.inf]:
         raise Unfit(f"{heavy[0]} has an infinite variance")
+    try:
+        return _split_long_run(pilot, name, quantities, episodes)
+    except Unfit:
+        if quantities[0] != MTTFF or context.outlook.outlives(lambda law: shape(law).sd == math.inf):
+            raise
+        if not pilot.fails_late():
+            raise
+    return SplitCycles(pilot, name, quantities, until="failure")
+
+
+def _split_long_run(pilot: Pilot, name: str, quantities: Sequence[Quantity], episodes: Episodes) -> Source:
+    """Where the system settles long before it fails, runs need not wait for a failure."""
+    context = pilot.context
+    if any(reach.transient for reach in episodes.reaches) or any(no_long_run(episodes)):
+        raise Unfit("the system changes for good as time goes on")
     if pilot.regenerates():
         return SplitCycles(pilot, name, quantities)
     curves = prepared(Plan(context.system, _lasting_probes(quantities)), math.inf)[0].curves
@@ -73,7 +88,7 @@ def _lasting_probes(quantities: Sequence[Quantity]) -> tuple[Probe, ...]:
 class Split(Replicated):
     """Each run is a main history with all its copies, so runs are independent and alike."""
 
-    enough = 32
+    enough = FEWEST_RUNS
 
     def __init__(
         self,
@@ -204,17 +219,28 @@ class SplitMissions(Split):
 
 
 class SplitCycles(Split):
-    """The MTTFF is the mean of a cycle that a failure cuts short, over the chance that one does."""
+    """The MTTFF is the mean of a cycle that a failure cuts short, over the chance that one does.
 
-    def __init__(self, pilot: Pilot, name: str, quantities: Sequence[Quantity]) -> None:
+    That holds too for runs that only a failure ends. The chance is then 1, but its estimate from the copies
+    grows with the length of the run, and so takes most of that length's variance away.
+    """
+
+    def __init__(
+        self,
+        pilot: Pilot,
+        name: str,
+        quantities: Sequence[Quantity],
+        until: Literal["regeneration", "failure"] = "regeneration",
+    ) -> None:
         plan = Plan(pilot.context.system, _lasting_probes(quantities))
         engine = SplittingEngine(plan, math.inf, brief=quantities[0] == MTTFF)
-        super().__init__(pilot, name, quantities, engine, Batch(0, 0, 0, until="regeneration"))
+        super().__init__(pilot, name, quantities, engine, Batch(0, 0, 0, until=until))
 
     @property
     def method(self) -> str:
         length = self.tally.sums[:, -1].sum() / max(1, self.runs)
-        return f"splitting (RESTART) of {self.runs:,} regeneration cycles of mean length {length:.4g}"
+        runs = "regeneration cycles" if self.batch.until == "regeneration" else "histories to failure,"
+        return f"splitting (RESTART) of {self.runs:,} {runs} of mean length {length:.4g}"
 
     def _read(self) -> dict[Quantity, Reading]:
         sums, _ = self._sums()
