@@ -169,9 +169,6 @@ class Split(Replicated):
     def _unsteered(self) -> Iterator[tuple[str, float, float]]:
         """What may endanger the system without raising its danger, with its rate and length."""
         curves, system = self.curves, self.context.system
-        for shelf in system.shelves:
-            rate = curves.demand(shelf) * curves.wait_chance(shelf)
-            yield f"a wait for {shelf.name}", rate, curves.lead_time(shelf)
         speeds = {part.speed for part in system.parts} | {crew.speed for crew in system.crews}
         own = {part.name for part in curves.named(system.up)} | set(curves.groups)
         for name in sorted({part.name for speed in speeds for part in curves.named(speed)} - own):

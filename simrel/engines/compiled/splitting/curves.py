@@ -123,6 +123,11 @@ class Rates:
     def lead_time(self, shelf: Shelf) -> float:
         return min(self.horizon, mean(shelf.lead_time) if shelf.lead_time else math.inf)
 
+    def demand_chance(self, shelf: Shelf) -> float:
+        """That another demand comes before an order does."""
+        demand = self.demand(shelf)
+        return 1 - 1 / (1 + demand * self.lead_time(shelf)) if demand else 0.0
+
     def _wait_chance(self, shelf: Shelf) -> float:
         """That a demand finds the shelf empty."""
         orders = self.demand(shelf) * self.lead_time(shelf)

@@ -18,7 +18,7 @@ from simrel.engines.compiled.sheets import records as as_records
 from simrel.engines.compiled.splitting.curves import Curves, Floats
 from simrel.engines.compiled.splitting.diagram import TOO_LARGE, Diagram, Unfit
 from simrel.engines.plan import Plan, Timing, works
-from simrel.model.system import Cause, Graph, Part, Plain, Work
+from simrel.model.system import Cause, Graph, Part, Plain, Shelf, Work
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -27,7 +27,7 @@ RARE_CHANCE = 0.05  # outcomes less likely than this are sought out
 TRIED_HITS = 3  # the units that a shock fails, on average, when its outcomes are tried
 FAILURE_WEIGHT = 0.5  # in the danger, of being down over a span of time that grows by e
 MOST_WORK = 2_000_000  # multiplications, to find the danger of one state
-PLAIN_MOVE = 4  # the row of a plain unit's curves that follows a failure
+WAITING, PLAIN_MOVE = 2, 4  # rows of a plain unit's curves: failed with no job, and just after a failure
 
 
 @lru_cache(maxsize=2**15)
@@ -64,10 +64,31 @@ class Sketch:
         self.weights = curves.widths / self._mean_down_time() + FAILURE_WEIGHT * curves.step
         self.background = float((self.weights * self._down(self.good)).sum()) * (1 + 1e-6)
 
-    def _down(self, chances: list[Floats]) -> Any:
-        """The system's chances to be down, if each count's units are in its set with these."""
-        each = zip(self.diagram.counts, chances, self.diagram.caps, strict=True)
-        return self.diagram.chance_down([_binomial(count.part.count, own, cap) for count, own, cap in each])
+    def shortage(self, shelf: Shelf) -> Row:
+        """A wait is as dangerous as the worst user's, while the other users' failures wait too."""
+        curves, counts = self.curves, self.diagram.counts
+        users = [n for n, (part, _) in enumerate(counts) if getattr(part.kind, "spare", None) == shelf.name]
+        chances = list(self.good)
+        for n in users:
+            odds = curves.failures(counts[n].part) * curves.open_share(self.rows[n][WAITING, 0]) * curves.times
+            chances[n] = np.maximum(chances[n], np.minimum(odds, 1.0))
+        dangers = [self.weights @ self._down(chances, n, self.rows[n][WAITING, 0]) for n in users]
+        danger = max(0.0, max(dangers, default=0.0) - self.background)
+        return {"danger": danger, "chance": curves.demand_chance(shelf)}
+
+    def _down(self, chances: list[Floats], odd: int = NONE, its_chance: Any = 0.0) -> Any:
+        """The system's chances to be down, if each count's units are in its set with these.
+
+        One unit of the count ``odd`` has a chance of its own.
+        """
+        spreads = []
+        for n, (count, cap) in enumerate(zip(self.diagram.counts, self.diagram.caps, strict=True)):
+            spread = _binomial(count.part.count - (n == odd), chances[n], cap)
+            if n == odd:
+                stays = [*(chance * (1 - its_chance) for chance in spread[:-1]), spread[-1]]
+                spread = [stays[j] + (its_chance * spread[j - 1] if j else 0.0) for j in range(cap + 1)]
+            spreads.append(spread)
+        return self.diagram.chance_down(spreads)
 
     def _mean_down_time(self) -> float:
         """The unavailability over the frequency of failure, of independent units and of each shock."""
@@ -130,6 +151,7 @@ class Guide:
         self._uses()
         self._clocks(self._moves())
         self._gangs()
+        self.rows["shortages"] = [self.sketch.shortage(shelf) for shelf in self.system.shelves]
         self.arrays: dict[str, Any] = {
             name: as_records(dtype, self.rows[name])
             for name, dtype in records.ARRAYS.items()

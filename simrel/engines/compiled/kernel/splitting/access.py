@@ -16,7 +16,7 @@ as_split = declare("Split", records.SPLIT)
 declare("Frame", records.FRAME)
 declare("Count", records.COUNT)
 
-count_at, branch_at, move_at, use_at, track_at, member_at, gang_at, frame_at = (
+count_at, branch_at, move_at, use_at, track_at, member_at, gang_at, shortage_at, frame_at = (
     section(name, dtype, False, records.SPLIT) for name, dtype in records.ARRAYS.items()
 )
 

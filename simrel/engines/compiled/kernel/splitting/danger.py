@@ -24,8 +24,10 @@ from simrel.engines.compiled.jit import (
     hot,
     list_at,
     man_at,
+    part_at,
     pool_at,
     rule,
+    shelf_at,
     unit_at,
 )
 from simrel.engines.compiled.kernel.clocks import run_down
@@ -40,6 +42,7 @@ from simrel.engines.compiled.kernel.splitting.access import (
     lane,
     member_at,
     move_at,
+    shortage_at,
     use_at,
 )
 from simrel.engines.compiled.kernel.splitting.ages import band_of, band_start, is_young, law_of, runs
@@ -121,6 +124,8 @@ def _key(w: World, g: Split, frame: Frame) -> int:
         for m in range(crew.men, crew.men_end):
             if man_at(w, m).job != FREE:
                 key += _hash(4 * k + 3, _watch(w, g, frame, _clock_of(w, m)))
+    for s in range(w.n_shelves):
+        key += _hash(2 * s, -6) * np.uint64(shelf_at(w, s).stock)
     return int(np.int64(key) | 1)
 
 
@@ -328,6 +333,19 @@ def _add_danger(w: World, g: Split, pool: int) -> None:
 
 
 @rule
+def _add_shortage(w: World, g: Split, s: int) -> None:
+    """Add to ``gains`` that a shelf may run out before its orders come."""
+    gains, shelf, shortage = as_floats(g.gains), shelf_at(w, s), shortage_at(g, s)
+    after_a_demand = shortage.danger * shortage.chance ** float(shelf.stock)
+    now = after_a_demand * shortage.chance if shelf.stock < shelf.full else 0.0
+    gains[0] += now
+    for m in range(g.n_moves):
+        move = move_at(g, m)
+        demands = move.kind != BY_SHOCK and part_at(w, unit_at(w, move.units).part).shelf == s
+        gains[1 + m] += after_a_demand if demands else now
+
+
+@rule
 def _work_out(w: World, g: Split, entry: int) -> None:
     _fill(g.gains, 1 + g.n_moves, -g.background)
     _fill(g.blocked, g.lanes, 1.0)
@@ -335,6 +353,8 @@ def _work_out(w: World, g: Split, entry: int) -> None:
     for p in range(g.n_gangs):
         if _block(w, g, p) or g.n_gangs <= FEW_POOLS:
             _add_danger(w, g, p)
+    for s in range(w.n_shelves):
+        _add_shortage(w, g, s)
     worst = 0
     for m in range(1 + g.n_moves):
         danger = as_floats(g.gains)[m]

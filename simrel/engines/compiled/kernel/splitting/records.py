@@ -35,6 +35,8 @@ TRACK = record(f8="lean youth", i4="move leaning", u1="chancy")
 MEMBER = record(i4="jobs jobs_end job", u1="final has_youth seasoned")
 # The curve `open` is the chance that a job begun at any time since now is still in hand.
 GANG = record(i4="open")
+# Of a shelf: the `danger` of a wait for a spare, and the `chance` of a further demand within a lead time.
+SHORTAGE = record(f8="danger chance")
 
 # One history on the stack. It lives while its level is at least `floor`, and scores 2^−level.
 ARRIVE, PLAN, SCAN, TRY, FIRE, LEAVE = range(6)
@@ -53,6 +55,7 @@ ARRAYS = {
     "tracks": TRACK,
     "members": MEMBER,
     "gangs": GANG,
+    "shortages": SHORTAGE,
     "frames": FRAME,
 }
 # Arrays of floats in which the danger is worked out.

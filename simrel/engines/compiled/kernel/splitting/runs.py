@@ -114,6 +114,8 @@ def _settle(w: World, g: Split, frame: Frame, share: float) -> None:
     """Take the level of the state that has been reached, and make this share of the clones for a rise."""
     entry = assess(w, g, frame)
     level = _level(g, as_bytes(entry)[0])
+    if not w.up:  # an outage may outlast its causes, as when a switch keeps repaired units out of service
+        level = max(level, frame.level)
     if level < frame.floor:
         frame.stage = LEAVE
         return
