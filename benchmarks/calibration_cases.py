@@ -324,4 +324,6 @@ def rare_time_scales():
 
 @case
 def rare_before_settling():
-    return split("a first failure that comes while a unit is still ageing", *rare.pair_beside_wear(600), "rare")
+    return split(
+        "a first failure that comes while a unit is still ageing", *rare.pair_beside_wear(600), "rare"
+    )

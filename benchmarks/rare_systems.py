@@ -113,7 +113,9 @@ def pair_beside_wear(life):
     # The pair survives by two exponentials, whose rates are the roots of s² − (1 + 3λ)s + 2λ².
     quick = (1 + 3 * rate + math.sqrt((1 + 3 * rate) ** 2 - 8 * rate**2)) / 2
     slow = 2 * rate**2 / quick
-    mttff = integrate.quad(lambda x: math.exp(-slow * scale * x - x * x), 0, 8)[0] * scale * quick - slow / quick
+    mttff = (
+        integrate.quad(lambda x: math.exp(-slow * scale * x - x * x), 0, 8)[0] * scale * quick - slow / quick
+    )
     model = Model(
         components={
             "a": {"count": 2, "life": exponential(life), "repair": exponential(1), "crew": "c"},

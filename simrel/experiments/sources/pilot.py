@@ -71,10 +71,8 @@ class Pilot:
             time = max([time, *(first + FEWEST_PERIODS * period for period in periods(part))])
             # Here even exponential lives leave a trace that outlasts their repair.
             counts = isinstance(kind, Plain) and (kind.after_repair or kind.replace_at)
-            if (gathers or counts) and 0 < curves.failures(part) < math.inf:
-                time = max(
-                    time, FEWEST_LIVES * (getattr(kind, "replace_at", None) or 1) / curves.failures(part)
-                )
+            if (gathers or counts) and 0 < (rate := curves.usual.failures(part)) < math.inf:
+                time = max(time, FEWEST_LIVES * (getattr(kind, "replace_at", None) or 1) / rate)
         engine = self.context.engine([])
         while time < 1e300:
             rows = engine.replicate(Batch(self.family, 0, TRIAL_HISTORIES, (time,), max_events=MOST_EVENTS))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -15,7 +15,7 @@ from simrel.engines.compiled.splitting.engine import SplittingEngine, prepared
 from simrel.engines.compiled.splitting.guide import is_smooth
 from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Plan, Probe
-from simrel.estimators.episodes import FEWEST_DRAWS, shape
+from simrel.estimators.episodes import shape
 from simrel.estimators.outlook import HAS_FAILED, span
 from simrel.estimators.readings import Doubt, Floats, Reading, ratios, variance
 from simrel.estimators.samples import UNSEEN
@@ -140,7 +140,6 @@ class Split(Replicated):
         self, quantity: Quantity, value: float, errors: Floats, time: float, handful: bool
     ) -> Reading:
         counts = isinstance(quantity.subject, Counted)
-        reach = span(quantity) if quantity.kind == "long_run" else time / self.runs
         limits = (0.0, math.inf if counts else span(quantity))
         half = 2 * math.sqrt(variance(errors))
         doubts, grain, reason = [], float(np.abs(errors).max()), None
@@ -156,24 +155,9 @@ class Split(Replicated):
             doubts.append(Doubt(reason, UNSEEN * grain))
         elif half > LOOSEST * value:
             doubts.append(Doubt(f"{FEW_FAMILIES} for the interval to be trusted", half))
-        for label, rate, length in self._unsteered():
-            if 0 < rate * time < FEWEST_DRAWS:
-                size = rate * (length if quantity.kind == "long_run" and not counts else 1.0)
-                size *= value * value if quantity == MTTFF else reach * span(quantity)
-                text = f"splitting does not hasten {label}, which has come about {rate * time:.2g} times"
-                doubts.append(Doubt(text, size))
         if self.ending != Ending.DONE:
             doubts.insert(0, Doubt(f"{GIVEN_UP}, and the estimate is from those before it"))
         return Reading(min(value, limits[1]), self.name, errors, grain, limits, None, tuple(doubts), reason)
-
-    def _unsteered(self) -> Iterator[tuple[str, float, float]]:
-        """What may endanger the system without raising its danger, with its rate and length."""
-        curves, system = self.curves, self.context.system
-        speeds = {part.speed for part in system.parts} | {crew.speed for crew in system.crews}
-        own = {part.name for part in curves.named(system.up)} | set(curves.groups)
-        for name in sorted({part.name for speed in speeds for part in curves.named(speed)} - own):
-            part = curves.parts[name]
-            yield f"a change in {name}", part.count * curves.failures(part), curves.outage(part)
 
     def _lasting(self, sums: Floats) -> tuple[Floats, Floats]:
         """Values and errors from sums [group, probe] of ``_lasting_probes``."""

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 import math
-from functools import cache, lru_cache
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import expm
-from scipy.special import gammainc
 
-from simrel.engines.plan import Timing, timings, works
-from simrel.model.arithmetic import evaluate, leaves
-from simrel.model.system import Graph, Part, Plain, Shelf, System, Work
-from simrel.model.terms import Expr, InState, Level
+from simrel.engines.compiled.splitting.diagram import Count
+from simrel.engines.compiled.splitting.rates import WorstRates, mean, mean_work
+from simrel.engines.plan import Timing, timings
+from simrel.model.system import Graph, Part, Plain, System, Work
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -25,123 +24,15 @@ MOST_TIMES, BANDS = 24, 40
 RAREST_JOB = 1e-10  # the grid ends where all jobs have ended but for this chance
 YOUTH = 0.03  # of a mean life
 LONGEST_WAIT = 12  # times its mean
+WAITING, PLAIN_MOVE = 2, 4  # rows of a plain unit's curves: failed with no job, and just after a failure
 
 
-@lru_cache(maxsize=2**15)
-def mean(law: Distribution) -> float:
-    """The mean, or where that is infinite a long time that is still likely."""
-    found = math.inf if law.defect else law.mean()
-    return found if found < math.inf else 10 * law.typical
+def home(part: Part) -> int:
+    """The row of the state that its units start in."""
+    return part.kind.states.index(part.kind.start) if isinstance(part.kind, Graph) else 0
 
 
-def _mean_work(work: Work | None) -> float:
-    return max(map(mean, work.times)) if work else math.inf
-
-
-class Rates:
-    """How often things happen within the ``horizon``, and how long they take, to within a small factor."""
-
-    def __init__(self, system: System, horizon: float) -> None:
-        self.system, self.horizon = system, horizon
-        self.parts = {part.name: part for part in system.parts}
-        self.crews = {crew.name: crew for crew in system.crews}
-        self.shelves = {shelf.name: shelf for shelf in system.shelves}
-        self.groups = {name: group for group in system.groups for name in group.parts}
-        self.wait_chance = cache(self._wait_chance)
-
-    def rate(self, law: Distribution, renewed: float = math.inf) -> float:
-        if law.rate is not None:
-            return law.rate
-        span = min(self.horizon, renewed)
-        if 0 < span < mean(law):
-            return float(law.cdf(span)) / span
-        return 1 / mean(law) if mean(law) else math.inf
-
-    def wear(self, part: Part) -> float:
-        """The speed of a unit's wear, over the failures that it takes to bring its group down."""
-        speed = float(evaluate(part.speed, self._at_start))
-        speed = speed if 0 < speed < math.inf else 1.0
-        if part.name not in self.groups:
-            return speed
-        group = self.groups[part.name]
-        units = sum(self.parts[name].count for name in group.parts)
-        serving = min(1.0, 2 * group.active / (group.active + units))
-        return serving * speed + (1 - serving) * part.dormancy
-
-    def shocks(self, part: Part) -> float:
-        return sum(self.rate(s.after) * s.probability for s in self.system.shocks if part.name in s.hits)
-
-    def failures(self, part: Part) -> float:
-        """Of one unit. A multi-state one fails when it leaves its first state."""
-        kind = part.kind
-        if isinstance(kind, Graph):
-            edges = [edge for edge in kind.edges if edge.source == kind.start]
-            return sum(self.rate(edge.work.times[0]) for edge in edges) + self.shocks(part)
-        renewed = (kind.preventive.age or kind.preventive.every) if kind.preventive else None
-        rate = self.rate(kind.life, renewed or math.inf) * self.wear(part) + self.shocks(part)
-        if kind.standby_life is not None and part.name in self.groups:
-            rate += self.rate(kind.standby_life, renewed or math.inf) / 2
-        return rate
-
-    def outage(self, part: Part) -> float:
-        """How long a unit stays away from its first state, with a spare at hand."""
-        kind = part.kind
-        if isinstance(kind, Plain):
-            return min(self.horizon, self.waiting(part) + _mean_work(kind.repair))
-        stays = {state: math.inf for state in kind.states if state != kind.start}
-        for edge in kind.edges:
-            if edge.source in stays:
-                stays[edge.source] = min(stays[edge.source], _mean_work(edge.work))
-        return min(self.horizon, max(stays.values(), default=0.0))
-
-    def waiting(self, part: Part) -> float:
-        """From a failure to its repair: for a test, a delay, and whatever holds up the crews."""
-        kind = part.kind
-        assert isinstance(kind, Plain)
-        total = (kind.tests.every / 2 if kind.tests else 0.0) + (mean(kind.delay) if kind.delay else 0.0)
-        return total + self.stall(part)
-
-    def stall(self, part: Part) -> float:
-        speeds = [self.crews[name].speed for _, work in works(part) for name in work.crews]
-        means = [
-            _mean_work(work)
-            for speed in speeds
-            for other in self.named(speed)
-            for _, work in works(other)
-            if isinstance(other.kind, Plain)
-            or all(e.work != work or e.source != other.kind.start for e in other.kind.edges)
-        ]
-        return max((time for time in means if time < math.inf), default=0.0)
-
-    def named(self, expr: Expr) -> list[Part]:
-        return [self.parts[leaf.part] for leaf in leaves(expr) if isinstance(leaf, InState)]
-
-    def demand(self, shelf: Shelf) -> float:
-        users = [p for p in self.system.parts if isinstance(p.kind, Plain) and p.kind.spare == shelf.name]
-        return sum(part.count * self.failures(part) for part in users)
-
-    def lead_time(self, shelf: Shelf) -> float:
-        return min(self.horizon, mean(shelf.lead_time) if shelf.lead_time else math.inf)
-
-    def demand_chance(self, shelf: Shelf) -> float:
-        """That another demand comes before an order does."""
-        demand = self.demand(shelf)
-        return 1 - 1 / (1 + demand * self.lead_time(shelf)) if demand else 0.0
-
-    def _wait_chance(self, shelf: Shelf) -> float:
-        """That a demand finds the shelf empty."""
-        orders = self.demand(shelf) * self.lead_time(shelf)
-        return float(gammainc(shelf.stock, orders)) if shelf.stock and orders < math.inf else 1.0
-
-    def _at_start(self, leaf: InState | Level) -> float:
-        if isinstance(leaf, Level):
-            return 1.0
-        part = self.parts[leaf.part]
-        first = part.kind.start if isinstance(part.kind, Graph) else "working"
-        return float(part.count * (first in leaf.states))
-
-
-class Curves(Rates):
+class Curves(WorstRates):
     """``times`` are the middles of the grid's cells, and ``widths`` their lengths."""
 
     def __init__(self, system: System, horizon: float) -> None:
@@ -149,6 +40,7 @@ class Curves(Rates):
         self.jobs = [timing for timing in timings(system) if self._is_job(timing)]
         laws = [law for law in {timing.law for timing in self.jobs} if 0 < law.typical < math.inf]
         waits = [*map(self.outage, system.parts), *map(self.lead_time, system.shelves)]
+        waits += [mean(group.switch_time) for group in system.groups if group.switch_time is not None]
         waits = [time for time in waits if 0 < time < math.inf]
         low = min([horizon, *waits, *(law.typical for law in laws)]) / 4
         low = low if 0 < low < math.inf else 1.0
@@ -192,15 +84,37 @@ class Curves(Rates):
         """The chance that something which began at any time since now still lasts."""
         return (np.cumsum(lasts * self.widths) - lasts * self.widths / 2) / self.times
 
-    def of_part(self, part: Part, states: frozenset[str]) -> Floats:
-        """[state and then move, crews at work or not, time]: the chance to be in one of these states."""
+    def of_count(self, count: Count) -> tuple[Floats, float]:
+        """A unit's chances to be counted [state and then move, crews at work or not, time]; its mean stay."""
+        part, states, gap = count
         if isinstance(part.kind, Graph):
-            return self._of_graph(part, part.kind, states)
-        return self._of_plain(part, part.kind, states)
+            rows = self._of_graph(part, part.kind, states)
+        else:
+            rows = self._of_plain(part, part.kind, states)
+        stay = self._stay(part, states, rows)
+        return self._of_gap(count, rows, stay) if gap else (rows, stay)
+
+    def _of_gap(self, count: Count, down: Floats, stay: float) -> tuple[Floats, float]:
+        """From the chances to be down: each time that a unit goes down, it leaves a gap that ``lasts``."""
+        part, group = count.part, self.groups[count.part.name]
+        if count.gap == "switch":
+            assert group.switch is not None
+            mean_gap = max(stay, self.outage(self.parts[group.switch]))
+            lasts = np.exp(-self.times / mean_gap)
+        else:
+            spares = max(1, sum(self.parts[name].count for name in group.parts) - group.active)
+            mean_gap, lasts = stay, (1 - group.switch_success) ** spares * np.exp(-self.times / stay)
+            if group.switch_time is not None:
+                lasts = np.maximum(lasts, self.lasting(group.switch_time)[0])
+                mean_gap = float(lasts @ self.widths)
+        rate = down[home(part), 0, -1] / stay
+        usual = np.minimum(rate * self.times * self.open_share(lasts), 0.5)
+        # For as long as a unit is down, its gap is taken to have just begun.
+        return np.maximum(usual, down[:, :, :1] * lasts), max(mean_gap, float(self.times[0]))
 
     def _of_plain(self, part: Part, kind: Plain, states: frozenset[str]) -> Floats:
         def after(wait: float) -> Floats:
-            whole = wait + _mean_work(kind.repair)
+            whole = wait + mean_work(kind.repair)
             return np.maximum(self.job(kind.repair), np.exp(-self.times / whole) if wait else 0.0)
 
         fresh = failed = after(self.waiting(part))
@@ -247,7 +161,7 @@ class Curves(Rates):
             return YOUTH * mean(part.kind.life)
         return 0.0
 
-    def stay(self, part: Part, states: frozenset[str], rows: Floats) -> float:
+    def _stay(self, part: Part, states: frozenset[str], rows: Floats) -> float:
         """A unit's mean stay in these states: its last chance to be there, over its rate of coming."""
         kind = part.kind
         if isinstance(kind, Plain):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from simrel.model.arithmetic import apply, describe
 from simrel.model.system import Graph, Part, System
@@ -20,10 +20,15 @@ class Unfit(Exception):
 
 
 class Count(NamedTuple):
-    """How many of a part's units are in these states, of which its first state is none."""
+    """How many of a part's units are in these states, of which its first state is none.
+
+    With ``gap`` it is how many have entered them, and left a gap in their standby group that lasts for that
+    reason.
+    """
 
     part: Part
     states: frozenset[str]
+    gap: Literal["changeover", "switch"] | None = None
 
 
 class Node(NamedTuple):
@@ -233,12 +238,27 @@ class _Builder:
         return self._add(Node(self.counts.setdefault(count, len(self.counts)), children))
 
     def _serving(self, name: str) -> int:
-        """Every unit that is up can serve; but while the switch is down, none that fails is replaced."""
+        """Any unit that is up can serve, but a changeover may take time, fail, or wait for a switch."""
         group = self.groups[name]
         parts = [self.parts[member] for member in group.parts]
-        spare = max(0, sum(part.count for part in parts) - group.active)
-        up: Expr = Op("+", tuple(InState(part.name, part.up_states) for part in parts))
+        up = self._value(Op("+", tuple(InState(part.name, part.up_states) for part in parts)))
+        places = self.constant(group.active)
+        if group.switch_time is not None or group.switch_success < 1:
+            places = self._combine("-", places, self._gaps(parts, "changeover", group.active))
         if group.switch is not None:
-            stuck = Op("not", (InState(group.switch, self.parts[group.switch].up_states),))
-            up = Op("max", (Op("-", (up, Op("*", (Const(spare), stuck)))), Const(0.0)))
-        return self._value(Op("min", (up, Const(group.active))))
+            stuck = self._value(Op("not", (InState(group.switch, self.parts[group.switch].up_states),)))
+            gaps = self._combine("*", stuck, self._gaps(parts, "switch", group.active))
+            places = self._combine("min", places, self._combine("-", self.constant(group.active), gaps))
+        return self._combine("min", up, places)
+
+    def _gaps(self, parts: list[Part], reason: Literal["changeover", "switch"], most: int) -> int:
+        total = self.constant(0.0)
+        for part in parts:
+            down = frozenset(part.states) - part.up_states
+            if down and not (isinstance(part.kind, Graph) and part.kind.start in down):
+                count = self.counts.setdefault(Count(part, down, reason), len(self.counts))
+                own = self._add(
+                    Node(count, tuple(self.constant(min(n, most)) for n in range(part.count + 1)))
+                )
+                total = self._combine("min", self._combine("+", total, own), self.constant(most))
+        return total

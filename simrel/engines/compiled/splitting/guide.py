@@ -15,19 +15,18 @@ from simrel.engines.compiled.kernel.splitting import records
 from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.sheets import Row
 from simrel.engines.compiled.sheets import records as as_records
-from simrel.engines.compiled.splitting.curves import Curves, Floats
-from simrel.engines.compiled.splitting.diagram import TOO_LARGE, Diagram, Unfit
+from simrel.engines.compiled.splitting.curves import PLAIN_MOVE, Floats, home
+from simrel.engines.compiled.splitting.diagram import TOO_LARGE, Unfit
+from simrel.engines.compiled.splitting.sketch import Sketch
 from simrel.engines.plan import Plan, Timing, works
-from simrel.model.system import Cause, Graph, Part, Plain, Shelf, Work
+from simrel.model.system import Cause, Graph, Part, Plain, Work
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
 
 RARE_CHANCE = 0.05  # outcomes less likely than this are sought out
 TRIED_HITS = 3  # the units that a shock fails, on average, when its outcomes are tried
-FAILURE_WEIGHT = 0.5  # in the danger, of being down over a span of time that grows by e
 MOST_WORK = 2_000_000  # multiplications, to find the danger of one state
-WAITING, PLAIN_MOVE = 2, 4  # rows of a plain unit's curves: failed with no job, and just after a failure
 
 
 @lru_cache(maxsize=2**15)
@@ -49,90 +48,13 @@ class AgeingImage(Image):
         )
 
 
-class Sketch:
-    """The system's structure and its units' curves. ``weights`` turn chances to be down into a danger.
-
-    ``background`` is the danger while every unit is in its first state.
-    """
-
-    def __init__(self, plan: Plan, horizon: float) -> None:
-        self.diagram, self.curves = Diagram(plan.system), Curves(plan.system, horizon)
-        curves, counts = self.curves, self.diagram.counts
-        self.rows = [curves.of_part(*count) for count in counts]
-        self.good = [rows[_home(count.part), 0] for count, rows in zip(counts, self.rows, strict=True)]
-        # So a rare, long outage that matters to the unavailability gets as much effort as the frequent ones.
-        self.weights = curves.widths / self._mean_down_time() + FAILURE_WEIGHT * curves.step
-        self.background = float((self.weights * self._down(self.good)).sum()) * (1 + 1e-6)
-
-    def shortage(self, shelf: Shelf) -> Row:
-        """A wait is as dangerous as the worst user's, while the other users' failures wait too."""
-        curves, counts = self.curves, self.diagram.counts
-        users = [n for n, (part, _) in enumerate(counts) if getattr(part.kind, "spare", None) == shelf.name]
-        chances = list(self.good)
-        for n in users:
-            odds = curves.failures(counts[n].part) * curves.open_share(self.rows[n][WAITING, 0]) * curves.times
-            chances[n] = np.maximum(chances[n], np.minimum(odds, 1.0))
-        dangers = [self.weights @ self._down(chances, n, self.rows[n][WAITING, 0]) for n in users]
-        danger = max(0.0, max(dangers, default=0.0) - self.background)
-        return {"danger": danger, "chance": curves.demand_chance(shelf)}
-
-    def _down(self, chances: list[Floats], odd: int = NONE, its_chance: Any = 0.0) -> Any:
-        """The system's chances to be down, if each count's units are in its set with these.
-
-        One unit of the count ``odd`` has a chance of its own.
-        """
-        spreads = []
-        for n, (count, cap) in enumerate(zip(self.diagram.counts, self.diagram.caps, strict=True)):
-            spread = _binomial(count.part.count - (n == odd), chances[n], cap)
-            if n == odd:
-                stays = [*(chance * (1 - its_chance) for chance in spread[:-1]), spread[-1]]
-                spread = [stays[j] + (its_chance * spread[j - 1] if j else 0.0) for j in range(cap + 1)]
-            spreads.append(spread)
-        return self.diagram.chance_down(spreads)
-
-    def _mean_down_time(self) -> float:
-        """The unavailability over the frequency of failure, of independent units and of each shock."""
-        curves, counts = self.curves, self.diagram.counts
-        stays = [curves.stay(*count, rows) for count, rows in zip(counts, self.rows, strict=True)]
-        shortest = min(stays, default=float(curves.times[0]))
-        down = frequency = 0.0
-        for shock in (None, *curves.system.shocks):
-            hit = [shock.probability if shock and count.part.name in shock.hits else 0.0 for count in counts]
-            # The second of each pair has shrunk by what units that come back do in a little time.
-            chances = [
-                (good[-1] + p * (1 - good[-1])) * np.array([1, 1 - 1e-3 * shortest / stay])
-                for good, p, stay in zip(self.good, hit, stays, strict=True)
-            ]
-            now, soon = self._down(chances) + np.zeros(2)
-            leaving = max(now - soon, 0.0) / (1e-3 * shortest)
-            share = (
-                min(1.0, curves.rate(shock.after) * now / leaving) if shock and leaving else float(not shock)
-            )
-            down, frequency = down + share * now, frequency + share * leaving
-        return min(down / frequency, float(curves.times[-1])) if frequency else shortest
-
-
-def _home(part: Part) -> int:
-    return part.kind.states.index(part.kind.start) if isinstance(part.kind, Graph) else 0
-
-
-def _binomial(units: int, chances: Floats, cap: int) -> list[Floats]:
-    """As the kernel has it."""
-    chances = np.minimum(chances, 1 - 1e-9)
-    terms = [np.exp(units * np.log1p(-chances))]
-    for j in range(cap):
-        terms.append(terms[-1] * (units - j) / (j + 1) * chances / (1 - chances))
-    rest = 1 - sum(terms[:-1])
-    return [*terms[:-1], np.maximum(terms[-1], np.where(rest > 1e-9, rest, 0.0))]
-
-
 class Guide:
     """``arrays`` and ``fields`` are the parts of a SPLIT record that never change."""
 
     def __init__(self, plan: Plan, horizon: float) -> None:
         self.plan, self.system = plan, plan.system
         self.sketch = Sketch(plan, horizon)
-        self.curves = self.sketch.curves
+        self.curves, self.setters = self.sketch.curves, self.sketch.curves.setters()
         self.image = AgeingImage(plan)
         pools = self.image.view(self.image.start, "crews")["pool"].tolist()
         self.pool_of = {crew.name: pool for crew, pool in zip(self.system.crews, pools, strict=True)}
@@ -204,7 +126,7 @@ class Guide:
 
     def _counts(self) -> None:
         diagram, spread = self.sketch.diagram, 0
-        for n, ((part, states), cap) in enumerate(zip(diagram.counts, diagram.caps, strict=True)):
+        for n, ((part, states, gap), cap) in enumerate(zip(diagram.counts, diagram.caps, strict=True)):
             kind, earlier = part.kind, self.counts_of[part.name]
             failed = PLAIN_MOVE
             if isinstance(kind, Graph):
@@ -213,12 +135,12 @@ class Guide:
             self.rows["counts"].append(
                 self._units(part)
                 | {"cap": cap, "spread": spread, "next": earlier[-1] if earlier else NONE}
-                | {"first_state": self.first_state[part.name], "home": _home(part), "failed": failed}
+                | {"first_state": self.first_state[part.name], "home": home(part), "failed": failed}
                 | {
                     "curves": self._add_curves(self.sketch.rows[n]),
                     "pool": self.pool_of[crews[0]] if crews else NONE,
                 }
-                | {"means_down": states == set(part.states) - part.up_states}
+                | {"means_down": not gap and states == set(part.states) - part.up_states}
             )
             earlier.append(n)
             spread += cap + 1
@@ -267,6 +189,7 @@ class Guide:
         for part in self.system.parts:
             kind = part.kind
             row = self._units(part) | {"counts": max(self.counts_of[part.name], default=NONE)}
+            row["sets_speed"] = part.name in self.setters
             if isinstance(kind, Plain):
                 found[part.name, "life"] = found[part.name, "standby_life"] = len(moves)
                 moves.append(
@@ -292,6 +215,7 @@ class Guide:
                 self._listing("hits", [n for name in shock.hits for n in self.counts_of[name]])
                 | self._call(self._next_work(first, (getattr(first.kind, "failed", None),)))
                 | {"kind": records.BY_SHOCK, "chance": shock.probability}
+                | {"sets_speed": not self.setters.isdisjoint(shock.hits)}
             )
         return found
 
@@ -315,10 +239,10 @@ class Guide:
             if holds_down:
                 jobs[self.first_unit[owner] + index].append(c)
             self.rows["tracks"].append(track | {"move": moves.get((owner, purpose), NONE)})
-        youths = [self.curves.youth(part) > 0 for part in self.system.parts for _ in range(part.count)]
-        self.rows["members"] = [
-            self._listing("jobs", jobs[u]) | {"has_youth": has} for u, has in enumerate(youths)
-        ]
+        for part in self.system.parts:
+            row = {"has_youth": self.curves.youth(part) > 0, "sets_speed": part.name in self.setters}
+            first = self.first_unit[part.name]
+            self.rows["members"] += [self._listing("jobs", jobs[first + n]) | row for n in range(part.count)]
 
     def _trial_of(self, shock: Cause) -> Row:
         if shock.probability in (0, 1):

@@ -347,7 +347,14 @@ def _add_shortage(w: World, g: Split, s: int) -> None:
 
 @rule
 def _work_out(w: World, g: Split, entry: int) -> None:
-    _fill(g.gains, 1 + g.n_moves, -g.background)
+    # The background is reckoned at the worst speeds, and is a real danger once a unit may have set them.
+    gains, hurried = as_floats(g.gains), False
+    for u in range(w.n_units):
+        hurried |= member_at(g, u).sets_speed != 0 and as_ints(g.alike)[unit_at(w, u).state] != NONE
+    _fill(g.gains, 1 + g.n_moves, 0.0 if hurried else -g.background)
+    for m in range(g.n_moves):
+        if move_at(g, m).sets_speed:
+            gains[1 + m] = 0.0
     _fill(g.blocked, g.lanes, 1.0)
     _add_danger(w, g, NONE)
     for p in range(g.n_gangs):
@@ -357,7 +364,7 @@ def _work_out(w: World, g: Split, entry: int) -> None:
         _add_shortage(w, g, s)
     worst = 0
     for m in range(1 + g.n_moves):
-        danger = as_floats(g.gains)[m]
+        danger = gains[m]
         level = (bits_of(danger) >> 52) - 1023 + LEVEL_OF_ONE if danger > 0.0 else 0
         level = min(max(level, 0), 255)
         as_bytes(entry)[m], worst = level, max(worst, level)

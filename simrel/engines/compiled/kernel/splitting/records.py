@@ -19,7 +19,9 @@ BRANCH = record(i4="count children")
 # Something that may happen next: a failure, a transition or a shock. `curves` counts from a COUNT's own.
 # It may give the crews of `pool` a job, which lasts as the curve `job` says.
 FROM_HOME, FROM_ELSEWHERE, FROM_YOUTH, BY_SHOCK = range(4)
-MOVE = record(f8="chance", i4="kind source units units_end counts curves pool job hits hits_end")
+MOVE = record(
+    f8="chance", i4="kind source units units_end counts curves pool job hits hits_end", u1="sets_speed"
+)
 
 # A use of a law. If it is the time of a job, `curves` has its chance to last for each of `bands` ages.
 # It is `smooth` if it has a hazard, `heavy` if an old job is worse than a new one, and `final` if the unit
@@ -32,7 +34,7 @@ USE = record(f8="typical rate", i4="curves bands", u1="smooth heavy final")
 TRACK = record(f8="lean youth", i4="move leaning", u1="chancy")
 # `jobs` lists the clocks that keep a unit down, and `job` is the use and the curve of the one that runs.
 # A unit that is past its youth is `seasoned`, and goes by the curves of the state after `home`.
-MEMBER = record(i4="jobs jobs_end job", u1="final has_youth seasoned")
+MEMBER = record(i4="jobs jobs_end job", u1="final has_youth seasoned sets_speed")
 # The curve `open` is the chance that a job begun at any time since now is still in hand.
 GANG = record(i4="open")
 # Of a shelf: the `danger` of a wait for a spare, and the `chance` of a further demand within a lead time.
