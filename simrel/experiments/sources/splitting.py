@@ -15,7 +15,7 @@ from simrel.engines.compiled.splitting.engine import SplittingEngine, prepared
 from simrel.engines.compiled.splitting.guide import is_smooth
 from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Plan, Probe
-from simrel.estimators.episodes import shape
+from simrel.estimators.episodes import FEWEST_DRAWS, shape
 from simrel.estimators.outlook import HAS_FAILED, span
 from simrel.estimators.readings import Doubt, Floats, Reading, ratios, variance
 from simrel.estimators.samples import UNSEEN
@@ -140,6 +140,7 @@ class Split(Replicated):
         self, quantity: Quantity, value: float, errors: Floats, time: float, handful: bool
     ) -> Reading:
         counts = isinstance(quantity.subject, Counted)
+        reach = span(quantity) if quantity.kind == "long_run" else time / self.runs
         limits = (0.0, math.inf if counts else span(quantity))
         half = 2 * math.sqrt(variance(errors))
         doubts, grain, reason = [], float(np.abs(errors).max()), None
@@ -155,6 +156,13 @@ class Split(Replicated):
             doubts.append(Doubt(reason, UNSEEN * grain))
         elif half > LOOSEST * value:
             doubts.append(Doubt(f"{FEW_FAMILIES} for the interval to be trusted", half))
+        for crew, rate in self.curves.usual.gathering():
+            if rate * time < FEWEST_DRAWS:
+                # Each such wait may bring a failure, and may last as long as the time between them.
+                size = rate if counts or quantity.kind != "long_run" else 1.0
+                size *= value * value if quantity == MTTFF else reach * span(quantity)
+                text = f"splitting does not hasten a call of {crew}, and about {rate * time:.2g} have come"
+                doubts.append(Doubt(text, size))
         if self.ending != Ending.DONE:
             doubts.insert(0, Doubt(f"{GIVEN_UP}, and the estimate is from those before it"))
         return Reading(min(value, limits[1]), self.name, errors, grain, limits, None, tuple(doubts), reason)

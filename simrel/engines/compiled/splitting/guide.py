@@ -140,6 +140,7 @@ class Guide:
                     "curves": self._add_curves(self.sketch.rows[n]),
                     "pool": self.pool_of[crews[0]] if crews else NONE,
                 }
+                | {"gap": min(map(part.states.index, states)) if gap else NONE}
                 | {"means_down": not gap and states == set(part.states) - part.up_states}
             )
             earlier.append(n)

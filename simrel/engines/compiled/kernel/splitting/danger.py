@@ -21,6 +21,7 @@ from simrel.engines.compiled.jit import (
     bits_of,
     clock_at,
     crew_at,
+    group_at,
     hot,
     list_at,
     man_at,
@@ -95,7 +96,7 @@ def _clock_of(w: World, m: int) -> int:
 
 @hot
 def _hash(what: int, curve: int) -> Bits:
-    return mix(np.uint64((what << 28) + curve + 8))
+    return mix(np.uint64((what << 28) + curve + 8))  # never of 0, which `mix` leaves as it is
 
 
 @rule
@@ -124,6 +125,8 @@ def _key(w: World, g: Split, frame: Frame) -> int:
         for m in range(crew.men, crew.men_end):
             if man_at(w, m).job != FREE:
                 key += _hash(4 * k + 3, _watch(w, g, frame, _clock_of(w, m)))
+    for n in range(w.n_groups):
+        key += _hash(2 * n, -7) * np.uint64(group_at(w, n).serving)
     for s in range(w.n_shelves):
         key += _hash(2 * s, -6) * np.uint64(shelf_at(w, s).stock)
     return int(np.int64(key) | 1)
@@ -166,19 +169,40 @@ def _binomial(g: Split, count: Count, units: int, chances: int) -> None:
 
 
 @rule
+def _stands_for_gap(w: World, g: Split, u: int) -> bool:
+    """Each place in a group that is empty, beyond its units that are down, is put down to one at home."""
+    group = group_at(w, part_at(w, unit_at(w, u).part).group)
+    empty, is_past = group.active - group.serving, False
+    for at in range(group.members, group.members_end if empty > 0 else group.members):
+        other = list_at(w, at).value
+        is_past |= other == u
+        empty -= int(not is_past or as_ints(g.alike)[unit_at(w, other).state] != NONE)
+    return bool(empty > 0)
+
+
+@hot
+def _row(w: World, g: Split, count: Count, u: int) -> int:
+    """Which of a count's curves a unit goes by, or NONE if it is at home."""
+    state = unit_at(w, u).state
+    if as_ints(g.alike)[state] != NONE:
+        return int(state - count.first_state)
+    return int(count.gap) if count.gap != NONE and _stands_for_gap(w, g, u) else NONE
+
+
+@rule
 def _spread(w: World, g: Split, n: int, pool: int, m: int, moved: int) -> None:
     """The chances of a count's values; in ``fewer``, without one of the units at home.
 
     The crews of ``pool`` do nothing. The move ``m`` has been made: a shock, or by the unit ``moved``.
     """
-    count, alike = count_at(g, n), as_ints(g.alike)
+    count = count_at(g, n)
     frozen = int(pool != NONE and count.pool == pool)
     first = count.curves + frozen
     own = lane(g, g.blocked, 3)
     at_home, chance = lane(g, g.curves, first + 2 * count.home), as_floats(own)
     units = seasoned = 0
     for u in range(count.units, count.units_end):
-        if alike[unit_at(w, u).state] == NONE and u != moved:
+        if _row(w, g, count, u) == NONE and u != moved:
             units, seasoned = units + 1, seasoned + int(member_at(g, u).seasoned)
     if m != NONE and count.failed != NONE:
         move = move_at(g, m)
@@ -194,11 +218,11 @@ def _spread(w: World, g: Split, n: int, pool: int, m: int, moved: int) -> None:
     for _ in range(seasoned - 1):
         _add_unit(g, count, g.fewer, g.fewer, at_home)
     for u in range(count.units, count.units_end):
-        state, member = unit_at(w, u).state, member_at(g, u)
+        row, member = _row(w, g, count, u), member_at(g, u)
         if u == moved:
             _add_unit(g, count, g.fewer, g.fewer, lane(g, g.curves, first + 2 * move_at(g, m).curves))
-        elif alike[state] != NONE:
-            chances = lane(g, g.curves, first + 2 * (state - count.first_state))
+        elif row != NONE:
+            chances = lane(g, g.curves, first + 2 * row)
             if member.job != NONE and count.means_down:
                 usual, lasts = as_floats(chances), as_floats(lane(g, g.curves, member.job))
                 if member.final and not frozen:

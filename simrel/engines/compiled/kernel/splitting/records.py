@@ -12,7 +12,8 @@ DEEPEST = 2 * HIGHEST + 4  # of the stack: each copy is a level above its parent
 # Each state, and then each of the part's edges, has two curves from `curves` on: the chance that a unit
 # which has just entered it is in the set later, and the same if its crews do nothing.
 # `home` is the state that units start in, and `means_down` says that the set is that of the down states.
-COUNT = record(i4="units units_end cap first_state home failed curves pool spread next", u1="means_down")
+# Where the count is of gaps in a standby group, an empty place goes by the state `gap`.
+COUNT = record(i4="units units_end cap first_state home failed gap curves pool spread next", u1="means_down")
 # A node of the decision diagram has a child in `numbers` for each value of its count. Node 1 is "down".
 BRANCH = record(i4="count children")
 
