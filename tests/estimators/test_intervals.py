@@ -124,3 +124,19 @@ def test_paired_differences_cover_and_narrow_when_the_sizes_differ():
 def test_two_samples_that_agree_in_every_run_may_still_differ():
     found = difference(stored(UNIFORM), stored(UNIFORM), 0.95)
     assert found.low < 0 == found.estimate < found.high
+
+
+@pytest.mark.parametrize(
+    ("measure", "factor"),
+    [
+        ("1 - availability", 1),
+        ("8760 - 8760*availability", 8760),
+        ("100*(1 - reliability(5))", 100),
+        ("1 - mean_availability(8)", 1 / 8),
+        ("(availability - 1) / 2", -0.5),
+    ],
+)
+def test_constants_that_cancel_take_no_digits(measure, factor):
+    model = simrel.Model(components={"a": {"life": "exponential(rate=1)", "repair": "fixed(1)"}})
+    formula = from_the_down_side(resolve(model).measures([measure])[0].formula)
+    assert evaluate(formula, lambda down: 1e-20) == pytest.approx(factor * 1e-20, rel=1e-14, abs=0)

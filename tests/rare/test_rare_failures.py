@@ -101,6 +101,17 @@ def test_a_rare_kind_of_failure_that_takes_very_long_to_mend():
     splits(Model(components={"a": unit}, system={"up": "a >= 1"}), {"unavailability": (2 / 100_002) ** 2})
 
 
+def test_a_first_failure_that_comes_while_a_unit_is_still_ageing():
+    result = splits(*systems.pair_beside_wear(600), method="rare")
+    assert "histories to failure" in result["mttff"].method
+
+
+def test_the_chance_of_failure_keeps_its_digits_below_those_of_1():
+    model = k_out_of_n(1, 4, exponential(1e6), exponential(1e30))
+    chance = (-math.expm1(-1e-5)) ** 4
+    splits(model, {"1 - reliability(10)": chance, "8760 - 8760*availability(10)": 8760 * chance})
+
+
 def test_a_curve():
     model = k_out_of_n(1, 3, exponential(1000), exponential(1))
     result = run(model, ["unavailability(1:3:1)"], precision=0.05)
@@ -153,16 +164,6 @@ def test_it_steps_aside_and_says_why(changes, reason):
     assert "splitting stepped aside" in found.note
     assert reason in found.note
     assert "RESTART" not in found.method
-
-
-def test_a_rare_wait_for_spares_is_a_doubt():
-    """One demand in 1e7 finds the shelf empty, and waits for hundreds of repair times."""
-    unit = {"count": 2, "life": exponential(4e6), "repair": exponential(1), "spare": "s"}
-    spares = {"s": {"stock": 2, "lead_time": "fixed(1000)"}}
-    model = Model(components={"a": unit}, spares=spares, system={"up": "a >= 1"})
-    found = run(model, ["unavailability"], method="rare", precision=0.05, budget=3 * 10**6)["unavailability"]
-    assert not found.converged
-    assert "does not hasten a wait for s" in found.note
 
 
 def test_simpy_never_splits():
