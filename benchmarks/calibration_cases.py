@@ -327,3 +327,17 @@ def rare_before_settling():
     return split(
         "a first failure that comes while a unit is still ageing", *rare.pair_beside_wear(600), "rare"
     )
+
+
+@case
+def rare_shared_load():
+    """When one of the pair fails, the other wears 100,000 times as fast. Each unit has its own repairman."""
+    rate = 1 / 1.4e7
+    pair = np.cumprod([1, 2 * rate, 1e5 * rate / 2])
+    model = system(
+        "a >= 1 and b >= 1",
+        a=unit("exponential(mean=1000)", "exponential(mean=1)", count=3),
+        b=unit(f"exponential(rate={rate})", "exponential(mean=1)", count=2, speed="1e5^(2 - b)"),
+    )
+    truths = {"unavailability": 1001.0**-3 + pair[2] / pair.sum()}
+    return split("a shared load that causes a third of the down time", model, truths)

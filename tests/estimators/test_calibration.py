@@ -12,6 +12,7 @@ QUICK = [
     ("missions", 0, 80),
     ("nearly_fixed", 0, 60),
     ("periodic", 0, 40),
+    ("rare_shared_load", 0, 30),
     ("near_0_and_1", 0, 80),
 ]
 

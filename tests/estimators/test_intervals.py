@@ -8,12 +8,14 @@ import pytest
 from hypothesis import given, settings, strategies
 from scipy import stats
 
+import simrel
 from simrel.estimators.differences import difference, influence
-from simrel.estimators.formulas import linearise
+from simrel.estimators.formulas import from_the_down_side, linearise
 from simrel.estimators.intervals import BENT, THIN, clopper_pearson, interval
 from simrel.estimators.ranges import range_of
 from simrel.estimators.readings import Reading, fold, ratios
 from simrel.model.arithmetic import evaluate
+from simrel.model.resolve import resolve
 from simrel.model.terms import COMPARISONS, DOWN, FUNCTIONS, Const, Op, Quantity
 
 X, Y = Quantity("at", DOWN, 1.0), Quantity("at", DOWN, 2.0)

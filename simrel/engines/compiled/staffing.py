@@ -4,8 +4,7 @@ from collections import defaultdict
 
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.sheets import Row, Sheets
-from simrel.engines.plan import works
-from simrel.model.system import Part, System, Team, Work
+from simrel.model.system import Part, System, Team, Work, works
 from simrel.model.terms import ONE
 
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Plan, Probe
-from simrel.estimators.readings import Doubt, Reading
+from simrel.estimators.readings import Reading
 from simrel.estimators.samples import Sample, read
 from simrel.experiments.sources.base import Context, Order, Source, certain, hand_over, running_total
-from simrel.experiments.sources.missions import GIVEN_UP, NO_CHANCE
+from simrel.experiments.sources.missions import NO_CHANCE
 from simrel.experiments.sources.replicated import Replicated
 from simrel.experiments.workers import Workers
 from simrel.model.system import Plain
@@ -90,9 +90,4 @@ class Cycles(Replicated):
             self.name, sums[:, :-1], times, self.runs, float(times.sum()), tally.events, tally.draws
         )
         readings = read(sample, self.quantities, self.episodes)
-        if self.context.deterministic:
-            return certain(readings, NO_CHANCE)
-        if self.ending == Ending.CUT:
-            doubt = Doubt(f"{GIVEN_UP}, and the estimate is from those before it")
-            return {q: replace(reading, doubts=(doubt, *reading.doubts)) for q, reading in readings.items()}
-        return readings
+        return certain(readings, NO_CHANCE) if self.context.deterministic else self._unless_cut(readings)

@@ -12,77 +12,75 @@ from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Probe
 from simrel.estimators.episodes import shape
 from simrel.estimators.outlook import HAS_FAILED
-from simrel.estimators.readings import Doubt, Reading, ratios
+from simrel.estimators.readings import Doubt, Floats, Reading, ratios
 from simrel.estimators.samples import NO_FAILURE, Sample, read
 from simrel.experiments.sources.base import Context, certain, running_total
-from simrel.experiments.sources.replicated import Replicated
+from simrel.experiments.sources.replicated import GIVEN_UP, Replicated
 from simrel.model.terms import MTTFF, UNFAILED, Counted, Quantity
 
 NO_CHANCE = "chance has no part in it"
-GIVEN_UP = "a run needed more events than the budget allows"
+FIRST_FAILURE = (Probe("value", HAS_FAILED), Probe("integral", UNFAILED))  # nothing later changes these
 HEAVY = (
     "a time that keeps the system up has an infinite variance, so the time to failure may have an infinite "
     "variance or mean, and no interval holds; measure reliability(t) instead"
 )
 
 
-class Missions(Replicated):
-    """Histories that are read at each quantity's time.
+class Schedule:
+    """Which probes a history is read by, at which marks, and where each quantity is among those numbers.
 
-    For transforms every history stretches those times, 1/s, by one exponential number E. The transform of an
+    For transforms every history stretches its marks, 1/s, by one exponential number E. The transform of an
     expression's curve is the mean of its integral up to E/s, and that of a count's is the mean count by then,
-    over s. With ``sure`` the first history is known to be like all others.
+    over s.
     """
+
+    def __init__(self, quantities: Sequence[Quantity]) -> None:
+        stretch = quantities[0].kind == "transform"
+        own = [(1 / q.argument if stretch else q.argument, _probe(q)) for q in quantities]
+        marks = {time: n for n, time in enumerate(sorted({time for time, _ in own}))}
+        probes = {probe: n for n, probe in enumerate(dict.fromkeys(probe for _, probe in own))}
+        self.probes, self.horizon = tuple(probes), max(marks)
+        self.batch = Batch(0, 0, 0, tuple(marks), stretch)
+        self.length = f"{'exponential lengths with mean' if stretch else 'length'} {self.horizon:.6g}"
+        self._columns = [marks[time] * len(probes) + probes[probe] for time, probe in own]
+        self._factors = np.array([time if stretch and probe.how == "count" else 1.0 for time, probe in own])
+
+    def pick(self, sums: Floats) -> Floats:
+        """[group, quantity], from [group, mark × probe]."""
+        return sums[:, self._columns] * self._factors
+
+
+class Missions(Replicated):
+    """Histories that are read at each quantity's time. With ``sure`` the first is like all others."""
 
     def __init__(
         self, context: Context, name: str, quantities: Sequence[Quantity], sure: bool = False
     ) -> None:
-        stretch = quantities[0].kind == "transform"
-        times = [1 / quantity.argument if stretch else quantity.argument for quantity in quantities]
-        marks = {time: n for n, time in enumerate(sorted(set(times)))}
-        probes = {probe: n for n, probe in enumerate(dict.fromkeys(map(_probe, quantities)))}
-        # These do not change after the first failure.
-        brief = set(probes) <= {Probe("value", HAS_FAILED), Probe("integral", UNFAILED)}
-        batch = Batch(0, 0, 0, tuple(marks), stretch, "failure" if brief else "marks")
-        super().__init__(context, name, quantities, list(probes), batch)
-        self.columns = [
-            marks[t] * len(probes) + probes[_probe(q)] for q, t in zip(quantities, times, strict=True)
-        ]
-        self.factors = np.array(
-            [
-                t if stretch and isinstance(q.subject, Counted) else 1.0
-                for q, t in zip(quantities, times, strict=True)
-            ]
-        )
-        self.horizon, self.sure = max(times), sure
+        self.schedule = schedule = Schedule(quantities)
+        self.sure, self.brief = sure, set(schedule.probes) <= set(FIRST_FAILURE)
+        batch = replace(schedule.batch, until="failure" if self.brief else "marks")
+        super().__init__(context, name, quantities, schedule.probes, batch)
         if sure:
             self.wanted = 1
         else:
-            self.episodes = context.episodes(quantities, self.horizon)
-            self.brief = brief
+            self.episodes = context.episodes(quantities, schedule.horizon)
 
     @property
     def method(self) -> str:
         if self.sure:
             return "one history, which chance does not reach"
-        if self.batch.stretch:
-            return f"{self.runs:,} histories of exponential lengths with mean {self.horizon:.4g}"
-        return f"{self.runs:,} histories of length {self.horizon:.6g}"
+        return f"{self.runs:,} histories of {self.schedule.length}"
 
     def _read(self) -> dict[Quantity, Reading]:
         sums, sizes = self._sums()
-        sums = sums[:, self.columns] * self.factors
+        sums = self.schedule.pick(sums)
         if self.sure:
             values = {q: Reading(float(value)) for q, value in zip(self.quantities, sums[0], strict=True)}
             return certain(values, NO_CHANCE)
         # The time to the first failure is bounded by the horizon, and is not made of episodes.
-        time = 0.0 if self.brief else self.runs * self.horizon
+        time = 0.0 if self.brief else self.runs * self.schedule.horizon
         sample = Sample(self.name, sums, sizes, self.runs, time, self.tally.events, self.tally.draws)
-        readings = read(sample, self.quantities, self.episodes)
-        if self.ending == Ending.CUT:
-            doubt = Doubt(f"{GIVEN_UP}, and the estimate is from those before it")
-            return {q: replace(reading, doubts=(doubt, *reading.doubts)) for q, reading in readings.items()}
-        return readings
+        return self._unless_cut(read(sample, self.quantities, self.episodes))
 
 
 def _probe(quantity: Quantity) -> Probe:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from simrel.engines.interface import Batch, Ending, Engine
 from simrel.engines.plan import Probe
-from simrel.estimators.readings import Floats, Reading, fold
+from simrel.estimators.readings import Doubt, Floats, Reading, fold
 from simrel.experiments.sources.base import LOOPS, Context, Order, Source, unknown
 from simrel.experiments.workers import Workers
 from simrel.model.terms import Quantity
@@ -21,6 +21,7 @@ MOST_GROUPS, FEWEST_GROUPS = 4096, 128
 TASK_NUMBERS = 2**18  # that one task may hold before they are summed
 CHEAP = 20_000  # events
 FIRST_CAP = 100_000  # events of one run, until a longer one has been met
+GIVEN_UP = "a run needed more events than the budget allows"
 
 
 class Chunk(NamedTuple):
@@ -132,6 +133,13 @@ class Replicated:
 
     def _read(self) -> dict[Quantity, Reading]:
         raise NotImplementedError
+
+    def _unless_cut(self, readings: dict[Quantity, Reading]) -> dict[Quantity, Reading]:
+        """The readings, with a doubt if a run did not end."""
+        if self.ending == Ending.DONE:
+            return readings
+        doubt = Doubt(f"{GIVEN_UP}, and the estimate is from those before it")
+        return {q: replace(reading, doubts=(doubt, *reading.doubts)) for q, reading in readings.items()}
 
     def _sums(self) -> tuple[Floats, Floats]:
         """The sums and the sizes of the groups that have runs."""

@@ -13,28 +13,28 @@ from scipy.special import stdtrit
 from simrel.engines.compiled.splitting.diagram import Unfit
 from simrel.engines.compiled.splitting.engine import SplittingEngine, prepared
 from simrel.engines.compiled.splitting.guide import is_smooth
-from simrel.engines.interface import Batch, Ending
+from simrel.engines.interface import Batch
 from simrel.engines.plan import Plan, Probe
 from simrel.estimators.episodes import FEWEST_DRAWS, shape
-from simrel.estimators.outlook import HAS_FAILED, span
+from simrel.estimators.outlook import span
 from simrel.estimators.readings import Doubt, Floats, Reading, ratios, variance
 from simrel.estimators.samples import UNSEEN
 from simrel.estimators.settling import DRIFTS, no_long_run
 from simrel.estimators.shortfalls import Episodes
 from simrel.experiments.sources.base import Context, Order, Source, running_total
-from simrel.experiments.sources.missions import GIVEN_UP
+from simrel.experiments.sources.missions import FIRST_FAILURE, Schedule
 from simrel.experiments.sources.pilot import FEWEST_RUNS, Pilot
 from simrel.experiments.sources.replicated import Replicated
 from simrel.experiments.workers import Workers
-from simrel.model.terms import MTTFF, ONE, UNFAILED, Counted, Quantity
+from simrel.model.terms import MTTFF, ONE, Counted, Quantity
 
-LOOSEST = 0.05  # half-width, over the estimate, at which enough families of copies have been seen
+TRUSTED = 0.05  # half-width, over the estimate, at which enough families of copies have been seen
 HANDFUL = 0.5  # and beyond which there is no interval
 FEWEST_EVENTS = 300_000
 MOST_PARTS = 2_000  # beyond which a copy costs too much, as does finding that out
 FALSE_ALARM = 0.002  # of drift
 MOST_FAILED = 0.3  # of the histories, before the window from which the MTTFF is found
-FIRST_FAILURE = (Probe("value", HAS_FAILED), Probe("integral", UNFAILED))
+FAILING = ("life", "standby_life", "transition", "after")  # the times that may end in a failure
 
 FEW_FAMILIES = "too few of the split histories have failed"
 NOT_SEEN = "it was not seen even with splitting"
@@ -46,7 +46,7 @@ def split(context: Context, name: str, quantities: Sequence[Quantity]) -> Source
         raise Unfit(f"the model has more than {MOST_PARTS:,} components")
     pilot = Pilot(context)
     relevant = context.outlook.relevant({quantity.subject for quantity in quantities})
-    ends = [t.law for t in context.timings if t.owner in relevant and t.purpose.startswith(_FAILING)]
+    ends = [t.law for t in context.timings if t.owner in relevant and t.purpose.startswith(FAILING)]
     if not any(map(is_smooth, ends)):
         raise Unfit("no time to failure has a hazard rate")
     if quantities[0].kind != "long_run" and quantities[0] != MTTFF:
@@ -73,9 +73,6 @@ def _split_long_run(pilot: Pilot, name: str, quantities: Sequence[Quantity], epi
         return SplitCycles(pilot, name, quantities)
     curves = prepared(Plan(context.system, _lasting_probes(quantities)), math.inf)[0].curves
     return SplitWindows(pilot, name, quantities, pilot.settling_time(episodes, curves))
-
-
-_FAILING = ("life", "standby_life", "transition", "after")
 
 
 def _lasting_probes(quantities: Sequence[Quantity]) -> tuple[Probe, ...]:
@@ -131,10 +128,11 @@ class Split(Replicated):
         halves = 2 * np.sqrt([variance(own) for own in errors])
         # With a handful of families the estimate may be a hundred times too low, and its error with it.
         handful = not (halves < HANDFUL * values).any()
-        return {
+        readings = {
             quantity: self._reading(quantity, float(value), own, time, handful)
             for quantity, value, own in zip(self.quantities, values, errors, strict=True)
         }
+        return self._unless_cut(readings)
 
     def _reading(
         self, quantity: Quantity, value: float, errors: Floats, time: float, handful: bool
@@ -154,7 +152,7 @@ class Split(Replicated):
             grain = lasts / time if quantity.kind == "long_run" else span(quantity) / self.runs
             grain, errors = max(grain, half), 0.0 * errors
             doubts.append(Doubt(reason, UNSEEN * grain))
-        elif half > LOOSEST * value:
+        elif half > TRUSTED * value:
             doubts.append(Doubt(f"{FEW_FAMILIES} for the interval to be trusted", half))
         for crew, rate in self.curves.usual.gathering():
             if rate * time < FEWEST_DRAWS:
@@ -163,8 +161,6 @@ class Split(Replicated):
                 size *= value * value if quantity == MTTFF else reach * span(quantity)
                 text = f"splitting does not hasten a call of {crew}, and about {rate * time:.2g} have come"
                 doubts.append(Doubt(text, size))
-        if self.ending != Ending.DONE:
-            doubts.insert(0, Doubt(f"{GIVEN_UP}, and the estimate is from those before it"))
         return Reading(min(value, limits[1]), self.name, errors, grain, limits, None, tuple(doubts), reason)
 
     def _lasting(self, sums: Floats) -> tuple[Floats, Floats]:
@@ -178,33 +174,20 @@ class SplitMissions(Split):
     """As ``Missions``. HAS_FAILED must be its only subject, or none of them."""
 
     def __init__(self, pilot: Pilot, name: str, quantities: Sequence[Quantity]) -> None:
-        stretch = quantities[0].kind == "transform"
-        times = [1 / quantity.argument if stretch else quantity.argument for quantity in quantities]
-        own = [
-            Probe("value", q.subject)
-            if q.kind == "at" and not isinstance(q.subject, Counted)
-            else running_total(q.subject)
-            for q in quantities
-        ]
-        marks, probes = {t: n for n, t in enumerate(sorted(set(times)))}, tuple(dict.fromkeys(own))
-        self.columns = [marks[t] * len(probes) + probes.index(p) for t, p in zip(times, own, strict=True)]
-        self.factors = np.array(
-            [t if stretch and p.how == "count" else 1.0 for t, p in zip(times, own, strict=True)]
-        )
-        self.horizon = max(times)
-        plan, brief = Plan(pilot.context.system, probes), probes == FIRST_FAILURE[:1]
-        engine = SplittingEngine(plan, self.horizon * (3 if stretch else 1), brief=brief)
-        super().__init__(pilot, name, quantities, engine, Batch(0, 0, 0, tuple(marks), stretch))
+        self.schedule = schedule = Schedule(quantities)
+        horizon = schedule.horizon * (3 if schedule.batch.stretch else 1)
+        plan = Plan(pilot.context.system, schedule.probes)
+        engine = SplittingEngine(plan, horizon, brief=schedule.probes == FIRST_FAILURE[:1])
+        super().__init__(pilot, name, quantities, engine, schedule.batch)
 
     @property
     def method(self) -> str:
-        length = "exponential lengths with mean" if self.batch.stretch else "length"
-        return f"splitting (RESTART) of {self.runs:,} histories of {length} {self.horizon:.6g}"
+        return f"splitting (RESTART) of {self.runs:,} histories of {self.schedule.length}"
 
     def _read(self) -> dict[Quantity, Reading]:
         sums, sizes = self._sums()
-        values, errors = ratios(sums[:, self.columns] * self.factors, sizes)
-        return self._readings(values, errors, self.runs * self.horizon)
+        values, errors = ratios(self.schedule.pick(sums), sizes)
+        return self._readings(values, errors, self.runs * self.schedule.horizon)
 
 
 class SplitCycles(Split):

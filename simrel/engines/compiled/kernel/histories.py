@@ -56,7 +56,7 @@ def reset(w: World, start: int, key: Bits) -> None:
 
 
 @rule
-def _regenerated(w: World) -> bool:
+def regenerated(w: World) -> bool:
     """Whether all is as at the start, given that every unit is in its first state."""
     for c in range(w.n_clocks):
         clock = clock_at(w, c)
@@ -102,5 +102,5 @@ def advance(w: World, time: float, until: int, last_event: int) -> int:
         if w.foresight:
             look_ahead(w, clock_at(w, c))
         happen(w, c)
-        if until == REGENERATION and not w.displaced and w.moved and w.may_regenerate and _regenerated(w):
+        if until == REGENERATION and not w.displaced and w.moved and w.may_regenerate and regenerated(w):
             return STOPPED

@@ -37,7 +37,7 @@ from simrel.engines.compiled.kernel.histories import (
     IDLE,
     LONGEST,
     LOOP,
-    _regenerated,
+    regenerated,
     replication_key,
     reset,
 )
@@ -158,7 +158,7 @@ def _arrive(w: World, g: Split, frame: Frame) -> None:
         node_at(w, probe_at(w, p).node).count = 0.0
     frame.stage = PLAN
     renewed = g.in_cycles and not w.displaced and w.moved and w.may_regenerate
-    if (renewed and _regenerated(w)) or (g.brief and w.failed):
+    if (renewed and regenerated(w)) or (g.brief and w.failed):
         for mark in range(frame.mark, g.n_marks):
             _score(w, g, frame, VALUE, mark, 1.0)
         frame.stage = LEAVE
