@@ -14,6 +14,8 @@ Flags = NDArray[np.bool_]
 Sparse = Any  # a scipy.sparse.csr_array
 
 EPSILON = float(np.finfo(float).eps)
+TINY = 1e-250  # stands for any smaller chance that is not 0, so that underflow is not taken for "never"
+UNDERFLOW = 1e-235  # bounds the error that this makes
 
 
 @dataclass(frozen=True)

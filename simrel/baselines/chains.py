@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from simrel.baselines.arrays import Flags, Floats, Ints, Sparse
+from simrel.baselines.arrays import TINY, Flags, Floats, Ints, Sparse
 from simrel.baselines.budget import Budget
 from simrel.baselines.outcome import LOOP, NotCovered
 from simrel.baselines.stationary import stationary, without_loops
@@ -56,7 +56,7 @@ def totals(rates: Sparse, exits: Floats, start: Floats, budget: Budget) -> tuple
     shares, hub, error = _passage(rates, exits, start, reached & ~closed, budget)
     if hub < 1e-290:
         raise NotCovered("it is finite, but too large for a floating-point number")
-    return np.where(reached & closed, np.inf, shares / hub), error
+    return np.where(reached & closed, np.inf, np.maximum(shares / hub, TINY * reached)), error
 
 
 def limit(rates: Sparse, start: Floats, lengths: Floats, budget: Budget) -> tuple[Floats, float]:
@@ -88,5 +88,5 @@ def limit(rates: Sparse, start: Floats, lengths: Floats, budget: Budget) -> tupl
     if not (cycles > 0).all():
         raise NotCovered(LOOP)
     weights = np.zeros(len(start))
-    weights[closed] = within * (chances / cycles)[labels]
+    weights[closed] = np.maximum(within * (chances / cycles)[labels], TINY)
     return weights, 2 * (error + worst)

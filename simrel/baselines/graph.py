@@ -116,8 +116,12 @@ class Rewards:
     def earned(self, stays: Floats, flows: Floats, error: float) -> Bounded:
         """What these times in the states and numbers of steps earn, if they have this relative error."""
         values = stays @ self.states + flows @ self.steps
+        return Bounded(values, self.sizes(stays, flows) * (error + 1e-14))
+
+    def sizes(self, stays: Floats, flows: Floats) -> Floats:
+        """The same with every reward taken as positive, and 0 for what is infinite."""
         sizes = stays @ abs(self.states) + flows @ abs(self.steps)
-        return Bounded(values, np.where(np.isfinite(sizes), sizes, 0.0) * (error + 1e-14))
+        return np.where(np.isfinite(sizes), sizes, 0.0)
 
 
 class Process(Protocol):

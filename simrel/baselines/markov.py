@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from simrel.baselines import chains, transient
-from simrel.baselines.arrays import Bounded, Floats
+from simrel.baselines.arrays import UNDERFLOW, Bounded, Floats
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import Rewards, StateGraph
 
@@ -30,7 +30,10 @@ class MarkovChain:
         return chains.limit(self._rates, self.graph.start, np.ones(self.graph.size), self._budget)
 
     def _earned(self, rewards: Rewards, stays: Floats, error: float) -> Bounded:
-        return rewards.earned(stays, stays[self.graph.sources] * self.graph.weights, error)
+        sources, rates = self.graph.sources, self.graph.weights
+        found = rewards.earned(stays, stays[sources] * rates, error)
+        doubts = (stays > 0) * UNDERFLOW * stays.max(where=np.isfinite(stays), initial=1.0)
+        return Bounded(found.values, found.errors + rewards.sizes(doubts, doubts[sources] * rates))
 
     def long_run(self, rewards: Rewards) -> Bounded:
         return self._earned(rewards, *self._limit)

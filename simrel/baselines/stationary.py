@@ -14,13 +14,12 @@ from scipy.linalg import solve_triangular
 from scipy.sparse import csgraph
 from scipy.sparse import linalg as sparse_linalg
 
-from simrel.baselines.arrays import EPSILON, Floats, Ints, Sparse
+from simrel.baselines.arrays import EPSILON, TINY, Floats, Ints, Sparse
 from simrel.baselines.budget import Budget
 from simrel.baselines.outcome import NotCovered, TooLarge
 
 _BLOCK = 32
 _MOST_STORED = 5e7  # numbers kept for the back substitution
-_NEGLIGIBLE = 1e-250
 _ITERATED_ERROR = 2e-9
 
 
@@ -163,8 +162,8 @@ def _iterate(rates: Sparse, budget: Budget, what: str) -> tuple[Floats, float]:
         for _ in range(10):
             budget.spend(2 * sweep_work, what)
             flow = flow * 1e-3 + forward(above @ backward(below @ flow))
-            flow = np.maximum(flow / flow.max(), _NEGLIGIBLE)
-        if np.abs(jumps @ flow / flow - 1)[flow > _NEGLIGIBLE].max() < 0.05:
+            flow = np.maximum(flow / flow.max(), TINY)
+        if np.abs(jumps @ flow / flow - 1)[flow > TINY].max() < 0.05:
             break
 
     # With the busiest state's flow fixed, the others solve a system with a positive inverse.
@@ -188,11 +187,11 @@ def _iterate(rates: Sparse, budget: Budget, what: str) -> tuple[Floats, float]:
     precise = jumps.astype(np.longdouble)
     for _ in range(25):
         residual = free * (precise @ flow.astype(np.longdouble) - flow).astype(float)
-        residual[(flow <= _NEGLIGIBLE) & (residual < 0)] = 0.0
+        residual[(flow <= TINY) & (residual < 0)] = 0.0
         misfit = np.abs(residual / flow).max()
         if misfit < 4 * EPSILON:
             break
-        flow = np.maximum(np.maximum(flow + correction(residual, 1e-6), 1e-4 * flow), _NEGLIGIBLE)
+        flow = np.maximum(np.maximum(flow + correction(residual, 1e-6), 1e-4 * flow), TINY)
     else:
         raise TooLarge(f"{what} did not settle")
     # Any z > 0 with z - jumps @ z >= c * flow bounds the error by z * misfit / c.

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from simrel.baselines.arrays import Bounded, Floats
+from simrel.baselines.arrays import TINY, UNDERFLOW, Bounded, Floats
 from simrel.baselines.budget import LEAST_SUBSYSTEM_WORK, Budget
 from simrel.baselines.independent.diagram import Diagram
 from simrel.baselines.independent.integrals import fastest, integrals
@@ -175,4 +175,14 @@ class Combination:
         values, count = weights @ worth, sum(piece.copies for piece in pieces)
         if not isinstance(subject, Counted):
             values = np.clip(values, worth.min(), worth.max())
-        return Bounded(values, (upper - weights + 2e-14 * count * weights) @ abs(worth))
+        errors = (upper - weights + 2e-14 * count * weights) @ abs(worth)
+        return Bounded(values, errors + UNDERFLOW * abs(worth).sum() * _may_underflow(pairs))
+
+
+def _may_underflow(pairs: list[tuple[Piece, Floats]]) -> Floats:
+    """For each row, whether a product of the pieces' chances can be too small for a float."""
+    least = 1.0
+    for piece, table in pairs:
+        upper = np.split(table, 2)[1]
+        least *= upper.min(axis=1, where=upper > 0, initial=1.0) ** piece.copies
+    return np.asarray(least < TINY)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from simrel.baselines.arrays import Bounded, Floats
+from simrel.baselines.arrays import UNDERFLOW, Bounded, Floats
 from simrel.baselines.budget import LEAST_SUBSYSTEM_WORK, Budget
 from simrel.baselines.graph import Process, Rewards
 from simrel.baselines.independent.integrals import fastest, integrals
@@ -117,5 +117,7 @@ def _lasting(processes: Sequence[Process], times: Floats) -> Floats:
         values = np.maximum(own.values, 0.0)
         sides = np.array([values, values + own.errors])
         found[:, :, 1] += found[:, :, 0] * sides[:, :, 1]
+        possible = (found[1, :, 0] > 0) & (sides[1, :, 0] > 0)
         found[:, :, 0] *= sides[:, :, 0]
+        found[1, :, 0] += UNDERFLOW * possible
     return found

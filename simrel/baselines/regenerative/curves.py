@@ -18,7 +18,9 @@ _TOLERANCE = 1e-8
 _NOISE = 1e-12  # of the transforms, as a share of a column's largest value
 _MOST_CELLS = 2**14  # on the coarsest grid
 _MOST_NUMBERS = 6e6  # in one array on the finest
+_MARGIN = 2  # an extrapolation's own estimate of its error can fall a little short
 _CLEAR_CELLS = 4
+_MOST_TERMS = 4  # each term of a sum makes its kink smoother
 
 
 def curves(
@@ -38,7 +40,7 @@ def curves(
                 break
         try:
             found = equation.at(times[chosen], spacing)
-            values[chosen], errors[chosen] = found.values, found.errors
+            values[chosen], errors[chosen] = found.values[:, :, :-1], found.errors[:, :, :-1]
         except NotCovered:
             # A time that is too far off must not cost the others their values.
             errors[chosen] = np.inf
@@ -54,16 +56,30 @@ def _nearest_miss(points: list[float], spacing: float, end: float) -> float:
     return min((gap for gap, point in gaps if gap > 1e-12 * point), default=math.inf)
 
 
+def _sums(breaks: list[float], end: float) -> list[float]:
+    """Where times that follow each other have kinks: the sums of a few breaks, as far as they are few."""
+    own = np.unique([point for point in breaks if 0 < point <= end])
+    found = own
+    for _ in range(_MOST_TERMS - 1):
+        if len(found) * len(own) > 1e5:
+            break
+        found = np.union1d(found, found[:, None] + own)
+        found = found[found <= end]
+    return list(found)
+
+
 class _Equation:
     def __init__(self, graph: StateGraph, episodes: list[Episodes], rewards: Rewards, budget: Budget) -> None:
         self._graph, self._episodes, self._budget = graph, episodes, budget
         self.atoms = [time / timer.speed for timer in graph.timers for time in timer.law.atoms[0]]
         self.breaks = [time / timer.speed for timer in graph.timers for time in timer.law.breaks]
         self._firsts = np.flatnonzero(graph.aged == 0)
-        self._width = len(self._firsts) + 3 * rewards.states.shape[1]
+        self._width = len(self._firsts) + 3 * (rewards.states.shape[1] + 1)
         budget.spend(len(graph.sources) * self._width, f"a renewal equation of {len(self._firsts):,} states")
-        states, steps = rewards.states.toarray(), rewards.steps.toarray()
-        self._values = states
+        # A last column holds the total chance, which shows how rounding has built up over the episodes.
+        states = np.column_stack([rewards.states.toarray(), np.ones(graph.size)])
+        steps = np.column_stack([rewards.steps.toarray(), np.zeros(len(graph.sources))])
+        self._values, self._most_on_steps = states, abs(steps).max(axis=0, initial=0.0)
         # Columns: the next episode; what states earn; what steps earn; how a step changes what states earn.
         follows = 1.0 * (graph.targets[:, None] == self._firsts)
         self._on_states = np.hstack(
@@ -93,6 +109,13 @@ class _Equation:
         # grid alike. So the finest grid must clear the next atom, and a break that is too near adds an error.
         next_atom = min((time for time in self.atoms if time > end * (1 + 1e-12)), default=math.inf)
         nearest_break = _nearest_miss(self.breaks, spacing, 1.01 * end)
+        kinks = [
+            point for point in _sums(self.breaks, 1.01 * end) if _nearest_miss([point], spacing, point) < end
+        ]
+        if self.atoms:  # they carry a kink on to any point of the grid
+            nearest_break = min(nearest_break, _nearest_miss(kinks, spacing, 1.01 * end))
+        elif kinks:
+            nearest_break = min(nearest_break, *(abs(np.array(kinks) - time).min() for time in times))
         wanted = min(end / 128, 8 * self._narrowest(), (next_atom - end) * 2**HALVINGS / _CLEAR_CELLS)
         spacing /= 2 ** max(0, math.ceil(math.log2(spacing / wanted)))
         self._afford(Grid.up_to(end, spacing / 2**HALVINGS), 0.0)
@@ -116,7 +139,20 @@ class _Equation:
                     found = Bounded(found.values, found.errors + 3 * abs(found.values - sequence[-1]))
                 if (found.errors <= _TOLERANCE * abs(found.values) + _NOISE * sizes).all():
                     break
-        return Bounded(found.values, found.errors + meshing + _NOISE * sizes)
+        drift = 2 * abs(found.values[:, :1, -1:] - 1) * abs(found.values)
+        errors = _MARGIN * found.errors + meshing + drift + _NOISE * sizes + self._unseen(end)
+        return Bounded(found.values, errors)
+
+    def _unseen(self, end: float) -> Floats:
+        """[now or so far, column]: a bound on what is earned in courses that were cut off or underflowed."""
+        graph = self._graph
+        smooth = [timer for timer in graph.timers if not mesh.is_discrete(timer.law)]
+        begun = [timer.law for timer in smooth if timer.law.support[0] < end * timer.speed]
+        if not begun and (graph.timer != MEMORYLESS).all():
+            return np.zeros(1)
+        chance = 1e4 * max([1e-44, *map(mesh.cut_off, begun)])
+        states, steps = abs(self._values).max(axis=0), self._most_on_steps
+        return chance * np.array([states, states * end + steps])
 
     def _afford(self, grid: Grid, share: float) -> None:
         count = len(self._firsts)

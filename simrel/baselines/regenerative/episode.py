@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simrel.baselines.arrays import Floats, Ints
+from simrel.baselines.arrays import TINY, Floats, Ints
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import MEMORYLESS, StateGraph
+from simrel.baselines.regenerative import mesh
 from simrel.baselines.regenerative.grid import Grid
 
 
@@ -16,12 +17,14 @@ from simrel.baselines.regenerative.grid import Grid
 class Totals:
     """From each start: the mean time in each state and the mean number of each step, with a relative error.
 
-    The error of a mesh is not in it: that shows when the level is raised.
+    The error of a mesh is not in it: that shows when the level is raised. ``slack`` has the
+    absolute errors of the stays and of the flows, where they come of a difference.
     """
 
     stays: Floats
     flows: Floats
     error: float = 1e-13
+    slack: tuple[Floats, Floats] | None = None
 
 
 class Episodes:
@@ -36,6 +39,14 @@ class Episodes:
         self.weights = graph.weights[steps]
         self.timer = graph.timer[steps]
         self.timed = self.timer != MEMORYLESS
+
+    @property
+    def cut_off(self) -> float:
+        """A bound on the chance of the courses that an episode's totals leave out."""
+        timers = [self.graph.timers[n] for n in np.unique(self.timer[self.timed])]
+        if len(timers) == len(self.states) == 1 and self.timed.all():  # however long it lasts, it ends alike
+            return TINY
+        return max([TINY, *(mesh.cut_off(timer.law) for timer in timers)])
 
     def totals(self, discount: float, level: int) -> Totals:
         raise NotImplementedError

@@ -25,14 +25,15 @@ HALVINGS = 5  # an extrapolation uses this many grids after the coarsest
 
 @dataclass(frozen=True)
 class Grid:
-    """The times 0, spacing, 2 × spacing and so on, ``size`` in all."""
+    """The times 0, spacing, 2 × spacing and so on, ``size`` in all. They go a little past ``end``."""
 
     spacing: float
     size: int
+    end: float
 
     @classmethod
     def up_to(cls, end: float, spacing: float) -> Grid:
-        return cls(spacing, math.ceil(end / spacing) + 3)
+        return cls(spacing, math.ceil(end / spacing) + 3, end)
 
     @property
     def times(self) -> Floats:

@@ -21,12 +21,17 @@ from simrel.baselines.stationary import time_spent
 
 _BLOCK = 32
 _MOST_STEPS = 200_000
+_NEGLIGIBLE = 1e-45
 
 
 class LoneClock(Race):
     @cached_property
     def _known(self) -> dict[float, Totals | None]:
         return {}
+
+    @property
+    def cut_off(self) -> float:
+        return max(super().cut_off, _NEGLIGIBLE)
 
     def totals(self, discount: float, level: int) -> Totals:
         if discount not in self._known:
@@ -81,7 +86,7 @@ class LoneClock(Race):
                 state = step @ state
             state[state < 1e-200] = 0.0
             # Stop when the clock has surely run out, or when further steps change nothing.
-            if rest < 1e-45 or (abs(state - before) <= 1e-14 * state + 1e-45).all():
+            if rest < _NEGLIGIBLE or (abs(state - before) <= 1e-14 * state + _NEGLIGIBLE).all():
                 break
         else:
             raise TooLarge(f"{what} takes too many steps")

@@ -43,8 +43,22 @@ def doubling(first: float, last: float) -> Floats:
     )
 
 
-def law_edges(law: Distribution, level: int) -> Floats:
-    """Edges along the law's quantiles. What lies beyond the last is negligible, more so at each level."""
+def cut_off(law: Distribution) -> float:
+    """At most this much of the law's chance lies beyond its last edge, from level 1 on."""
+    return math.exp(6 - min(law.standard.reach, 107.0)) if law.support[1] == math.inf else 0.0
+
+
+def is_early(law: Distribution, time: float) -> bool:
+    """Whether the law has begun by this time, but so faintly that its usual edges do not follow it."""
+    low = law.support[0]
+    return not is_discrete(law) and time > low and bool(law.cdf(low + (time - low) / 16) < 1e-12)
+
+
+def law_edges(law: Distribution, level: int, until: float = math.inf) -> Floats:
+    """Edges along the law's quantiles, which also follow it up to the time ``until``, however early.
+
+    What lies beyond the last is negligible, more so at each level.
+    """
     if law.defect:
         raise NotCovered(f"the time {law} may never end")
     if is_discrete(law):
@@ -70,7 +84,8 @@ def law_edges(law: Distribution, level: int) -> Floats:
     if not np.isfinite(end):
         raise NotCovered(f"the tail of {law} is not known far enough")
     atoms = law.atoms[0]
-    first = max(times[0] - low, 1e-14 * low, 1e-200)
+    first = min(times[0] - low, (until - low) / 4096 if until > low else math.inf)
+    first = max(first, 1e-14 * low, 1e-200)
     found = [times, law.breaks, low + doubling(first, end - low), [end]]
     if high < math.inf:
         found.append(high - doubling(high - end, high - low))

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from simrel.baselines import chains
-from simrel.baselines.arrays import Bounded, Floats, Ints, Sparse
+from simrel.baselines.arrays import TINY, Bounded, Flags, Floats, Ints, Sparse
 from simrel.baselines.budget import Budget
-from simrel.baselines.graph import MEMORYLESS, Rewards, StateGraph
+from simrel.baselines.graph import Rewards, StateGraph
 from simrel.baselines.outcome import STIFF, NotCovered, TooLarge
 from simrel.baselines.regenerative import curves
 from simrel.baselines.regenerative.episode import Episodes
@@ -26,7 +25,15 @@ _TOLERANCE = 2e-9
 _LEVELS = 6
 _MANY_STATES = 10
 
-Found = tuple[Floats, Floats, float]  # the time in each state, the number of each step, their relative error
+
+@dataclass(frozen=True)
+class _Found:
+    """The time in each state and the number of each step, with a relative error and absolute ones."""
+
+    stays: Floats
+    flows: Floats
+    error: float
+    slack: tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,7 @@ class _Kernel:
     flows: Sparse
     jumps: Sparse
     error: float
+    slack: tuple[Sparse, Sparse]
 
 
 class RegenerativeProcess:
@@ -44,7 +52,7 @@ class RegenerativeProcess:
         self.graph = graph
         self._budget = budget
         self._kernels: dict[tuple[float, int], _Kernel] = {}
-        self._limits: dict[int, Found] = {}
+        self._limits: dict[int, _Found] = {}
         self._plain = (graph.aged == 0) & (graph.young == 0)
         inner = graph.aged[graph.targets] > 0
         _, labels = csgraph.connected_components(graph.matrix(1.0 * inner), connection="weak")
@@ -88,7 +96,7 @@ class RegenerativeProcess:
     @property
     def periodic(self) -> bool:
         # An episode that can end at a time with a density takes its class off any fixed beat.
-        graph, flows = self.graph, self._limit(0)[1]
+        graph, flows = self.graph, self._limit(0).flows
         smooth = np.array([not len(timer.law.atoms[0]) for timer in graph.timers] + [True])[graph.timer]
         _, labels = csgraph.connected_components(graph.matrix(flows), connection="strong")
         loosened = labels[graph.sources[(flows > 0) & smooth & (graph.aged[graph.targets] == 0)]]
@@ -104,15 +112,18 @@ class RegenerativeProcess:
         waits = 1 / np.where(outflow > 0, outflow, 1.0)  # a final state is visited once in each unit of time
         stays = [(waits[plain], plain, plain)]
         flows = [(graph.weights[steps] * waits[graph.sources[steps]], graph.sources[steps], steps)]
+        loose_stays, loose_flows = ([(np.zeros(0), plain[:0], plain[:0])] for _ in range(2))
         error = 0.0
         for episodes in self._episodes:
             totals = episodes.totals(discount, level)
             ended = totals.flows[:, ~episodes.inner].sum(axis=1) + discount * totals.stays.sum(axis=1)
             if not (abs(ended - 1) < 1e-3).all():
                 raise NotCovered(STIFF)
-            for found, table, columns in (
-                (stays, totals.stays, episodes.states),
-                (flows, totals.flows, episodes.steps),
+            for found, table, columns in zip(
+                (stays, flows, loose_stays, loose_flows),
+                (totals.stays, totals.flows, *(totals.slack or ())),
+                (episodes.states, episodes.steps) * 2,
+                strict=False,
             ):
                 rows, places = np.nonzero(table)
                 found.append((table[rows, places], episodes.states[episodes.firsts[rows]], columns[places]))
@@ -121,62 +132,92 @@ class RegenerativeProcess:
         taken = _assemble(flows, (graph.size, count))
         ending = np.flatnonzero(graph.aged[graph.targets] == 0)
         arrivals = _assemble([(np.ones(len(ending)), ending, graph.targets[ending])], (count, graph.size))
-        kernel = _Kernel(_assemble(stays, (graph.size,) * 2), taken, without_loops(taken @ arrivals), error)
+        jumps = without_loops(taken @ arrivals)
+        slack = _assemble(loose_stays, (graph.size,) * 2), _assemble(loose_flows, taken.shape)
+        kernel = _Kernel(_assemble(stays, (graph.size,) * 2), taken, jumps, error, slack)
         self._kernels[discount, level] = kernel
         return kernel
 
-    def _limit(self, level: int) -> Found:
+    def _cut_short(self, visits: Floats) -> float:
+        """A generous bound on how many of these episodes took a course that was cut off."""
+        chance = max((episodes.cut_off for episodes in self._episodes), default=TINY)
+        return float(100 * chance * visits.sum(where=np.isfinite(visits)))
+
+    def _found(self, kernel: _Kernel, visits: Floats, error: float, possible: Flags) -> _Found:
+        """A course that was cut off may have been through any of the ``possible`` states."""
+        lost = self._cut_short(visits) * possible
+        slack = (
+            visits @ kernel.slack[0] + lost * kernel.stays.sum(axis=1).max(),
+            visits @ kernel.slack[1] + lost[self.graph.sources] * self._possible(kernel),
+        )
+        return _Found(visits @ kernel.stays, visits @ kernel.flows, error + 8 * kernel.error, slack)
+
+    def _limit(self, level: int) -> _Found:
         if level not in self._limits:
             kernel = self._kernel(0.0, level)
             visits, error = chains.limit(
                 kernel.jumps, self.graph.start, kernel.stays.sum(axis=1), self._budget
             )
-            self._limits[level] = visits @ kernel.stays, visits @ kernel.flows, error + 8 * kernel.error
+            reached, closed = self._structure(kernel)
+            if level and ((visits > 0) & ~closed).any() and self._unseen(kernel).any():
+                raise NotCovered("its long run turns on an event that is too rare to compute")
+            self._limits[level] = self._found(kernel, visits, error, reached & closed)
         return self._limits[level]
 
-    def _total(self, discount: float, level: int) -> Found:
+    def _total(self, discount: float, level: int) -> _Found:
         graph, kernel = self.graph, self._kernel(discount, level)
         exits = discount * kernel.stays.sum(axis=1)
         visits, error = chains.totals(kernel.jumps, exits, graph.start, self._budget)
-        unbounded = any(timer.law.support[1] == np.inf for timer in graph.timers)
-        if not discount and (unbounded or (graph.timer == MEMORYLESS).any()):
-            # A way out whose chance was cut off with a tail, or underflowed, is not the same as none.
-            possible = chains.closed_classes(without_loops(graph.matrix(graph.weights)), np.zeros(graph.size))
-            if (np.isinf(visits) & (possible < 0)).any() and not self._bounded_race:
+        reached, closed = self._structure(kernel)
+        if not discount:
+            if (np.isinf(visits) & ~closed).any() and self._unseen(kernel).any():
                 raise NotCovered("it is infinite, or too large to compute")
-        return visits @ kernel.stays, visits @ kernel.flows, error + 8 * kernel.error
+            error += self._cut_short(visits)  # any of them might have been the last
+        return self._found(kernel, visits, error, reached)
 
-    @cached_property
-    def _bounded_race(self) -> bool:
-        """Every step that looks impossible is so, as far as the supports of the laws show."""
+    def _unseen(self, kernel: _Kernel) -> Flags:
+        """The steps that were never taken, though the supports of the laws do not rule them out.
+
+        A chance that was cut off with a tail, or underflowed, is not the same as none.
+        """
         graph = self.graph
-        unused = self._kernel(0.0, 0).flows.sum(axis=0) == 0
-        visited = self._kernel(0.0, 0).stays.sum(axis=0) > 0
-        low, high = np.array([np.array(t.law.support) / t.speed for t in graph.timers] + [(0, np.inf)])[
-            graph.timer
-        ].T
+        unused = kernel.flows.sum(axis=0) == 0
+        supports = [np.array(timer.law.support) / timer.speed for timer in graph.timers]
+        low, high = np.array([*supports, (0, np.inf)])[graph.timer].T
+        if np.isfinite(high).all():
+            return np.zeros(len(unused), dtype=bool)
         deadline = np.full(graph.size, np.inf)
         np.minimum.at(deadline, graph.sources[~unused], high[~unused])
-        return bool((low >= deadline[graph.sources])[unused & visited[graph.sources]].all())
+        return unused & (low < deadline[graph.sources]) & (kernel.stays.sum(axis=0) > 0)[graph.sources]
 
-    def _converged(self, rewards: Rewards, solve: Callable[[int], Found]) -> Bounded:
+    def _possible(self, kernel: _Kernel) -> Flags:
+        unvisited = kernel.stays.sum(axis=0) == 0
+        return (kernel.flows.sum(axis=0) > 0) | self._unseen(kernel) | unvisited[self.graph.sources]
+
+    def _structure(self, kernel: _Kernel) -> tuple[Flags, Flags]:
+        """The states that can be reached, and those in closed classes, by steps that are not ruled out."""
+        graph = self.graph
+        links = without_loops(graph.matrix(1.0 * self._possible(kernel)))
+        closed = chains.closed_classes(links, np.zeros(graph.size)) >= 0
+        return chains.reachable(links, graph.start > 0), closed
+
+    def _converged(self, rewards: Rewards, solve: Callable[[int], _Found]) -> Bounded:
         """Halve the meshes until the values stand still. The last change bounds the error."""
-        earlier, found = rewards.earned(*solve(0)), None
+        found = solve(0)
+        later, change = rewards.earned(found.stays, found.flows, found.error), None
         for level in range(1, _LEVELS):
             try:
-                stays, flows, error = solve(level)
+                found = solve(level)
             except TooLarge:
-                if found is None:
+                if change is None:
                     raise
                 break
-            later = rewards.earned(stays, flows, error)
+            earlier, later = later, rewards.earned(found.stays, found.flows, found.error)
             with np.errstate(invalid="ignore"):
                 change = np.where(later.values == earlier.values, 0.0, abs(later.values - earlier.values))
-            earlier, found = later, Bounded(later.values, later.errors + change)
-            if (change <= rewards.earned(stays, flows, _TOLERANCE).errors + 1e-40).all():
+            if (change <= _TOLERANCE * rewards.sizes(found.stays, found.flows) + 1e-40).all():
                 break
-        assert found is not None
-        return found
+        return Bounded(later.values, later.errors + change + rewards.sizes(*found.slack))
 
     def long_run(self, rewards: Rewards) -> Bounded:
         return self._converged(rewards, self._limit)

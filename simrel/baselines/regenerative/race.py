@@ -7,6 +7,7 @@ stable however stiff the rates are. One clock alone may change its speed: its ag
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -57,7 +58,7 @@ class Race(Episodes):
         return found
 
     @cached_property
-    def _courses(self) -> dict[int, _Course]:
+    def _courses(self) -> dict[tuple[int, float], _Course]:
         return {}
 
     def generator(self, chosen: Flags) -> Floats:
@@ -94,9 +95,11 @@ class Race(Episodes):
     def spread(self, grid: Grid, level: int, on_states: Floats, on_steps: Floats) -> tuple[Floats, Floats]:
         if not self.steady:
             raise NotCovered("it depends on time, and a clock with a memory pauses or changes its speed")
-        if level not in self._courses:
-            self._courses[level] = self._follow(0.0, level)
-        course = self._courses[level]
+        early = any(mesh.is_early(timer.law, grid.end * timer.speed) for timer, _ in self.runners)
+        until = grid.end if early else math.inf
+        if (level, until) not in self._courses:
+            self._courses[level, until] = self._follow(0.0, level, until)
+        course = self._courses[level, until]
 
         def by_state(steps: Flags) -> Floats:
             found = np.zeros(on_states.shape)
@@ -111,10 +114,10 @@ class Race(Episodes):
         return smooth.reshape(atoms.shape) + atoms, atoms
 
     def _layout(
-        self, rates: Floats, level: int
+        self, rates: Floats, level: int, until: float
     ) -> tuple[Floats, list[float], list[tuple[float, int, float]]]:
         """The mesh, where each timer's law ends, and the atoms as (time, timer, chance) in their order."""
-        own = [mesh.law_edges(timer.law, level) for timer, _ in self.runners]
+        own = [mesh.law_edges(timer.law, level, until * timer.speed) for timer, _ in self.runners]
         parts = [edges / timer.speed for edges, (timer, _) in zip(own, self.runners, strict=True)]
         atoms = []
         for n, (timer, steps) in enumerate(self.runners):
@@ -143,12 +146,12 @@ class Race(Episodes):
             parts += [a + mesh.doubling(0.25 / fastest, b - a) for a, b in pairwise(origins)]
         return mesh.refined([*parts, np.array([end])], level), [edges[-1] for edges in own], atoms
 
-    def _follow(self, discount: float, level: int) -> _Course:
+    def _follow(self, discount: float, level: int, until: float = math.inf) -> _Course:
         size, starts = len(self.states), len(self.firsts)
         what = "integrating over its times with a memory"
         self.budget.spend(2000 * (1 + len(self.runners)) + 0.5 * self.work(level), what)
         rates = self.generator(~self.timed) - discount * np.eye(size)
-        edges, ends, atoms = self._layout(rates, level)
+        edges, ends, atoms = self._layout(rates, level, until)
         widths = np.diff(edges)
         kept = len(widths) * mesh.ORDER * (size * starts + len(self.runners)) + len(atoms) * starts * len(
             self.steps

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simrel.baselines.arrays import Floats, Ints
+from simrel.baselines.arrays import TINY, Floats, Ints
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import StateGraph, Timer
 from simrel.baselines.outcome import OVERLAP, NotCovered
@@ -22,6 +22,7 @@ from simrel.baselines.regenerative.grid import HALVINGS, Grid, common_spacing, e
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
 
+_ROUNDING = 2e-12  # relative, of a law's mean and of a sum over a grid
 _MOST_CELLS = 2**21
 _MOST_SMOOTH_CELLS = 600_000  # sharing a density out takes about 1 kB for each
 
@@ -71,15 +72,20 @@ class Rounds(Episodes):
     def totals(self, discount: float, level: int) -> Totals:
         mean = _lasts(self._round, 0.0)
         length, both = _lasts(self._round, discount), _lasts(self._other, discount)
-        surplus = self._surplus(discount, level, mean)
+        surplus, error = self._surplus(discount, level, mean)
         waiting = max(both * (length / mean - 1) + surplus * length, 0.0)
         ends = self._other.law.laplace(discount / self._other.speed) if discount else 1.0
         again = both / mean + surplus - 1
         found = np.maximum([[both], [waiting], [again], [ends], [ends - discount * waiting]], 0.0)
-        return Totals(*self._arrange(*found), 1e-10)
+        # The wait is a difference, which may be far smaller than its terms.
+        slack = (error * length + _ROUNDING * both * (discount > 0)) * (self._waits >= 0)
+        slacks = np.array([[0.0], [slack], [error], [0.0], [discount * slack]])
+        # It also moves the episode's length and the chance that another follows.
+        shares = slacks[[1, 4], 0] / np.maximum([both + waiting, found[4, 0]], TINY)
+        return Totals(*self._arrange(*found), 1e-10 + shares.sum() / 4, self._arrange(*slacks))
 
-    def _surplus(self, discount: float, level: int, mean: float) -> float:
-        """The discounted rounds that begin in time, beyond what their long-run rate would give."""
+    def _surplus(self, discount: float, level: int, mean: float) -> tuple[float, float]:
+        """The discounted rounds that begin in time beyond their long-run rate, and the error of that."""
         law, other = self._round.law, self._other.law
         ratio = self._other.speed / self._round.speed
         end = mesh.law_edges(other, 0)[-1] / self._other.speed
@@ -110,7 +116,8 @@ class Rounds(Episodes):
         if discrete:
             grid = Grid.up_to(end, spacing)
             self.budget.spend(3000 + grid.size, f"a renewal equation on {grid.size:,} points")
-            return float(self._begun(grid, level, discount)[0].sum() - _lasts(self._other, discount) / mean)
+            begun = float(self._begun(grid, level, discount)[0].sum())
+            return begun - _lasts(self._other, discount) / mean, _ROUNDING * begun
         finest = min(end / cells, 4 * mean / 2**level)
         spacing /= 2 ** max(math.ceil(math.log2(spacing / finest)), min(level, 2))
         grids = [Grid.up_to(end, spacing / 2**halving) for halving in range(HALVINGS + 1)]
@@ -123,7 +130,8 @@ class Rounds(Episodes):
             steady = _lasting(self._other, grid, level, discount) / mean
             # Rounds and their steady rate are cut off alike, before the grid's last and partial cell.
             found.append((self._begun(grid, level, discount)[0] - steady)[:-2].sum())
-        return float(extrapolate(np.array(found)).values)
+        limit = extrapolate(np.array(found))
+        return float(limit.values), float(limit.errors + _ROUNDING * steady.sum())
 
     def _begun(self, grid: Grid, level: int, discount: float) -> tuple[Floats, Floats]:
         """The rounds that begin while the other clock lasts, and the part of them that comes in atoms."""
@@ -173,7 +181,7 @@ def _lasts(timer: Timer, discount: float) -> float:
 
 def _lasting(timer: Timer, grid: Grid, level: int, discount: float) -> Floats:
     """The discounted time for which it runs, on the grid."""
-    own = mesh.law_edges(timer.law, level) / timer.speed
+    own = mesh.law_edges(timer.law, level, grid.end * timer.speed) / timer.speed
     edges = mesh.refined([own, mesh.doubling(0.25 / discount, own[-1]) if discount else own], level + 1)
     times = mesh.nodes(edges)
     weights = (
@@ -188,7 +196,7 @@ def _ending(timer: Timer, grid: Grid, level: int) -> tuple[Floats, Floats]:
     atoms = grid.place(law.atoms[0] / timer.speed, law.atoms[1])
     if mesh.is_discrete(law):
         return atoms, atoms
-    own = mesh.law_edges(law, level)
+    own = mesh.law_edges(law, level, grid.end * timer.speed)
     edges = mesh.refined([own], level + 1)
     masses = mesh.masses(law, edges, own[-1])
     masses[-1] += law.sf(own[-1]) * mesh.WEIGHTS
