@@ -18,7 +18,7 @@ from simrel.files.scenario import Scenario, as_model
 from simrel.model.arithmetic import describe, leaves, nodes
 from simrel.model.resolve import resolve
 from simrel.model.system import System
-from simrel.model.terms import DOWN, MTTFF, ONE, SYSTEM, Counted, Expr, Measure, Op, Quantity
+from simrel.model.terms import DOWN, MTTFF, ONE, SYSTEM, Const, Counted, Expr, Measure, Op, Quantity
 from simrel.report.result import Estimate, Result
 from simrel.report.saving import Paths
 
@@ -111,7 +111,10 @@ def unseeable(system: System, measures: Sequence[Measure], known: Mapping[str, E
 
 def _needs(formula: Expr) -> dict[Quantity, Quantity | None]:
     """Its quantities, each with its complement if the formula could cancel the digits of one near 1."""
-    cancels = any(isinstance(node, Op) and node.name in ("-", "log") for node in nodes(formula))
+    cancels = any(
+        (isinstance(node, Op) and node.name in ("-", "log")) or (isinstance(node, Const) and node.value < 0)
+        for node in nodes(formula)
+    )
     return {q: _complement(q) if cancels else None for q in leaves(formula) if isinstance(q, Quantity)}
 
 

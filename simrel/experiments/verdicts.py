@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 # A formula is evaluated in floating point too, and may hold an integral.
 FORMULA_ROUNDING = 1e-10
+CANCELS = (
+    "the claim's formula loses most of its digits in a subtraction; write it without that for a sharp test"
+)
 
 
 def _compare(claim: Claim, found: float, error: float) -> tuple[Verdict, bool]:
@@ -24,7 +27,7 @@ def _compare(claim: Claim, found: float, error: float) -> tuple[Verdict, bool]:
     size = min(abs(claim.value), abs(found))
     rounding = (1e-15 if claim.tolerance else FORMULA_ROUNDING) * size if math.isfinite(size) else 0.0
     difference = 0.0 if claim.value == found else claim.value - found
-    allowed = claim.tolerance + error + rounding
+    allowed = claim.tolerance + error + max(rounding, claim.lost)
     return Verdict(claim.value, found, difference, allowed), abs(difference) <= allowed
 
 
@@ -32,7 +35,9 @@ def against_exact(claim: Claim, known: Exact) -> Verdict:
     if known.value is None:
         return Verdict(claim.value, verdict="disagrees", against="exact", note=known.note)
     numbers, within = _compare(claim, known.value, known.error or 0.0)
-    return replace(numbers, verdict="agrees" if within else "disagrees", against="exact", note=known.note)
+    blunt = within and claim.lost > max(1e-3 * abs(known.value), claim.tolerance) and known.value != 0
+    note = CANCELS if blunt else known.note
+    return replace(numbers, verdict="agrees" if within else "disagrees", against="exact", note=note)
 
 
 def against_estimate(claim: Claim, found: Estimate, confidence: float, doubted: bool) -> Verdict:

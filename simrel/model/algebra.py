@@ -16,6 +16,8 @@ from simrel.model.problems import Reported, clip
 from simrel.model.terms import COMPARISONS, ONE, SYSTEM, Const, Expr, Op
 
 _QUICK: dict[str, Callable[[float, float], float]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
+_ROUNDING = 4e-16
+_STEPS = ("floor", "ceil", "and", "or", "not", *COMPARISONS)
 _FLATTENED = ("and", "or", "+")
 
 
@@ -49,8 +51,9 @@ def pointwise(work: Callable[..., Expr], *args: Expr | Curve) -> Expr | Curve:
     return Curve(times, tuple(work(*row) for row in rows))
 
 
-def fold(name: str, values: Sequence[float]) -> Const:
+def fold(name: str, args: Sequence[Const]) -> Const:
     """An operation on plain numbers. An overflow or an undefined result is a mistake."""
+    values = [arg.value for arg in args]
     value = reduce(_QUICK[name], values) if name in _QUICK else apply(name, *values)
     if math.isnan(value) or (math.isinf(value) and all(map(math.isfinite, values))):
         shown = clip(describe(Op(name, tuple(map(Const, values)))))
@@ -59,7 +62,25 @@ def fold(name: str, values: Sequence[float]) -> Const:
         if math.isnan(value) or 0 in values:
             raise InputError(f"{shown} is not defined")
         raise InputError(f"{shown} is too large; numbers reach to about 1e308")
-    return Const(value + 0.0)
+    return Const(value + 0.0, _lost(name, args, value))
+
+
+def _lost(name: str, args: Sequence[Const], value: float) -> float:
+    """How far the errors of the arguments can move the value, as where 1 − exp(−1e-9) keeps 7 digits."""
+    errors = [arg.lost + _ROUNDING * abs(arg.value) for arg in args]
+    values = [arg.value for arg in args]
+    if name in ("+", "-"):
+        moves = errors
+    elif name in ("*", "/") and all(values):
+        moves = [error / abs(own) * abs(value) for error, own in zip(errors, values, strict=True)]
+    elif name in _STEPS or len(args) > 8:
+        moves = []
+    else:
+        moves = [
+            abs(apply(name, *values[:n], values[n] + error, *values[n + 1 :]) - value)
+            for n, error in enumerate(errors)
+        ]
+    return sum(filter(math.isfinite, moves), 0.0)
 
 
 class Algebra:
@@ -101,12 +122,12 @@ class Algebra:
 
     def op(self, name: str, *args: Expr) -> Expr:
         self.spend(1 + len(args) // 16)
-        constants = [arg.value for arg in args if isinstance(arg, Const)]
+        constants = [arg for arg in args if isinstance(arg, Const)]
         if len(constants) == len(args):
             return fold(name, constants)
         if name in ("and", "or") and constants:
-            if (deciding := float(name == "or")) in constants:
-                return Const(deciding)
+            if (deciding := Const(float(name == "or"))) in constants:
+                return deciding
             args = tuple(arg for arg in args if not isinstance(arg, Const))
         if len(args) == 1 and name in (*_FLATTENED, "*", "min", "max"):
             return args[0]

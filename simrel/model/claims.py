@@ -13,7 +13,7 @@ from typing import Any
 from simrel.errors import InputError
 from simrel.model.problems import clip
 from simrel.model.syntax import plain_signs
-from simrel.model.terms import Measure
+from simrel.model.terms import Const, Measure
 
 _PLUS_OR_MINUS = re.compile(r"±|\+/?-")
 _PLAIN = re.compile(r"[-+]?([0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
@@ -21,13 +21,14 @@ _PLAIN = re.compile(r"[-+]?([0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)([eE][-+]?[0-9]{1,3}
 
 @dataclass(frozen=True)
 class Claim:
-    """``text`` is the claim as its author gave it."""
+    """``text`` is the claim as its author gave it, and ``lost`` the error of evaluating that."""
 
     key: str
     measure: Measure
     value: float
     tolerance: float
     text: str
+    lost: float = 0.0
 
 
 def pieces(text: str) -> list[str]:
@@ -37,15 +38,15 @@ def pieces(text: str) -> list[str]:
     return found if len(found) == 2 and found[0].count("(") == found[0].count(")") else [text]
 
 
-def of_text(text: str, number: Callable[[str], float]) -> tuple[float, float]:
+def of_text(text: str, number: Callable[[str], Const]) -> tuple[Const, float]:
     formula, *stated = pieces(text)
     value = number(formula)
     if stated:
-        if not 0 <= (tolerance := number(stated[0])) < math.inf:
+        if not 0 <= (tolerance := number(stated[0]).value) < math.inf:
             raise InputError("the tolerance must be finite and not negative")
         return value, tolerance
     digits = plain_signs(formula).strip()
-    if not _PLAIN.fullmatch(digits) or ("." not in digits and value.is_integer()):
+    if not _PLAIN.fullmatch(digits) or ("." not in digits and value.value.is_integer()):
         return value, 0.0
     return value, float(f"0.5e{Decimal(digits.replace('_', '')).as_tuple().exponent}")
 

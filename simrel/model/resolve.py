@@ -198,13 +198,13 @@ class Resolved:
         for point in self._points(key):
             time = {} if point.at is None else {"t": point.at}
             if callable(claimed):
-                value, tolerance = claims.of_function(claimed, {**time, **self.parameters}), 0.0
+                value, tolerance = Const(claims.of_function(claimed, {**time, **self.parameters})), 0.0
             else:
                 self._scope.bound = {name: Const(at) for name, at in time.items()}
                 try:
-                    value, tolerance = claims.of_text(claimed, self._scope.read_number)
+                    value, tolerance = claims.of_text(claimed, self._scope.read_constant)
                 finally:
                     self._scope.bound = {}
             text = claimed if isinstance(claimed, str) else getattr(claimed, "__name__", "function")
-            found.append(Claim(point.key, point, value, tolerance, text))
+            found.append(Claim(point.key, point, value.value, tolerance, text, value.lost))
         return found

@@ -219,15 +219,18 @@ class Scope:
         return value
 
     def number(self, node: Node) -> float:
-        return self._constant(self.lower(node, Context.FIXED))
+        return self._constant(self.lower(node, Context.FIXED)).value
 
     def read_number(self, given: Any) -> float:
+        return self.read_constant(given).value
+
+    def read_constant(self, given: Any) -> Const:
         return self._constant(self.read(given, Context.FIXED))
 
-    def _constant(self, value: Value) -> float:
+    def _constant(self, value: Value) -> Const:
         number = self.not_a_law(value)
         assert isinstance(number, Const)
-        return number.value
+        return number
 
     def read_state(self, given: Any) -> Expr:
         state = self.not_a_law(self.read(given, Context.STATE))

@@ -5,7 +5,7 @@ A condition is a number that is 0 or 1. Equal expressions compare and hash equal
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -20,7 +20,10 @@ FUNCTIONS = ("exp", "log", "sqrt", "abs", "floor", "ceil", "factorial")
 
 @dataclass(frozen=True)
 class Const:
+    """``lost`` estimates the error that the arithmetic behind it has added to its own rounding."""
+
     value: float
+    lost: float = field(default=0.0, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

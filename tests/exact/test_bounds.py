@@ -20,6 +20,7 @@ def test_a_formula_keeps_the_digits_of_a_mean_that_is_nearly_1():
         "8760 - 8760 * availability": 8760 * rate,
         "1/3 - 1/3 * availability": rate / 3,
         "-log(availability)": rate,
+        "-availability + 1": rate,
         "1 / availability - 1": rate,
         "1 - availability^3": 3 * rate,
         "100 * (1 - probability(u))": 100 * rate,

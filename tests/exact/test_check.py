@@ -42,6 +42,19 @@ def test_a_claim_against_an_exact_value(claimed, verdict):
     assert result.run["false_alarm"] == 0
 
 
+@pytest.mark.parametrize("rate", [1e-7, 1e-9, 1e-12, 1e-15])
+def test_a_true_formula_is_not_refuted_for_the_digits_that_it_loses(rate):
+    claims = {
+        "unavailability": "1 - mu / (lambda + mu)",
+        "1 - reliability(3)": "1 - exp(-3 * lambda)",
+        "1 / unavailability": "1 / (1 - laplace(exponential(rate=mu), lambda))",
+    }
+    result = simrel.check(unit(**claims), set={"lambda": rate})
+    assert [verdict.verdict for verdict in result.claims.values()] == ["agrees"] * 3
+    assert ("loses most" in str(result)) == (rate <= 1e-12)
+    assert simrel.check(unit(unavailability="1.01 * (1 - mu / (lambda + mu))"), set={"lambda": 1e-12}).refuted
+
+
 @pytest.mark.parametrize(
     "claimed, stop, verdict",
     [
