@@ -130,6 +130,7 @@ def test_wearing_units_against_a_simulation_written_for_them_alone():
         outages.extend(failures[~in_time, 1])
         failures = failures[in_time]
         failures[:, 0] = repaired[in_time] + scale * rng.weibull(2, len(failures))
-    found = simrel.simulate("bilevel_2_of_3_weibull", ["mttff"], runs, seed=1, exact=False, jobs=1)["mttff"]
+    settings = {"replications": runs, "seed": 1, "exact": False, "jobs": 1}
+    found = simrel.simulate("bilevel_2_of_3_weibull", ["mttff"], **settings)["mttff"]
     error = math.hypot(found.std_error, np.std(outages) / math.sqrt(runs))
     assert abs(found.estimate - np.mean(outages)) <= 4.5 * error
