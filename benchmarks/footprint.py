@@ -21,7 +21,7 @@ keys, began = models.unlike({count}), time.process_time()
 prepare(Plan(resolve(simrel.Model(**keys)).system))
 print(time.process_time() - began)
 """
-RUN = "import models, simrel; simrel.simulate({}, seed=1, exact=False); " + PEAK
+RUN = "import models, simrel; simrel.simulate({}, seed=1); " + PEAK
 
 
 def python(*arguments: str, **environment: str) -> str:
@@ -58,12 +58,15 @@ def main() -> None:
     small, large = (min(float(python("-c", LOWER.format(count=n))) for _ in range(3)) for n in (1000, 10_000))
     what = "loading and lowering 10,000 components against 1,000, for each"
     table.at_most(what, 1.5, large / small / 10, f"{large:.2f} against {small:.2f} s")
-    plant = "simrel.Model(**models.unlike(10_000)), ['availability'], budget=2e7"
+    plant = "simrel.Model(**models.unlike(10_000)), budget=2e7"
     table.at_most(
-        "peak memory, 10,000 unlike components", 400, float(python("-c", RUN.format(plant))), unit=" MB"
+        "peak memory, 10,000 unlike components, default measures",
+        400,
+        float(python("-c", RUN.format(plant))),
+        unit=" MB",
     )
     few, many = (
-        float(python("-c", RUN.format(f"'bilevel_2_of_3', ['mttff'], replications={n}")))
+        float(python("-c", RUN.format(f"'bilevel_2_of_3', ['mttff'], replications={n}, exact=False")))
         for n in (10**4, 10**8)
     )
     table.at_most(

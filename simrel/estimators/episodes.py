@@ -45,7 +45,7 @@ def shape(law: Distribution) -> Shape:
     return Shape(mean, sd, max(FEWEST_DRAWS, draws))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Episode:
     """A repair, a vacation, a stay in a state, or the outage that follows a life.
 

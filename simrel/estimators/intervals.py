@@ -111,7 +111,7 @@ def interval(
         found.doubts.append((None, Doubt(THIN, half)))
     found.low, found.high = value - half, value + half
     _allow_for_bends(found, formula, own, slopes, confidence)
-    limits = range_of(formula, lambda quantity: _limits(own[quantity]))
+    limits = range_of(formula, lambda quantity: _limits(own[quantity]), defined=True)
     least, most = found.limits = (max(limits[0], 0.0), min(limits[1], 1.0)) if probability else limits
     found.low, found.high = max(found.low, min(least, value)), min(found.high, max(most, value))
     return found

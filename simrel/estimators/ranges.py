@@ -16,12 +16,18 @@ YES_OR_NO: Range = (0.0, 1.0)
 _RISING = {"+", "min", "max", "and", "or", "exp", "log", "sqrt", "floor", "ceil"}
 
 
-def range_of(expr: Expr, leaf: Callable[[Any], Range]) -> Range:
-    """Bounds on the expression. They hold, but need not be the tightest."""
+def range_of(expr: Expr, leaf: Callable[[Any], Range], defined: bool = False) -> Range:
+    """Bounds on the expression. They hold, but need not be the tightest.
+
+    With ``defined`` they need hold only where it has a value, so that 0 / 0 does not count.
+    """
     found: dict[int, Range] = {}
     for node in nodes(expr):
         if isinstance(node, Op):
-            low, high = _operation(node.name, [found[id(arg)] for arg in node.args])
+            args = [found[id(arg)] for arg in node.args]
+            low, high = _operation(node.name, args)
+            if defined and node.name in ("*", "/") and min(args)[0] >= 0 and not low >= 0:
+                low, high = 0.0, math.inf
             found[id(node)] = ANYTHING if math.isnan(low) or math.isnan(high) else (low, high)
         else:
             found[id(node)] = (node.value, node.value) if isinstance(node, Const) else leaf(node)

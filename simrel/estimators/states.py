@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from simrel.model.system import Graph, Group, Part, Plain, System, Work
@@ -17,6 +17,12 @@ Lasts = Callable[["Distribution"], bool]  # says which times are taken never to 
 
 GOOD: States = frozenset({"working", "standby"})
 FAILED: States = frozenset({"failed"})
+
+
+@lru_cache(maxsize=256)
+def _shared(states: States) -> States:
+    """One object for equal sets, of which a large plant has thousands."""
+    return states
 
 
 def never(law: Distribution) -> bool:
@@ -51,12 +57,12 @@ class Reach:
     def start(self) -> States:
         kind = self.part.kind
         good, failed = (GOOD, FAILED) if isinstance(kind, Plain) else ({kind.start}, {kind.failed or ""})
-        return frozenset({*good, *failed} if self.part.start_down else good)
+        return _shared(frozenset({*good, *failed} if self.part.start_down else good))
 
     @cached_property
     def ever(self) -> States:
         """Every state that a unit may be in, if only for an instant."""
-        return self._reached(never)
+        return _shared(self._reached(never))
 
     @cached_property
     def lasting(self) -> States:
@@ -73,7 +79,7 @@ class Reach:
             passing.add("failed")
         if not kind.tests and kind.preventive and _instant(kind.preventive.work):
             passing.add("maintenance")
-        return self.ever - passing
+        return _shared(self.ever - passing)
 
     @cached_property
     def may_loop(self) -> bool:
@@ -118,7 +124,7 @@ class Reach:
     @cached_property
     def transient(self) -> States:
         """The states that a unit leaves for good, if it is given time."""
-        return self.ever.difference(*self.closed)
+        return _shared(self.ever.difference(*self.closed))
 
     def settles(self) -> bool:
         """Whether a unit that is never kept from ageing surely leaves its transient states."""

@@ -17,7 +17,7 @@ from simrel.estimators.samples import NO_FAILURE
 from simrel.estimators.stopping import LOOSEST, Judgement, Want, absorb, judge, wants
 from simrel.experiments.settings import BUDGETS, Settings
 from simrel.experiments.sources.base import Context, Order, Source
-from simrel.experiments.sources.choice import choose, reconsider
+from simrel.experiments.sources.choice import ASIDE, choose, reconsider
 from simrel.experiments.workers import Workers
 from simrel.model.arithmetic import leaves
 from simrel.model.system import System
@@ -216,7 +216,7 @@ class Simulation:
             note = _note(found, judgement, self.settings, stopped)
             if key in self.futile and not judgement.converged:
                 note = FUTILE
-            stepped = [aside for aside in asides if aside.startswith("splitting stepped")]
+            stepped = [aside for aside in asides if aside.startswith(ASIDE)]
             estimates[key] = Estimate(
                 _known(found.value),
                 _known(found.low),

@@ -142,3 +142,9 @@ def test_constants_that_cancel_take_no_digits(measure, factor):
     model = simrel.Model(components={"a": {"life": "exponential(rate=1)", "repair": "fixed(1)"}})
     formula = from_the_down_side(resolve(model).measures([measure])[0].formula)
     assert evaluate(formula, lambda down: 1e-20) == pytest.approx(factor * 1e-20, rel=1e-14, abs=0)
+
+
+def test_a_ratio_of_what_is_never_negative_is_not_either():
+    ratio = Op("/", (X, Y))
+    assert range_of(ratio, lambda _: (0.0, 1.0), defined=True) == (0.0, math.inf)
+    assert range_of(ratio, lambda _: (-1.0, 1.0), defined=True) == (-math.inf, math.inf)

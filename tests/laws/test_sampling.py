@@ -154,6 +154,7 @@ def test_laws_that_differ_in_scale_or_shift_share_their_tables():
         [simrel.lognormal(mean=mean, sd=0.3 * mean) for mean in means],
         [simrel.triangular(low=0.7 * mean, mode=mean, high=1.9 * mean) for mean in means],
         [as_distribution(stats.lomax(3, scale=mean)) for mean in means[:5]],
+        [simrel.hyperexponential(probabilities=[0.3, 0.7], rates=[1 / mean, 4 / mean]) for mean in means],
     ):
         samplers = [sampler(law) for law in laws]
         assert len({id(one.upper) for one in samplers}) == 1

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 import math
+import pickle
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from simrel.engines.plan import Plan, Timing
 
 Memory = NDArray[np.uint8]
 CACHE = 500_000  # bytes of state past which it pays to fetch ahead
+LARGE = 4 * CACHE
 
 
 def address(array: NDArray[Any]) -> int:
@@ -38,11 +41,21 @@ class Image:
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        lowering = Lowering(plan)
+        # The rows of a large plan take ten times the memory of its world. Python gives that back only if no
+        # object among them lives on, as a label would, or one that waits on a free list.
+        labels = pickle.dumps(self._lay_out(Lowering(plan)))
+        if self.size > LARGE:
+            gc.collect()
+        self.labels: list[tuple[str, int, str]] = pickle.loads(labels)
+        self.call(new_task(mode=layout.BEGIN), self.start)
+        self.view(self.start, "streams")[["count", "ready"]] = 0
+        self.draws(self.start)[:] = 0
+
+    def _lay_out(self, lowering: Lowering) -> list[tuple[str, int, str]]:
+        plan = self.plan
         sheets = lowering.sheets
-        self.labels = lowering.labels
         self._table_rows: dict[int, int] = {}
-        self._kept: list[object] = []  # whatever the kernel knows by address
+        self._kept: dict[int, object] = {}  # whatever the kernel knows by address
         self._tables = sheets["tables"]
         sheets["laws"].extend(map(self._law, plan.timings))
 
@@ -69,7 +82,7 @@ class Image:
         header.update(
             size=self.size,
             leaves=leaves,
-            mask=(1 << len(self.labels).bit_length()) - 1,
+            mask=(1 << len(lowering.labels).bit_length()) - 1,
             span=plan.span,
             up=True,
             steady=self.steady,
@@ -84,29 +97,29 @@ class Image:
         self._bind(self.start)
         for name, array in state.items():
             self.view(self.start, name)[:] = array
-        self.call(new_task(mode=layout.BEGIN), self.start)
-        self.view(self.start, "streams")[["count", "ready"]] = 0
-        self.draws(self.start)[:] = 0
+        return lowering.labels
 
     def _law(self, timing: Timing) -> Row:
         sampler = sampling.sampler(timing.law)
-        self._kept.append(sampler)
         row: Row = {"kind": int(sampler.kind), "shift": sampler.shift, "scale": sampler.scale}
         row["memoryless"] = timing.law.rate is not None or timing.law.never
         if sampler.kind == layout.VALUES:
-            row.update(values=address(sampler.values), size=len(sampler.values))
+            row.update(values=self._keep(sampler.values), size=len(sampler.values))
         elif sampler.kind == layout.QUANTILES:
-            row.update(lower=address(sampler.lower.rows), upper=address(sampler.upper.rows))
+            row.update(lower=self._keep(sampler.lower.rows), upper=self._keep(sampler.upper.rows))
             if timing.ages:
                 row.update(hazard=self._table(sampler.hazard), inverse=self._table(sampler.inverse))
         return row
 
+    def _keep(self, array: NDArray[Any]) -> int:
+        self._kept[id(array)] = array
+        return address(array)
+
     def _table(self, table: sampling.Table) -> int:
         if id(table) not in self._table_rows:
             self._table_rows[id(table)] = len(self._tables)
-            self._kept.append(table)
             self._tables.append(
-                {"rows": address(table.rows), "first": table.first, "low": table.low, "high": table.high}
+                {"rows": self._keep(table.rows), "first": table.first, "low": table.low, "high": table.high}
             )
         return self._table_rows[id(table)]
 

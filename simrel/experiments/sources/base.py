@@ -116,9 +116,16 @@ class Context:
         return family_key(self.settings.seed, name)
 
     def episodes(self, quantities: Iterable[Quantity], horizon: float = math.inf) -> Episodes:
-        uses = [(timing.owner, timing.purpose, timing.law) for timing in self.timings]
         relevant = self.outlook.relevant({quantity.subject for quantity in quantities})
-        return Episodes(self.outlook, uses, relevant, horizon)
+        key = frozenset(relevant), horizon
+        if key not in self._episodes:
+            uses = [(timing.owner, timing.purpose, timing.law) for timing in self.timings]
+            self._episodes[key] = Episodes(self.outlook, uses, relevant, horizon)
+        return self._episodes[key]
+
+    @cached_property
+    def _episodes(self) -> dict[tuple[frozenset[str], float], Episodes]:
+        return {}
 
 
 def hand_over(old: Source, new: Source) -> Source:

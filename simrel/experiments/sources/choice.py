@@ -19,6 +19,8 @@ from simrel.model.terms import MTTFF, UNFAILED, Quantity
 # Missions this many times shorter than others get histories of their own: they need more, and cost less.
 SHORTER = 16
 LEAST_TO_SPLIT = 700_000  # events left in the budget: for a pilot, and a first round
+MOST_PARTS = 2_000  # beyond which a copy costs too much, as does finding that out
+ASIDE = "splitting stepped aside"
 WIDEST = 50_000  # numbers read from one history
 MANY = 20_000
 
@@ -73,6 +75,9 @@ def _with_splitting(context: Context, source: Source) -> list[Source]:
         context.asides |= dict.fromkeys(others, "splitting serves only the system's failures and down time")
     if not served:
         return [source]
+    if len(context.system.parts) > MOST_PARTS:
+        context.asides |= dict.fromkeys(served, f"{ASIDE}: the model has more than {MOST_PARTS:,} components")
+        return [source]
     from simrel.experiments.sources.splitting import Unfit, split
 
     lasting = served[0].kind == "long_run"
@@ -88,7 +93,7 @@ def _with_splitting(context: Context, source: Source) -> list[Source]:
             found += [split(context, name, quantities)] if quantities else []
             context.asides |= dict.fromkeys(quantities, "")
         except Unfit as reason:
-            context.asides |= dict.fromkeys(quantities, f"splitting stepped aside: {reason}")
+            context.asides |= dict.fromkeys(quantities, f"{ASIDE}: {reason}")
     if not found:
         return [source]
     found[0].events, found[0].cost = found[0].events + source.events, found[0].cost + source.cost

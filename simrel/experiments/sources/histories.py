@@ -32,7 +32,7 @@ from simrel.model.terms import Quantity
 
 HISTORIES = 32
 # Each history holds the state of every unit, and must be long, so a large plant has fewer.
-LARGE_UNITS, LARGE_HISTORIES = 2_000, 12
+FEWER_HISTORIES = {5_000: 8, 2_000: 12}  # above so many units
 FEWEST_EVENTS = 200_000
 LATEST = 1e300
 # The chance of a false alarm of drift, when the earlier window is discarded, and once both have been trusted.
@@ -105,10 +105,10 @@ class Histories:
         self.context, self.quantities, self.name, self.fewest = context, quantities, name, fewest
         self.episodes = context.episodes(quantities)
         self.engine = long_run_engine(context, quantities, self.episodes)
-        family = context.family(name)
-        self.runs = HISTORIES if context.units <= LARGE_UNITS else LARGE_HISTORIES
-        self.histories = [self.engine.history(family, n) for n in range(self.runs)]
-        self.stretches = stretches(family, self.runs)
+        self.family = context.family(name)
+        self.runs = next((few for units, few in FEWER_HISTORIES.items() if context.units > units), HISTORIES)
+        self.histories: list[History] = []  # made late, when the memory of all lowering is free again
+        self.stretches = stretches(self.family, self.runs)
         self.events, self.cost = 0, 0.0
         self.finished = self.loops = self.idle = False
         self.progress: Progress | None = None
@@ -128,6 +128,7 @@ class Histories:
 
     def grow(self, order: Order, workers: Workers) -> Source:
         if self.progress is None:
+            self.histories = self.histories or [self.engine.history(self.family, n) for n in range(self.runs)]
             self._lengthen(_first_time(self.context), order, workers)
         elif self.ready:
             self._step(order, workers)

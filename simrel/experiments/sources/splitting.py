@@ -31,7 +31,6 @@ from simrel.model.terms import MTTFF, ONE, Counted, Quantity
 TRUSTED = 0.05  # half-width, over the estimate, at which enough families of copies have been seen
 HANDFUL = 0.5  # and beyond which there is no interval
 FEWEST_EVENTS = 300_000
-MOST_PARTS = 2_000  # beyond which a copy costs too much, as does finding that out
 FALSE_ALARM = 0.002  # of drift
 MOST_FAILED = 0.3  # of the histories, before the window from which the MTTFF is found
 FAILING = ("life", "standby_life", "transition", "after")  # the times that may end in a failure
@@ -42,8 +41,6 @@ NOT_SEEN = "it was not seen even with splitting"
 
 def split(context: Context, name: str, quantities: Sequence[Quantity]) -> Source:
     """The source for quantities of one kind: a mission's, the long run's, or the MTTFF. Raises Unfit."""
-    if len(context.system.parts) > MOST_PARTS:
-        raise Unfit(f"the model has more than {MOST_PARTS:,} components")
     pilot = Pilot(context)
     relevant = context.outlook.relevant({quantity.subject for quantity in quantities})
     ends = [t.law for t in context.timings if t.owner in relevant and t.purpose.startswith(FAILING)]

@@ -148,7 +148,12 @@ def _hyperexponential(args: Arguments) -> Parts:
         raise args.error(
             f"there are {len(chances)} `probabilities` and {len(rates)} `rates`; give as many of each"
         )
-    return _phases(args, chances, -np.diag(rates))
+    used = {rate for rate, chance in zip(rates, chances, strict=True) if chance}
+    fastest = max(used)
+    if len(used) == 1:
+        return _at_rate(fastest)
+    shape, scale, start = _phases(args, chances, -np.diag([_tidy(rate / fastest) for rate in rates]))
+    return shape, scale / fastest, start
 
 
 def _phase_type(args: Arguments) -> Parts:
