@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from simrel.estimators.outlook import Outlook
 from simrel.estimators.states import Reach
-from simrel.model.system import Cause, Graph, Plain, Work
+from simrel.model.system import Cause, Graph, Plain, Work, works
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -53,7 +53,7 @@ class Episode:
     the law whose draws count it, of which it takes ``draws``; without one it is taken to come at its rate.
     A ``life`` is the wait for the episode, and is drawn whether or not it ends; ``lives`` of them must pass
     in a history for its start to be forgotten. ``holds`` says that the law keeps a unit up, and ``over``
-    that it has no part in the long run.
+    that it has no part in the long run. In one that ``gathers``, jobs wait until a crew has enough to start.
     """
 
     label: str
@@ -65,6 +65,7 @@ class Episode:
     lives: float = 0.0
     holds: bool = False
     over: bool = False
+    gathers: bool = False
 
 
 class Survey:
@@ -72,6 +73,7 @@ class Survey:
 
     def __init__(self, outlook: Outlook, uses: Sequence[Use], relevant: set[str], horizon: float) -> None:
         self.outlook, self.uses, self.relevant, self.horizon = outlook, uses, relevant, horizon
+        self.crews = {crew.name: crew for crew in outlook.system.crews}
         self.owned: dict[str, list[int]] = {}
         for place, (owner, _, _) in enumerate(uses):
             self.owned.setdefault(owner, []).append(place)
@@ -83,12 +85,41 @@ class Survey:
         system = self.outlook.system
         for reach in self.reaches:
             kind = reach.part.kind
-            yield from self._of_graph(reach, kind) if isinstance(kind, Graph) else self._of_plain(reach, kind)
+            own = self._of_graph(reach, kind) if isinstance(kind, Graph) else self._of_plain(reach, kind)
+            crews = [self.crews[name] for _, work in works(reach.part) for name in work.crews]
+            speeds = [self.outlook.ever.range(crew.speed)[0] for crew in crews]
+            slowest = min([1.0, *(speed for speed in speeds if speed > 0)])
+            for episode in own:
+                longer = min(episode.length / slowest, self.horizon)
+                yield episode if slowest == 1 else replace(episode, length=longer)
+        yield from self._gatherings()
         for name in [crew.name for crew in system.crews] + [shelf.name for shelf in system.shelves]:
             if name in self.relevant:
                 yield from (self._of_law(place, math.inf) for place in self.owned.get(name, []))
         for shock in self.shocks:
             yield from self._of_shock(shock)
+
+    def _gatherings(self) -> Iterator[Episode]:
+        """Where no crew comes for a lone job, that waits for others to arrive, which may take lifetimes."""
+        rates: dict[str, float] = {}
+        for reach in self.reaches:
+            kind = reach.part.kind
+            if isinstance(kind, Plain):
+                laws = [kind.life, kind.standby_life, *reach.shocks]
+            else:
+                laws = [
+                    *(edge.work.times[0] for edge in kind.edges if edge.source == kind.start),
+                    *reach.shocks,
+                ]
+            lists = [work.crews for _, work in works(reach.part)]
+            late = [names for names in lists if all(self.crews[name].start_at > 1 for name in names)]
+            for name in dict.fromkeys(name for names in late for name in names):
+                own = sum(self._rate(law) for law in laws if law is not None)
+                rates[name] = rates.get(name, 0.0) + reach.part.count * own / self.crews[name].start_at
+        for name, rate in rates.items():
+            if 0 < rate < math.inf:
+                length = min(1 / rate, self.horizon)
+                yield Episode(f"a call of {name}", None, FEWEST_DRAWS, rate, length, gathers=True)
 
     def _of_law(self, place: int, rate: float, longer: float = 0.0) -> Episode:
         owner, purpose, law = self.uses[place]

@@ -5,6 +5,8 @@ import math
 import pytest
 from small_systems import graph, model, near, simulate, unit
 
+from simrel import Model
+
 QUICK = "exponential(mean=1)"
 RELIABLE = model("a >= 1", a=unit("exponential(mean=1e7)", count=3))
 
@@ -152,3 +154,13 @@ def test_one_replication_has_no_interval():
     found = simulate(model(a=unit()), "mttff", replications=1)["mttff"]
     assert math.isfinite(found.estimate)
     assert (found.low, found.high, found.converged) == (None, None, False)
+
+
+@pytest.mark.parametrize("crew", [{"speed": 1e-7}, {"start_at": 2}])
+def test_a_unit_that_has_not_failed_and_would_wait_long_for_its_crew(crew):
+    """It is down for a hundredth or a half of the time, though its repair alone would never matter."""
+    slow = unit("exponential(mean=2e9)", QUICK, count=2, crew="c")
+    components = {"fast": unit("exponential(mean=100)", QUICK), "slow": slow}
+    plant = Model(components=components, crews={"c": crew}, system={"up": "fast and slow >= 2"})
+    result = simulate(plant, ["unavailability"], precision=0.05, budget=10**6)
+    assert doubts(result["unavailability"], "to judge its effect")

@@ -97,6 +97,8 @@ class Split(Replicated):
         super().__init__(pilot.context, name, quantities, engine.plan.probes, batch)
         self.engine = pilot.tune(engine, batch)  # type: ignore[assignment]  # it only replicates
         self.events, self.cost = pilot.events, float(pilot.events)
+        episodes = pilot.context.episodes(quantities, engine.horizon).all
+        self.calls = [(episode.label, episode.rate) for episode in episodes if episode.gathers]
 
     @property
     def ready(self) -> bool:
@@ -151,12 +153,12 @@ class Split(Replicated):
             doubts.append(Doubt(reason, UNSEEN * grain))
         elif half > TRUSTED * value:
             doubts.append(Doubt(f"{FEW_FAMILIES} for the interval to be trusted", half))
-        for crew, rate in self.curves.usual.gathering():
+        for label, rate in self.calls:
             if rate * time < FEWEST_DRAWS:
                 # Each such wait may bring a failure, and may last as long as the time between them.
                 size = rate if counts or quantity.kind != "long_run" else 1.0
                 size *= value * value if quantity == MTTFF else reach * span(quantity)
-                text = f"splitting does not hasten a call of {crew}, and about {rate * time:.2g} have come"
+                text = f"splitting does not hasten {label}, and about {rate * time:.2g} have come"
                 doubts.append(Doubt(text, size))
         return Reading(min(value, limits[1]), self.name, errors, grain, limits, None, tuple(doubts), reason)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import TYPE_CHECKING
 
@@ -114,18 +113,6 @@ class Rates:
             or all(e.work != work or e.source != other.kind.start for e in other.kind.edges)
         ]
         return max((time for time in means if 0 < time < math.inf), default=0.0)
-
-    def gathering(self) -> Iterator[tuple[str, float]]:
-        """The crews that leave a lone job waiting, and how often enough have come for them to start."""
-        for crew in self.system.crews:
-            rate = sum(
-                part.count * self.failures(part)
-                for part in self.system.parts
-                for _, work in works(part)
-                if crew.name in work.crews and all(self.crews[name].start_at > 1 for name in work.crews)
-            )
-            if rate:
-                yield crew.name, rate / crew.start_at
 
     def named(self, expr: Expr) -> list[Part]:
         return [self.parts[leaf.part] for leaf in leaves(expr) if isinstance(leaf, InState)]
