@@ -66,6 +66,7 @@ class Episode:
     holds: bool = False
     over: bool = False
     gathers: bool = False
+    owner: str = ""
 
 
 class Survey:
@@ -90,8 +91,8 @@ class Survey:
             speeds = [self.outlook.ever.range(crew.speed)[0] for crew in crews]
             slowest = min([1.0, *(speed for speed in speeds if speed > 0)])
             for episode in own:
-                longer = min(episode.length / slowest, self.horizon)
-                yield episode if slowest == 1 else replace(episode, length=longer)
+                longer = episode.length if slowest == 1 else min(episode.length / slowest, self.horizon)
+                yield replace(episode, length=longer, owner=reach.part.name)
         yield from self._gatherings()
         for name in [crew.name for crew in system.crews] + [shelf.name for shelf in system.shelves]:
             if name in self.relevant:
@@ -125,9 +126,8 @@ class Survey:
         owner, purpose, law = self.uses[place]
         what, by, crew = purpose.partition(" by ")
         length = min(self._rms(Work((law,))) + longer, self.horizon)
-        return Episode(
-            f"the {what} of {owner}{by}{crew}", place, self._draws(law), 0.0 if law.never else rate, length
-        )
+        label = f"the {what} of {owner}{by}{crew}"
+        return Episode(label, place, self._draws(law), 0.0 if law.never else rate, length, owner=owner)
 
     def _of_shock(self, shock: Cause) -> Iterator[Episode]:
         label, rate = f"the shock {shock.name}", self._rate(shock.after)

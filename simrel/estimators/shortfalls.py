@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from simrel.estimators.episodes import FEWEST_DRAWS, Episode, Survey, Use, shape
 from simrel.estimators.outlook import Outlook
 from simrel.estimators.readings import Floats
+from simrel.estimators.waits import waits
 
 Draws = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -47,6 +48,8 @@ class Episodes:
         )
         counts = {reach.part.name: reach.part.count for reach in self.reaches}
         self._units = np.array([1 if e.use is None else counts.get(uses[e.use][0], 1) for e in self.all])
+        waiting = waits(outlook, self.all)
+        self._wait = np.minimum([waiting.get(e.owner, 0.0) for e in self.all], horizon)
         self._heavy = self._draws > FEWEST_DRAWS
 
     @property
@@ -71,8 +74,10 @@ class Episodes:
         likely = np.minimum(expected, seen + 3)
         biases = (likely < 1) | (self._life & self._heavy)
         rates = np.where(short, np.where(biases, likely, np.sqrt(likely)) / time, 0.0)
-        worst = self._worst(rates)
-        return self._shortfall(_too_few(self.all[worst], seen[worst]), rates, biases, events / time)
+        # Those that were seen bring their waits with them. Those that were not might have been long ones.
+        lengths = self._length + np.where(seen < FEWEST_DRAWS, self._wait, 0.0)
+        worst = _worst(rates, lengths)
+        return _shortfall(_too_few(self.all[worst], seen[worst]), rates, lengths, biases, events / time)
 
     def unsettled(
         self, draws: Draws, histories: int, start: float, time: float, events: float
@@ -90,9 +95,9 @@ class Episodes:
             rates = np.where(young, most * np.minimum(1.0, needed / seen), filling)
         if not (rates > 0).any():
             return None
-        label = self.all[self._worst(rates)].label
+        label = self.all[_worst(rates, self._length)].label
         text = f"the histories are too short for their start to be forgotten, given {label}"
-        return self._shortfall(text, rates, rates > 0, events / time)
+        return _shortfall(text, rates, self._length, rates > 0, events / time)
 
     def before_failure(self, draws: Draws, runs: int) -> Shortfall | None:
         """The time that keeps a unit up, was drawn too seldom, and could add most to the MTTFF."""
@@ -117,21 +122,6 @@ class Episodes:
     def _seen(self, draws: Draws) -> Draws:
         return np.append(draws, 0)[self._places]
 
-    def _worst(self, rates: Floats) -> int:
-        with np.errstate(all="ignore"):
-            return int(np.argmax(np.nan_to_num(rates * (self._length + 1e-300))))
-
-    def _shortfall(self, text: str, rates: Floats, biases: Flags, event_rate: float) -> Shortfall:
-        def total(each: Floats) -> float:
-            each = np.nan_to_num(each, posinf=math.inf)
-            return float(each[biases].sum() + np.sqrt((each[~biases] ** 2).sum()))
-
-        with np.errstate(all="ignore"):
-            # While an episode lasts, any other event may be the one that is counted.
-            return Shortfall(
-                text, total(rates * self._length), total(rates * (1 + self._length * event_rate))
-            )
-
     def _boundless(self, episode: Episode) -> Shortfall:
         endless = episode.use is not None and shape(self.uses[episode.use][2]).mean == math.inf
         text = (
@@ -143,3 +133,18 @@ class Episodes:
 
 def _too_few(episode: Episode, seen: float) -> str:
     return f"{episode.label} came {seen:,.0f} times, and it takes {episode.draws:,.0f} to judge its effect"
+
+
+def _worst(rates: Floats, lengths: Floats) -> int:
+    with np.errstate(all="ignore"):
+        return int(np.argmax(np.nan_to_num(rates * (lengths + 1e-300))))
+
+
+def _shortfall(text: str, rates: Floats, lengths: Floats, biases: Flags, event_rate: float) -> Shortfall:
+    def total(each: Floats) -> float:
+        each = np.nan_to_num(each, posinf=math.inf)
+        return float(each[biases].sum() + np.sqrt((each[~biases] ** 2).sum()))
+
+    with np.errstate(all="ignore"):
+        # While an episode lasts, any other event may be the one that is counted.
+        return Shortfall(text, total(rates * lengths), total(rates * (1 + lengths * event_rate)))

@@ -156,7 +156,10 @@ def test_one_replication_has_no_interval():
     assert (found.low, found.high, found.converged) == (None, None, False)
 
 
-@pytest.mark.parametrize("crew", [{"speed": 1e-7}, {"start_at": 2}])
+@pytest.mark.parametrize(
+    "crew",
+    [{"speed": 1e-7}, {"start_at": 2}, {"vacation": "exponential(mean=1e7)", "vacation_policy": "multiple"}],
+)
 def test_a_unit_that_has_not_failed_and_would_wait_long_for_its_crew(crew):
     """It is down for a hundredth or a half of the time, though its repair alone would never matter."""
     slow = unit("exponential(mean=2e9)", QUICK, count=2, crew="c")
@@ -164,3 +167,23 @@ def test_a_unit_that_has_not_failed_and_would_wait_long_for_its_crew(crew):
     plant = Model(components=components, crews={"c": crew}, system={"up": "fast and slow >= 2"})
     result = simulate(plant, ["unavailability"], precision=0.05, budget=10**6)
     assert doubts(result["unavailability"], "to judge its effect")
+
+
+def test_a_unit_that_has_not_failed_and_would_queue_behind_long_jobs():
+    """It waits for some 39 jobs of 10,000 each, and so is down for over 1e-3 of the time."""
+    components = {
+        "fast": unit("exponential(mean=1000)", QUICK),
+        "slow": unit("exponential(mean=3e8)", QUICK, crew="c"),
+        "other": unit("exponential(mean=1e4)", "exponential(mean=1e4)", count=40, crew="c"),
+    }
+    plant = Model(components=components, crews={"c": {}}, system={"up": "fast and slow"})
+    result = simulate(plant, ["unavailability"], precision=0.05, budget=10**6)
+    assert doubts(result["unavailability"], "slow", "to judge its effect")
+
+
+def test_a_shared_load_that_would_run_away():
+    """After one failure the others follow at once, and the last fails again as soon as it is mended."""
+    slow = unit("exponential(mean=1e9)", QUICK, count=3, speed="1e12^(3 - slow)")
+    plant = model("fast and slow >= 1", fast=unit("exponential(mean=100)", QUICK), slow=slow)
+    result = simulate(plant, ["unavailability"], precision=0.05, budget=10**6)
+    assert doubts(result["unavailability"], "slow", "to judge its effect")
