@@ -176,6 +176,18 @@ def two_time_scales():
 
 
 @case
+def slow_group():
+    model = system(
+        "fast and slow >= 1",
+        fast=unit("exponential(mean=1)", "exponential(mean=0.003)"),
+        slow=unit("exponential(mean=300)", "exponential(mean=30)", count=3),
+    )
+    down, _ = in_series(redundant(1, 1, 1, 0.003), redundant(1, 3, 300, 30))
+    title = "a slow triple causes a fifth of the down time, in one outage of 13,000"
+    return Case(title, model, {"unavailability": down}, (LOOSE,))
+
+
+@case
 def few_failures():
     model = system("a >= 1", a=unit("exponential(mean=100)", "exponential(mean=1)", count=2))
     truths = long_run(*redundant(1, 2, 100, 1)) | {"mttff": (3 * 0.01 + 1) / (2 * 0.01**2)}

@@ -54,6 +54,7 @@ class Episode:
     A ``life`` is the wait for the episode, and is drawn whether or not it ends; ``lives`` of them must pass
     in a history for its start to be forgotten. ``holds`` says that the law keeps a unit up, and ``over``
     that it has no part in the long run. In one that ``gathers``, jobs wait until a crew has enough to start.
+    In one with a ``state``, a unit of ``owner`` is in that state.
     """
 
     label: str
@@ -67,6 +68,7 @@ class Episode:
     over: bool = False
     gathers: bool = False
     owner: str = ""
+    state: str = ""
 
 
 class Survey:
@@ -132,7 +134,7 @@ class Survey:
     def _of_shock(self, shock: Cause) -> Iterator[Episode]:
         label, rate = f"the shock {shock.name}", self._rate(shock.after)
         length = max(self._after_shock(self.outlook.reaches[name]) for name in shock.hits)
-        yield Episode(label, None, self._draws(shock.after), rate, length)
+        yield Episode(label, None, self._draws(shock.after), rate, length, owner=shock.name)
         if shock.after.rate is None:
             yield Episode(label, self.owned[shock.name][0], 0, rate, length, life=True, lives=FEWEST_LIVES)
 
@@ -143,7 +145,9 @@ class Survey:
         fastest = max(1.0, self.outlook.ever.range(part.speed)[1])
         most = math.inf if reach.refused or kind.after_repair else rate * fastest if rate else 0.0
         if kind.repair is None and self.horizon < math.inf:
-            yield Episode(f"the failure of {part.name}", None, FEWEST_DRAWS, rate, self.horizon)
+            yield Episode(
+                f"the failure of {part.name}", None, FEWEST_DRAWS, rate, self.horizon, state="failed"
+            )
         for place in self.owned[part.name]:
             _, purpose, law = self.uses[place]
             label = f"the {purpose} of {part.name}"
@@ -164,7 +168,17 @@ class Survey:
                 )
                 renewal = kind.preventive
                 draws = 0.0 if law.rate is not None or renewal else self._draws(law)
-                yield Episode(label, place, draws, rate, self._outage(kind), True, passing, holds=not renewal)
+                yield Episode(
+                    label,
+                    place,
+                    draws,
+                    rate,
+                    self._outage(kind),
+                    True,
+                    passing,
+                    holds=not renewal,
+                    state="failed",
+                )
                 if renewal and purpose == "life":
                     stops = part.count / (renewal.age or renewal.every or math.inf)
                     yield Episode(label, place, 0, stops, self._rms(renewal.work), True, passing)
@@ -189,7 +203,7 @@ class Survey:
         for state in sorted(reach.ever):
             label = f"the state {part.name}.{state}"
             if state not in fastest and self.horizon < math.inf:
-                yield Episode(label, None, FEWEST_DRAWS, inflow[state], self.horizon)
+                yield Episode(label, None, FEWEST_DRAWS, inflow[state], self.horizon, state=state)
             for place in places[fastest[state]] if state in fastest else ():
                 law = self.uses[place][2]
                 if state in reach.transient and self.horizon == math.inf:
@@ -204,7 +218,13 @@ class Survey:
                     )
                 elif state != kind.start:
                     yield Episode(
-                        label, place, self._draws(law), inflow[state], stay[state], holds=state in kind.up
+                        label,
+                        place,
+                        self._draws(law),
+                        inflow[state],
+                        stay[state],
+                        holds=state in kind.up,
+                        state=state,
                     )
                 elif law.rate is None:
                     cycle = [shape(kind.edges[n].work.times[0]) for n in fastest.values()]

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from simrel.estimators.episodes import FEWEST_DRAWS, Episode, Survey, Use, shape
 from simrel.estimators.outlook import Outlook
+from simrel.estimators.overlaps import overlaps
 from simrel.estimators.readings import Floats
 from simrel.estimators.waits import waits
 
@@ -39,6 +40,9 @@ class Episodes:
         self.outlook, self.uses, self.reaches = outlook, uses, survey.reaches
         found = [episode for episode in survey.episodes() if episode.rate > 0]
         self.all = [episode for episode in found if not episode.over]
+        waiting = waits(outlook, self.all)
+        rare = overlaps(outlook.system, self.all, waiting, horizon) if "" in relevant else ()
+        self._overlaps = [episode for episode in rare if episode.rate > 0]
         self._holding = [episode for episode in found if episode.holds and episode.use is not None]
         self._places = np.array([-1 if e.use is None else e.use for e in self.all], dtype=int)
         self._life = np.array([e.life for e in self.all], dtype=bool)
@@ -48,7 +52,6 @@ class Episodes:
         )
         counts = {reach.part.name: reach.part.count for reach in self.reaches}
         self._units = np.array([1 if e.use is None else counts.get(uses[e.use][0], 1) for e in self.all])
-        waiting = waits(outlook, self.all)
         self._wait = np.minimum([waiting.get(e.owner, 0.0) for e in self.all], horizon)
         self._heavy = self._draws > FEWEST_DRAWS
 
@@ -62,7 +65,14 @@ class Episodes:
         return float(self._length.max(initial=0.0))
 
     def unseen(self, draws: Draws, time: float, events: float) -> Shortfall | None:
-        """The laws that were drawn too seldom in this much ``time``."""
+        """The laws that were drawn too seldom in this much ``time``, and the outages that came too seldom."""
+        found = [self._unseen_laws(draws, time, events), *(_unmet(each, time) for each in self._overlaps)]
+        if not (known := [shortfall for shortfall in found if shortfall]):
+            return None
+        worst = max(known, key=lambda shortfall: shortfall.share)
+        return worst._replace(share=sum(each.share for each in known), rate=sum(each.rate for each in known))
+
+    def _unseen_laws(self, draws: Draws, time: float, events: float) -> Shortfall | None:
         expected = self._rate * time
         seen = np.where(self._places < 0, expected, self._seen(draws))
         short = seen < self._draws
@@ -129,6 +139,15 @@ class Episodes:
             "long run holds; give it a lighter tail, or measure over a mission, as in mean_availability(t)"
         )
         return Shortfall(text, math.inf, math.inf, curable=False)
+
+
+def _unmet(outage: Episode, time: float) -> Shortfall | None:
+    expected = outage.rate * time
+    if expected >= outage.draws:
+        return None
+    rate = min(expected, math.sqrt(expected)) / time
+    text = f"{outage.label} was due {expected:.2g} times, and it takes {outage.draws} to judge its effect"
+    return Shortfall(text, rate * outage.length, rate)
 
 
 def _too_few(episode: Episode, seen: float) -> str:

@@ -187,3 +187,15 @@ def test_a_shared_load_that_would_run_away():
     plant = model("fast and slow >= 1", fast=unit("exponential(mean=100)", QUICK), slow=slow)
     result = simulate(plant, ["unavailability"], precision=0.05, budget=10**6)
     assert doubts(result["unavailability"], "slow", "to judge its effect")
+
+
+@pytest.mark.parametrize(("life", "matters"), [(3e4, True), (3e6, False)])
+def test_a_slow_group_whose_units_have_failed_but_never_together(life, matters):
+    """The triple is down for (1000 / life)³ of the time, against 1e-4 for the fast unit."""
+    plant = model(
+        "fast and slow >= 1",
+        fast=unit("exponential(mean=1e4)", QUICK),
+        slow=unit(f"exponential(mean={life})", "exponential(mean=1000)", count=3),
+    )
+    found = simulate(plant, ["unavailability"], replications=10_000)["unavailability"]
+    assert ("a long outage" in found.note) == matters

@@ -10,7 +10,6 @@ import pytest
 from random_models import plan_of, scenario
 
 from simrel import Model
-from simrel.engines.compiled.splitting.diagram import Diagram, Unfit
 from simrel.engines.compiled.splitting.engine import NO_SPLITTING, SplittingEngine
 from simrel.engines.interface import Batch, prepare
 from simrel.errors import InputError
@@ -18,6 +17,7 @@ from simrel.experiments.settings import Settings
 from simrel.experiments.sources.base import Context
 from simrel.experiments.sources.pilot import Pilot
 from simrel.model.arithmetic import evaluate
+from simrel.model.diagram import Diagram, Unfit
 from simrel.model.resolve import resolve
 
 MARKS = (2.0, 6.0)

@@ -9,7 +9,6 @@ import math
 from dataclasses import replace
 
 from simrel.engines.compiled.splitting.curves import Curves
-from simrel.engines.compiled.splitting.diagram import Unfit
 from simrel.engines.compiled.splitting.engine import NO_SPLITTING, Effort, SplittingEngine
 from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Plan, periods
@@ -19,6 +18,7 @@ from simrel.estimators.shortfalls import Episodes
 from simrel.experiments.sources.base import Context
 from simrel.experiments.sources.cycles import TRIAL_CYCLES, TRIAL_LONGEST, TRIAL_MEAN
 from simrel.experiments.sources.rarity import BREAK_EVEN
+from simrel.model.diagram import Unfit
 from simrel.model.system import Plain
 
 PILOT_EVENTS = 10_000  # of the main histories

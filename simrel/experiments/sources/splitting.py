@@ -10,7 +10,6 @@ from typing import Literal
 import numpy as np
 from scipy.special import stdtrit
 
-from simrel.engines.compiled.splitting.diagram import Unfit
 from simrel.engines.compiled.splitting.engine import SplittingEngine, prepared
 from simrel.engines.compiled.splitting.guide import is_smooth
 from simrel.engines.interface import Batch
@@ -26,6 +25,7 @@ from simrel.experiments.sources.missions import FIRST_FAILURE, Schedule
 from simrel.experiments.sources.pilot import FEWEST_RUNS, Pilot
 from simrel.experiments.sources.replicated import Replicated
 from simrel.experiments.workers import Workers
+from simrel.model.diagram import Unfit
 from simrel.model.terms import MTTFF, ONE, Counted, Quantity
 
 TRUSTED = 0.05  # half-width, over the estimate, at which enough families of copies have been seen

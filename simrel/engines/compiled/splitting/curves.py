@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import expm
 
-from simrel.engines.compiled.splitting.diagram import Count
 from simrel.engines.compiled.splitting.rates import WorstRates, mean, mean_work
 from simrel.engines.plan import Timing, timings
+from simrel.model.diagram import Count
 from simrel.model.system import Graph, Part, Plain, System, Work
 
 if TYPE_CHECKING:

@@ -16,9 +16,9 @@ from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.sheets import Row
 from simrel.engines.compiled.sheets import records as as_records
 from simrel.engines.compiled.splitting.curves import PLAIN_MOVE, Floats, home
-from simrel.engines.compiled.splitting.diagram import TOO_LARGE, Unfit
 from simrel.engines.compiled.splitting.sketch import Sketch
 from simrel.engines.plan import Plan, Timing
+from simrel.model.diagram import TOO_LARGE, Unfit
 from simrel.model.system import Cause, Graph, Part, Plain, Work, works
 
 if TYPE_CHECKING:

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.sheets import Row
 from simrel.engines.compiled.splitting.curves import WAITING, Curves, Floats, home
-from simrel.engines.compiled.splitting.diagram import Diagram
 from simrel.engines.compiled.splitting.rates import MOST_DOWN
 from simrel.engines.plan import Plan
+from simrel.model.diagram import Diagram
 from simrel.model.system import Shelf
 
 FAILURE_WEIGHT = 0.5  # in the danger, of being down over a span of time that grows by e
@@ -33,7 +30,7 @@ class Sketch:
         # So a rare, long outage that matters to the unavailability gets as much effort as the frequent ones.
         self.weights = curves.widths / down_time + FAILURE_WEIGHT * curves.step
         self._stretch(down_time)
-        self.background = float((self.weights * self._down(self.good)).sum()) * (1 + 1e-6)
+        self.background = float((self.weights * self.diagram.chance_down(self.good)).sum()) * (1 + 1e-6)
 
     @property
     def good(self) -> list[Floats]:
@@ -46,13 +43,13 @@ class Sketch:
         That overrates where several must overlap, so they are stretched no further than can be afforded.
         """
         good, times = self.good, self.curves.times
-        most = MOST_STRETCH * self.weights @ (self._down(good) + np.zeros_like(times))
+        most = MOST_STRETCH * self.weights @ (self.diagram.chance_down(good) + np.zeros_like(times))
         while length > 2 * min(self.stays, default=length):
             least = [
                 np.minimum(own[-1] * np.minimum(times, length) / stay, MOST_DOWN) * (length > 2 * stay)
                 for own, stay in zip(good, self.stays, strict=True)
             ]
-            if self.weights @ self._down(list(map(np.maximum, good, least))) <= most:
+            if self.weights @ self.diagram.chance_down(list(map(np.maximum, good, least))) <= most:
                 self.rows = list(map(np.maximum, self.rows, least))
                 return
             length /= 4
@@ -67,23 +64,11 @@ class Sketch:
                 curves.failures(counts[n].part) * curves.open_share(self.rows[n][WAITING, 0]) * curves.times
             )
             chances[n] = np.maximum(chances[n], np.minimum(odds, 1.0))
-        dangers = [self.weights @ self._down(chances, n, self.rows[n][WAITING, 0]) for n in users]
+        dangers = [
+            self.weights @ self.diagram.chance_down(chances, n, self.rows[n][WAITING, 0]) for n in users
+        ]
         danger = max(0.0, max(dangers, default=0.0) - self.background)
         return {"danger": danger, "chance": curves.demand_chance(shelf)}
-
-    def _down(self, chances: list[Floats], odd: int = NONE, its_chance: Any = 0.0) -> Any:
-        """The system's chances to be down, if each count's units are in its set with these.
-
-        One unit of the count ``odd`` has a chance of its own.
-        """
-        spreads = []
-        for n, (count, cap) in enumerate(zip(self.diagram.counts, self.diagram.caps, strict=True)):
-            spread = _binomial(count.part.count - (n == odd), chances[n], cap)
-            if n == odd:
-                stays = [*(chance * (1 - its_chance) for chance in spread[:-1]), spread[-1]]
-                spread = [stays[j] + (its_chance * spread[j - 1] if j else 0.0) for j in range(cap + 1)]
-            spreads.append(spread)
-        return self.diagram.chance_down(spreads)
 
     def _mean_down_time(self) -> float:
         """The unavailability over the frequency of failure, of independent units and of each shock."""
@@ -97,20 +82,10 @@ class Sketch:
                 (good[-1] + p * (1 - good[-1])) * np.array([1, 1 - 1e-3 * shortest / stay])
                 for good, p, stay in zip(self.good, hit, stays, strict=True)
             ]
-            now, soon = self._down(chances) + np.zeros(2)
+            now, soon = self.diagram.chance_down(chances) + np.zeros(2)
             leaving = max(now - soon, 0.0) / (1e-3 * shortest)
             share = (
                 min(1.0, curves.rate(shock.after) * now / leaving) if shock and leaving else float(not shock)
             )
             down, frequency = down + share * now, frequency + share * leaving
         return min(down / frequency, float(curves.times[-1])) if frequency else shortest
-
-
-def _binomial(units: int, chances: Floats, cap: int) -> list[Floats]:
-    """As the kernel has it."""
-    chances = np.minimum(chances, 1 - 1e-9)
-    terms = [np.exp(units * np.log1p(-chances))]
-    for j in range(cap):
-        terms.append(terms[-1] * (units - j) / (j + 1) * chances / (1 - chances))
-    rest = 1 - sum(terms[:-1])
-    return [*terms[:-1], np.maximum(terms[-1], np.where(rest > 1e-9, rest, 0.0))]

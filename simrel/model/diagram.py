@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from simrel.model.arithmetic import apply, describe
 from simrel.model.system import Graph, Part, System
 from simrel.model.terms import COMPARISON_TOLERANCE, Const, Expr, InState, Level, Op
@@ -16,7 +18,7 @@ TOO_LARGE = "the system's structure is too intricate to steer by"
 
 
 class Unfit(Exception):
-    """Why splitting cannot serve a model."""
+    """Why a model has no diagram, or why splitting cannot serve it."""
 
 
 class Count(NamedTuple):
@@ -45,9 +47,9 @@ class Diagram:
     The last child of a branch serves all higher values of its count too.
     """
 
-    def __init__(self, system: System) -> None:
-        builder = _Builder(system)
+    def __init__(self, system: System, most_steps: int = MOST_STEPS) -> None:
         try:
+            builder = _Builder(system, most_steps)
             root = builder.condition(system.up, builder.constant(0.0), builder.constant(1.0))
         except RecursionError:
             raise Unfit(TOO_LARGE) from None
@@ -66,16 +68,37 @@ class Diagram:
             for count, children, _ in (builder.nodes[n] for n in kept)
         ]
 
-    def chance_down(self, spreads: list[Any]) -> Any:
-        """``spreads`` has, for each count, the chances of its values up to its cap."""
+    def chance_down(self, chances: list[Any], odd: int | None = None, its_chance: Any = 0.0) -> Any:
+        """The system's, if each count's units are independent, and in its set with these arrays of chances.
+
+        One unit of the count ``odd`` has a chance of its own.
+        """
+        spreads = []
+        for n, (count, cap) in enumerate(zip(self.counts, self.caps, strict=True)):
+            spread = _binomial(count.part.count - (n == odd), chances[n], cap)
+            if n == odd:
+                stays = [*(chance * (1 - its_chance) for chance in spread[:-1]), spread[-1]]
+                spread = [stays[j] + (its_chance * spread[j - 1] if j else 0.0) for j in range(cap + 1)]
+            spreads.append(spread)
         worth: list[Any] = [0.0, 1.0]
-        for count, children in self.branches:
-            worth.append(sum(chance * worth[b] for chance, b in zip(spreads[count], children, strict=True)))
+        for n, children in self.branches:
+            worth.append(sum(chance * worth[b] for chance, b in zip(spreads[n], children, strict=True)))
         return worth[self.root]
 
 
+def _binomial(units: int, chances: Any, cap: int) -> list[Any]:
+    """The chances of each number up to ``cap``, which stands for all above it too."""
+    chances = np.minimum(chances, 1 - 1e-9)
+    terms = [np.exp(units * np.log1p(-chances))]
+    for j in range(cap):
+        terms.append(terms[-1] * (units - j) / (j + 1) * chances / (1 - chances))
+    rest = 1 - sum(terms[:-1])
+    return [*terms[:-1], np.maximum(terms[-1], np.where(rest > 1e-9, rest, 0.0))]
+
+
 class _Builder:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, most_steps: int) -> None:
+        self.most_steps = most_steps
         self.parts = {part.name: part for part in system.parts}
         self.groups = {group.name: group for group in system.groups}
         self.grouped = {name for group in system.groups for name in group.parts}
@@ -116,7 +139,7 @@ class _Builder:
 
     def _add(self, node: Node) -> int:
         self.steps += 1 + len(node.children) // 8
-        if self.steps > MOST_STEPS:
+        if self.steps > self.most_steps:
             raise Unfit(TOO_LARGE)
         if len(set(node.children)) == 1:
             return node.children[0]
