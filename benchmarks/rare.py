@@ -48,6 +48,8 @@ def hard_cases():
         *systems.groups_in_series((3, 1e3, 1), (3, 1e6, 1e3)),
         0.01,
     )
+    ageing, _ = systems.groups_in_series((3, 300, 1), (2, 3e5, 100))
+    yield "groups whose lives differ 1000-fold: an MTTFF of a few slow lives", ageing, ["mttff"], 0.01
     yield "cold standby pair, Weibull", *systems.cold_pair(1000), 0.01
     yield (
         "2-of-4 standby, Weibull, lognormal",

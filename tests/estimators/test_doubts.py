@@ -170,10 +170,10 @@ def test_a_unit_that_has_not_failed_and_would_wait_long_for_its_crew(crew):
 
 
 def test_a_unit_that_has_not_failed_and_would_queue_behind_long_jobs():
-    """It waits for some 39 jobs of 10,000 each, and so is down for over 1e-3 of the time."""
+    """It waits for some 39 jobs of 10,000 each, and so is down for over 1e-4 of the time."""
     components = {
-        "fast": unit("exponential(mean=1000)", QUICK),
-        "slow": unit("exponential(mean=3e8)", QUICK, crew="c"),
+        "fast": unit("exponential(mean=100)", "exponential(mean=0.1)"),
+        "slow": unit("exponential(mean=3e9)", QUICK, crew="c"),
         "other": unit("exponential(mean=1e4)", "exponential(mean=1e4)", count=40, crew="c"),
     }
     plant = Model(components=components, crews={"c": {}}, system={"up": "fast and slow"})

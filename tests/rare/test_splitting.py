@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 import pytest
 from random_models import plan_of, scenario
+from scipy import stats
 
 from simrel import Model
 from simrel.engines.compiled.splitting.engine import NO_SPLITTING, SplittingEngine
@@ -91,14 +92,15 @@ def test_the_diagram_is_the_condition(up):
     units = {name: {"count": count, "life": "exponential(mean=1)"} for name, count in counts.items()}
     system = resolve(Model(components=units, system={"up": up})).system
     diagram = Diagram(system)
+    chances, total = {"a": 0.1, "b": 0.37, "c": 0.6}, 0.0
     for numbers in product(*(range(count + 1) for count in counts.values())):
         down = dict(zip(counts, numbers, strict=True))
-        spreads = [
-            np.eye(cap + 1)[min(down[count.part.name], cap)]
-            for count, cap in zip(diagram.counts, diagram.caps, strict=True)
-        ]
 
         def units_in(leaf, down=down):
             return counts[leaf.part] - down[leaf.part] if "working" in leaf.states else down[leaf.part]
 
-        assert diagram.chance_down(spreads) == 1 - evaluate(system.up, units_in)
+        chance = np.prod([stats.binom.pmf(down[name], counts[name], chances[name]) for name in counts])
+        total += chance * (1 - evaluate(system.up, units_in))
+    own = [chances[count.part.name] for count in diagram.counts]
+    assert diagram.chance_down(own) == pytest.approx(total, rel=1e-12)
+    assert diagram.chance_down(own, 0, own[0]) == pytest.approx(total, rel=1e-12)
