@@ -64,7 +64,12 @@ def check(seed: int) -> Iterator[Row]:
         theirs = {"availability": their_availability, "failure_frequency": their_frequency, "mttff": None}
         # A seed for each rate makes the eleven checks independent of each other.
         result = simrel.simulate(
-            "bilevel_2_of_3", list(theirs), RUNS, seed=seed + number, set={"lambda": rate}, exact=False
+            "bilevel_2_of_3",
+            list(theirs),
+            replications=RUNS,
+            seed=seed + number,
+            set={"lambda": rate},
+            exact=False,
         )
         for key, found in result.items():
             yield Row(

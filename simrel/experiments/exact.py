@@ -37,10 +37,13 @@ class Exact:
     note: str | None = None
 
     def estimate(self, measure: Measure) -> Estimate:
+        bound = (
+            f"0 to within {self.error:.1g}" if self.value == 0 and self.error and not measure.curve else None
+        )
         return Estimate(
             exact=self.value,
             converged=self.value is not None and math.isfinite(self.value),
-            note=self.note,
+            note=self.note or bound,
             exact_method=self.method,
             exact_error=self.error,
             curve=measure.curve,

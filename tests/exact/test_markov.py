@@ -198,3 +198,11 @@ def test_a_quick_look_stops_at_a_stated_size():
     model = simrel.Model(components=parts, crews={"fitter": {}}, system={"up": " or ".join(parts)})
     answer = baselines.solve(resolve(model).system, [MTTFF], quick=True)[MTTFF]
     assert isinstance(answer, baselines.Declined) and "quick look" in answer.reason
+
+
+def test_a_value_below_its_own_error_says_so():
+    """exp(-36) is less than a curve's rounding."""
+    model = simrel.Model(components={"a": {"life": "weibull(shape=2, scale=1)", "repair": "fixed(1)"}})
+    found = simrel.exact(model, ["reliability(6)"])["reliability(6)"]
+    assert found.exact == 0 and found.note.startswith("0 to within")
+    assert found.exact_error > math.exp(-36)

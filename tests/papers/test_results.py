@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from itertools import islice
 from pathlib import Path
 
 import pytest
@@ -40,3 +41,8 @@ def test_the_500_000_run_check_fails_the_paper_s_own_simulation(script, tmp_path
     assert (
         (tmp_path / "table5.csv").read_text().splitlines()[1].startswith("0.5,availability,0.890909,0.8911,")
     )
+
+
+def test_the_500_000_run_check_passes_at_its_first_rate(script):
+    """Three comparisons at 4.5 standard errors raise a false alarm with a chance of 2e-5."""
+    assert [row.passes for row in islice(script("table5").check(1), 3)] == [True] * 3
