@@ -45,16 +45,16 @@ class Pilot:
         self.events += rows.events
         return not rows.endings.any() and rows.events <= TRIAL_CYCLES * TRIAL_MEAN
 
-    def fails_late(self) -> bool:
-        """Whether histories to the first failure are long enough to gain by splitting, yet affordable."""
+    def events_to_failure(self) -> float | None:
+        """The mean of a few plain histories, if they are long enough to gain by splitting, yet affordable."""
         most = TRIAL_HISTORIES * self.context.settings.budget // (2 * FEWEST_RUNS)
         engine, events = self.context.engine([]), 0
         for n in range(TRIAL_HISTORIES):
             rows = engine.replicate(Batch(self.family, n, 1, until="failure", max_events=most - events))
             events, self.events = events + rows.events, self.events + rows.events
             if rows.endings.any():
-                return False
-        return events > TRIAL_HISTORIES * BREAK_EVEN / 10
+                return None
+        return events / TRIAL_HISTORIES if events > TRIAL_HISTORIES * BREAK_EVEN / 10 else None
 
     def settling_time(self, episodes: Episodes, curves: Curves) -> float:
         """By when any job of the start has ended, and each unit that ages has had lives enough."""

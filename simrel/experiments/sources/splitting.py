@@ -31,6 +31,8 @@ from simrel.model.terms import MTTFF, ONE, Counted, Quantity
 TRUSTED = 0.05  # half-width, over the estimate, at which enough families of copies have been seen
 HANDFUL = 0.5  # and beyond which there is no interval
 FEWEST_EVENTS = 300_000
+# Histories to failure are so skewed that a few hundred give short intervals. Take more, while they are cheap.
+AMPLE_RUNS, AMPLE_EVENTS = 512, 3_000_000
 FALSE_ALARM = 0.002  # of drift
 MOST_FAILED = 0.3  # of the histories, before the window from which the MTTFF is found
 FAILING = ("life", "standby_life", "transition", "after")  # the times that may end in a failure
@@ -56,9 +58,11 @@ def split(context: Context, name: str, quantities: Sequence[Quantity]) -> Source
     except Unfit:
         if quantities[0] != MTTFF or context.outlook.outlives(lambda law: shape(law).sd == math.inf):
             raise
-        if not pilot.fails_late():
+        if not (events := pilot.events_to_failure()):
             raise
-    return SplitCycles(pilot, name, quantities, until="failure")
+    source = SplitCycles(pilot, name, quantities, until="failure")
+    source.enough = min(max(FEWEST_RUNS, int(AMPLE_EVENTS / events)), AMPLE_RUNS)
+    return source
 
 
 def _split_long_run(pilot: Pilot, name: str, quantities: Sequence[Quantity], episodes: Episodes) -> Source:
