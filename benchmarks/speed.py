@@ -23,8 +23,8 @@ import simrel
 from simrel.engines.interface import prepare
 from simrel.engines.plan import Plan, Probe
 from simrel.files.scenario import bundled
+from simrel.model.expressions.terms import DOWN
 from simrel.model.resolve import resolve
-from simrel.model.terms import DOWN
 
 ROUNDS = 7
 EVENTS = 1_000_000

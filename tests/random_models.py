@@ -6,8 +6,7 @@ from hypothesis import strategies
 
 from simrel.engines.plan import Plan, Probe
 from simrel.files.scenario import from_data
-from simrel.model.resolve import resolve
-from simrel.model.terms import (
+from simrel.model.expressions.terms import (
     SYSTEM,
     UNFAILED,
     Const,
@@ -19,6 +18,7 @@ from simrel.model.terms import (
     Outages,
     Rises,
 )
+from simrel.model.resolve import resolve
 
 # Few laws, because each needs a sampling table. Tenths make ties that hold only up to rounding.
 FIXED = ["fixed(1)", "fixed(2)", "fixed(3)", "fixed(0.1)", "fixed(0.3)", "fixed(0.5)", "fixed(4)"]

@@ -15,8 +15,8 @@ from itertools import product
 from typing import NamedTuple
 
 from simrel.baselines.outcome import NotCovered
-from simrel.model.arithmetic import apply, nodes, short
-from simrel.model.terms import Const, Expr, Op
+from simrel.model.expressions.arithmetic import apply, nodes, short
+from simrel.model.expressions.terms import Const, Expr, Op
 
 MAGNIFIED = "the formula magnifies the errors of its parts too much"
 _CONTEXT = decimal.Context(prec=80, traps=[decimal.Overflow, decimal.Underflow])

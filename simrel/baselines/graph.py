@@ -14,12 +14,12 @@ from simrel.baselines.chains import reachable
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
-    from simrel.model.system import System
+    from simrel.model.system import ResolvedSystem
 
 MEMORYLESS = -1
 
 
-def causes(system: System) -> tuple[str, ...]:
+def causes(system: ResolvedSystem) -> tuple[str, ...]:
     """The names of the components, then of the shocks."""
     return (*(part.name for part in system.parts), *(shock.name for shock in system.shocks))
 

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from simrel.baselines.arrays import EPSILON
-from simrel.model.terms import Quantity
+from simrel.model.expressions.terms import Quantity
 
 WORST_ERROR = 1e-6  # relative; a value with a wider bound is declined
 

@@ -6,21 +6,21 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from simrel.analysis.ample_crews import without_ample_crews
+from simrel.analysis.independence import Decomposition
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import causes
 from simrel.baselines.independent.combine import Combination, has_history, observed
-from simrel.baselines.independent.crews import without_ample_crews
 from simrel.baselines.independent.series import in_series, solve_series
-from simrel.baselines.independent.split import Split
 from simrel.baselines.outcome import Answers, Declined, Solved
 from simrel.baselines.whole import is_first_passage, solve_whole
 from simrel.engines.plan import has_stops
-from simrel.model.arithmetic import leaves
-from simrel.model.system import System
-from simrel.model.terms import Entries, Expr, Failures, Level, Quantity
+from simrel.model.expressions.arithmetic import leaves
+from simrel.model.expressions.terms import Entries, Expr, Failures, Level, Quantity
+from simrel.model.system import ResolvedSystem
 
 
-def solve(system: System, quantities: Iterable[Quantity], quick: bool = False) -> Answers:
+def solve(system: ResolvedSystem, quantities: Iterable[Quantity], quick: bool = False) -> Answers:
     """Each quantity's exact value, or the reason why there is none. ``quick`` allows only a few seconds."""
     asked = list(dict.fromkeys(quantities))
     try:
@@ -30,10 +30,10 @@ def solve(system: System, quantities: Iterable[Quantity], quick: bool = False) -
         return dict.fromkeys(asked, Declined("its numbers or its size are beyond this machine's range"))
 
 
-def _solve(system: System, asked: list[Quantity], budget: Budget) -> Answers:
+def _solve(system: ResolvedSystem, asked: list[Quantity], budget: Budget) -> Answers:
     read = dict.fromkeys(observed(quantity.subject) for quantity in asked)
     system = without_ample_crews(system, [expr for expr in read if not isinstance(expr, Entries)])
-    split = Split(system)
+    split = Decomposition(system)
     answers: Answers = {}
     if sum(subsystem.copies for subsystem in split.subsystems.values()) > 1:
         apart = [quantity for quantity in asked if not has_history(quantity.subject)]
@@ -50,7 +50,7 @@ def _solve(system: System, asked: list[Quantity], budget: Budget) -> Answers:
     return {quantity: answers[quantity] for quantity in asked}
 
 
-def _needed(split: Split, quantities: list[Quantity]) -> System:
+def _needed(split: Decomposition, quantities: list[Quantity]) -> ResolvedSystem:
     """The system without the subsystems that have no bearing on these quantities."""
     subjects = dict.fromkeys(quantity.subject for quantity in quantities)
     if has_stops(split.system) and any(isinstance(s, Failures) or has_history(s) for s in subjects):

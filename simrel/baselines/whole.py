@@ -15,9 +15,9 @@ from simrel.baselines.markov import MarkovChain
 from simrel.baselines.outcome import NOT_FINITE, Answers, Declined, NotCovered, judged
 from simrel.baselines.regenerative import RegenerativeProcess
 from simrel.baselines.statespace import explore
-from simrel.model.arithmetic import evaluate, leaves
-from simrel.model.system import System
-from simrel.model.terms import SYSTEM, UNFAILED, Counted, Expr, Failures, Quantity
+from simrel.model.expressions.arithmetic import evaluate, leaves
+from simrel.model.expressions.terms import SYSTEM, UNFAILED, Counted, Expr, Failures, Quantity
+from simrel.model.system import ResolvedSystem
 
 Subject = Expr | Counted
 
@@ -35,7 +35,7 @@ def is_first_passage(quantity: Quantity) -> bool:
     return not isinstance(quantity.subject, Counted) and leaves(quantity.subject) == [UNFAILED]
 
 
-def solve_whole(system: System, quantities: Sequence[Quantity], budget: Budget) -> Answers:
+def solve_whole(system: ResolvedSystem, quantities: Sequence[Quantity], budget: Budget) -> Answers:
     passages = [quantity for quantity in quantities if is_first_passage(quantity)]
     others = [quantity for quantity in quantities if not is_first_passage(quantity)]
     answers: Answers = {}

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
-from simrel.model.system import Graph, Part, Plain, System, Work, works
-from simrel.model.terms import Counted, Expr
+from simrel.model.expressions.terms import Counted, Expr
+from simrel.model.system import ComponentSpec, Graph, Plain, ResolvedSystem, Work, works
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -44,7 +44,7 @@ def purposes(purpose: str, work: Work) -> list[str]:
     return [f"{purpose} by {crew}" for crew in work.crews] or [purpose]
 
 
-def _part_timings(part: Part) -> Iterator[Timing]:
+def _part_timings(part: ComponentSpec) -> Iterator[Timing]:
     kind = part.kind
     if isinstance(kind, Plain):
         ages = bool(kind.after_repair and kind.after_repair.kijima)
@@ -60,7 +60,7 @@ def _part_timings(part: Part) -> Iterator[Timing]:
             yield Timing(part.name, name, law)
 
 
-def timings(system: System) -> tuple[Timing, ...]:
+def timings(system: ResolvedSystem) -> tuple[Timing, ...]:
     """Every use of a law in the system."""
     found = [timing for part in system.parts for timing in _part_timings(part)]
     for group in system.groups:
@@ -72,7 +72,7 @@ def timings(system: System) -> tuple[Timing, ...]:
     return tuple(found)
 
 
-def periods(part: Part) -> list[float]:
+def periods(part: ComponentSpec) -> list[float]:
     """The fixed intervals of a component's tests and preventive work."""
     kind = part.kind
     if isinstance(kind, Graph):
@@ -83,13 +83,13 @@ def periods(part: Part) -> list[float]:
     return found
 
 
-def on_calendar(part: Part) -> bool:
+def on_calendar(part: ComponentSpec) -> bool:
     """Whether the component is tested or renewed on fixed dates."""
     kind = part.kind
     return isinstance(kind, Plain) and bool(kind.tests or (kind.preventive and kind.preventive.every))
 
 
-def has_stops(system: System) -> bool:
+def has_stops(system: ResolvedSystem) -> bool:
     """Whether a unit can be in maintenance, so that an outage may be planned."""
     kinds = [part.kind for part in system.parts if isinstance(part.kind, Plain)]
     return any(kind.preventive or (kind.tests and kind.tests.duration is not None) for kind in kinds)
@@ -97,7 +97,7 @@ def has_stops(system: System) -> bool:
 
 @dataclass(frozen=True)
 class Plan:
-    system: System
+    system: ResolvedSystem
     probes: tuple[Probe, ...] = ()
 
     @cached_property
@@ -129,7 +129,7 @@ class Plan:
         return not any(map(_has_memory, self.system.parts))
 
 
-def _has_memory(part: Part) -> bool:
+def _has_memory(part: ComponentSpec) -> bool:
     kind = part.kind
     if isinstance(kind, Graph):
         queues = any(edge.work.crews for edge in kind.edges if edge.source == kind.start)

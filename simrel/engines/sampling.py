@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from simrel.engines.streams import uniform
-from simrel.engines.tables import Table as Table
+from simrel.engines.tables import PolynomialTable as PolynomialTable
 from simrel.engines.tables import tabulate
 from simrel.model.distributions import Distribution
 from simrel.model.distributions.base import Shape
@@ -40,15 +40,15 @@ class _Tables:
         self._tabulate = partial(tabulate, breaks=len(shape.breaks))
 
     @cached_property
-    def lower(self) -> Table:
+    def lower(self) -> PolynomialTable:
         return self._tabulate(self.law.ppf, 2.0**-64, 0.5, lambda p, _: p)
 
     @cached_property
-    def upper(self) -> Table:
+    def upper(self) -> PolynomialTable:
         return self._tabulate(self.law.isf, 2.0**-64, 0.5, lambda q, _: q)
 
     @cached_property
-    def hazard(self) -> Table:
+    def hazard(self) -> PolynomialTable:
         youngest, rarest, oldest = self.law.inverse_hazard([_LEAST_HAZARD, 45.0, _MOST_HAZARD]).tolist()
         horizon = max(2.0**100, min(rarest, 2.0**900) * 2.0**10 if rarest < math.inf else 0.0)
         # A factor 2 to spare takes in an atom at either end.
@@ -60,7 +60,7 @@ class _Tables:
         )
 
     @cached_property
-    def inverse(self) -> Table:
+    def inverse(self) -> PolynomialTable:
         high = min(self.law.cumulative_hazard(self.hazard.high) + 64, _MOST_HAZARD)
         return self._tabulate(self.law.inverse_hazard, _LEAST_HAZARD, high, lambda h, _: _tail(h))
 
@@ -97,19 +97,19 @@ class Sampler:
         return sampler, (self.law,)
 
     @property
-    def lower(self) -> Table:
+    def lower(self) -> PolynomialTable:
         return self._tables.lower
 
     @property
-    def upper(self) -> Table:
+    def upper(self) -> PolynomialTable:
         return self._tables.upper
 
     @property
-    def hazard(self) -> Table:
+    def hazard(self) -> PolynomialTable:
         return self._tables.hazard
 
     @property
-    def inverse(self) -> Table:
+    def inverse(self) -> PolynomialTable:
         return self._tables.inverse
 
     def draw(self, bits: int) -> float:

@@ -24,7 +24,7 @@ _FIT = np.linalg.inv(polynomial.polyvander(_NODES[1:], 5)[:, 1:])
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class PolynomialTable:
     """Row i < ``count`` serves the arguments whose top 16 bits are ``first + i``.
 
     A row holds the coefficients c0 to c5 in the fraction of its piece, or NaN and the row of the first of
@@ -76,7 +76,7 @@ def _fit(f: Callable, start: np.ndarray, width: np.ndarray) -> tuple[np.ndarray,
 
 
 @np.errstate(all="ignore")
-def tabulate(f: Callable, low: float, high: float, rarity: Callable, breaks: int = 0) -> Table:
+def tabulate(f: Callable, low: float, high: float, rarity: Callable, breaks: int = 0) -> PolynomialTable:
     """The table of f from ``low`` to ``high``.
 
     ``rarity(x, f(x))`` is the tail probability at a point: it tells where an error matters least. ``breaks``
@@ -114,4 +114,4 @@ def tabulate(f: Callable, low: float, high: float, rarity: Callable, breaks: int
         splits_left -= len(chosen)
         before, width = errors[chosen], (width[chosen] / 16).repeat(16)
         start = start[chosen].repeat(16) + width * np.tile(np.arange(16), len(chosen))
-    return Table(np.concatenate(levels), first, last - first + 1, low, high)
+    return PolynomialTable(np.concatenate(levels), first, last - first + 1, low, high)

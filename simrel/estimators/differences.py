@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simrel.estimators.intervals import Interval, half_width
-from simrel.estimators.readings import fold, variance
+from simrel.estimators.quantities import fold, variance
 
 GROUPS = 32
 

@@ -8,9 +8,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import digamma
 
-from simrel.estimators.outlook import HAS_FAILED, span
-from simrel.model.arithmetic import apply, nodes
-from simrel.model.terms import DOWN, MTTFF, SYSTEM, UNFAILED, Const, Expr, Op, Quantity
+from simrel.analysis.static import HAS_FAILED, span
+from simrel.model.expressions.arithmetic import apply, nodes
+from simrel.model.expressions.terms import DOWN, MTTFF, SYSTEM, UNFAILED, Const, Expr, Op, Quantity
 
 
 def from_the_down_side(formula: Expr) -> Expr:

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.special import betainccinv, betaincinv, stdtrit
 
 from simrel.estimators.formulas import linearise
-from simrel.estimators.ranges import ANYTHING, Range, range_of
-from simrel.estimators.readings import Doubt, Floats, Reading, variance
-from simrel.model.arithmetic import describe, evaluate, leaves
-from simrel.model.terms import Expr, Quantity
+from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, variance
+from simrel.model.expressions.arithmetic import describe, evaluate, leaves
+from simrel.model.expressions.ranges import ANYTHING, Range, range_of
+from simrel.model.expressions.terms import Expr, Quantity
 
 # Beyond this skewness, or this share of the fourth moment, an estimate rests on too few runs to be normal.
 MOST_SKEW = 0.3
@@ -62,7 +62,7 @@ class Interval:
 
 
 def interval(
-    formula: Expr, readings: Mapping[Quantity, Reading], confidence: float, probability: bool = False
+    formula: Expr, readings: Mapping[Quantity, QuantityEstimate], confidence: float, probability: bool = False
 ) -> Interval:
     """The delta method, with an exact binomial interval where the formula has one yes-or-no quantity."""
     own = {leaf: readings[leaf] for leaf in leaves(formula) if isinstance(leaf, Quantity)}
@@ -158,11 +158,11 @@ def clopper_pearson(successes: int, trials: int, confidence: float) -> Range:
     return float(low), float(high)
 
 
-def _limits(reading: Reading) -> Range:
+def _limits(reading: QuantityEstimate) -> Range:
     return (reading.value, reading.value) if reading.source is None else reading.limits
 
 
-def _own_interval(reading: Reading, confidence: float) -> Range:
+def _own_interval(reading: QuantityEstimate, confidence: float) -> Range:
     if reading.source is None:
         return reading.value, reading.value
     if reading.survived is not None:
@@ -176,7 +176,7 @@ def _own_interval(reading: Reading, confidence: float) -> Range:
     return max(reading.value - half, reading.limits[0]), min(reading.value + half, reading.limits[1])
 
 
-def _over(formula: Expr, own: Mapping[Quantity, Reading], confidence: float) -> Range:
+def _over(formula: Expr, own: Mapping[Quantity, QuantityEstimate], confidence: float) -> Range:
     """The least and the most that the formula takes over the interval of its one uncertain quantity."""
 
     def grid(quantity: Quantity) -> Floats:
@@ -189,7 +189,7 @@ def _over(formula: Expr, own: Mapping[Quantity, Reading], confidence: float) -> 
     return float(np.nanmin(values)), float(np.nanmax(values))
 
 
-def _scale(value: float, free: Mapping[Quantity, Reading], probability: bool) -> float:
+def _scale(value: float, free: Mapping[Quantity, QuantityEstimate], probability: bool) -> float:
     if not probability:
         return abs(value)
     if len(free) == 1 and value == 1 - (other := next(iter(free.values())).value):
@@ -200,7 +200,7 @@ def _scale(value: float, free: Mapping[Quantity, Reading], probability: bool) ->
 def _allow_for_bends(
     found: Interval,
     formula: Expr,
-    own: Mapping[Quantity, Reading],
+    own: Mapping[Quantity, QuantityEstimate],
     slopes: Mapping[Quantity, float],
     confidence: float,
 ) -> None:
@@ -234,7 +234,7 @@ def _allow_for_bends(
         found.doubts.append((None, Doubt(BENT, found.half_width)))
 
 
-def _undefined(formula: Expr, own: Mapping[Quantity, Reading], confidence: float) -> Interval:
+def _undefined(formula: Expr, own: Mapping[Quantity, QuantityEstimate], confidence: float) -> Interval:
     """No value: for certain, or only so far."""
     found = Interval(math.nan)
     causes = [reading for reading in own.values() if not math.isfinite(reading.value)]

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from simrel.estimators.intervals import THIN, Interval
-from simrel.estimators.readings import Doubt, variance
-from simrel.model.terms import Measure
+from simrel.estimators.quantities import Doubt, variance
+from simrel.model.expressions.terms import Measure
 
 # Looser than this, an estimate rests on under a hundred events, and its interval cannot be trusted.
 LOOSEST = 0.2

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from simrel.errors import InputError, Interrupted
-from simrel.experiments.settings import settle
 from simrel.model.resolve import Resolved, resolve
 from simrel.report.result import CONFIDENCE, Estimate, Outcome, Result, Study
 from simrel.report.rows import Row, estimate_of, few_points, point_of, study_row
 from simrel.report.saving import save
+from simrel.simulation.settings import settle
 
 # A ranking of causes needs far less precision than a published number.
 PRECISION = 0.05
@@ -78,7 +78,7 @@ def _key(name: str) -> str:
 def _shares(
     resolved: Resolved, measured: Mapping[str, Estimate], run: Mapping[str, Any], jobs: int | None
 ) -> dict[str, Estimate]:
-    from simrel.experiments import runs  # a trace on SimPy has no need of the estimators
+    from simrel.simulation import runs  # a trace on SimPy has no need of the estimators
 
     names = _names(resolved)
     if len(names) > MOST_CAUSES:

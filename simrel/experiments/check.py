@@ -12,18 +12,18 @@ from simrel.experiments.causes import conclude
 from simrel.experiments.exact import exact_values
 from simrel.experiments.grid import Grid, Rows, Vary, read_grid
 from simrel.experiments.options import Measures, Options, Request, spelt_out
-from simrel.experiments.runs import Found, run
-from simrel.experiments.settings import Settings, settle
 from simrel.experiments.verdicts import against_estimate, against_exact, false_alarm
-from simrel.experiments.workers import ClusterError
 from simrel.files.scenario import Model, Scenario, as_model, from_data
 from simrel.model import fields
-from simrel.model.claims import Claim
+from simrel.model.expressions.terms import Measure
 from simrel.model.resolve import Resolved
-from simrel.model.terms import Measure
+from simrel.model.resolve.claims import Claim
 from simrel.report.progress import Progress
 from simrel.report.result import Estimate, Result, Study, Verdict
 from simrel.report.rows import Row, study_row
+from simrel.simulation.runs import Found, run
+from simrel.simulation.settings import Settings, settle
+from simrel.simulation.workers import ClusterError
 
 
 @spelt_out

@@ -15,10 +15,21 @@ from simrel.estimators.formulas import from_the_down_side
 from simrel.experiments.causes import conclude
 from simrel.experiments.options import Measures, Request
 from simrel.files.scenario import Scenario, as_model
-from simrel.model.arithmetic import describe, leaves, nodes
+from simrel.model.expressions.arithmetic import describe, leaves, nodes
+from simrel.model.expressions.terms import (
+    DOWN,
+    MTTFF,
+    ONE,
+    SYSTEM,
+    Const,
+    Counted,
+    Expr,
+    Measure,
+    Op,
+    Quantity,
+)
 from simrel.model.resolve import resolve
-from simrel.model.system import System
-from simrel.model.terms import DOWN, MTTFF, ONE, SYSTEM, Const, Counted, Expr, Measure, Op, Quantity
+from simrel.model.system import ResolvedSystem
 from simrel.report.result import Estimate, Result
 from simrel.report.saving import Paths
 
@@ -79,7 +90,9 @@ def exact(
     return result
 
 
-def exact_values(system: System, measures: Sequence[Measure], quick: bool = False) -> dict[str, Exact]:
+def exact_values(
+    system: ResolvedSystem, measures: Sequence[Measure], quick: bool = False
+) -> dict[str, Exact]:
     """With ``quick`` the search takes a few seconds at most."""
     needs = {measure.key: _needs(measure.formula) for measure in measures}
     asked = [quantity for own in needs.values() for quantity in own]
@@ -94,7 +107,9 @@ def exact_values(system: System, measures: Sequence[Measure], quick: bool = Fals
     return known
 
 
-def unseeable(system: System, measures: Sequence[Measure], known: Mapping[str, Exact]) -> frozenset[Quantity]:
+def unseeable(
+    system: ResolvedSystem, measures: Sequence[Measure], known: Mapping[str, Exact]
+) -> frozenset[Quantity]:
     """What a simulation would wait for in vain, because the exact solution shows that it never happens."""
     if not any(found.method and found.value in (None, 0, math.inf) for found in known.values()):
         return frozenset()

@@ -13,9 +13,9 @@ from simrel.errors import InputError
 from simrel.experiments.values import assignment, declared, expand, identity, value
 from simrel.files.scenario import Model
 from simrel.limits import SWEEP_POINTS
+from simrel.model.expressions.syntax import canonical, parse
 from simrel.model.problems import clip
 from simrel.model.resolve import Resolved, resolve
-from simrel.model.syntax import canonical, parse
 from simrel.report.result import plain
 from simrel.report.rows import column_of
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypedDict, TypeVar
 
 from simrel.errors import InputError
-from simrel.experiments.settings import CHOICES, Settings, check_jobs
 from simrel.model.problems import suggest
 from simrel.report.result import PathLike, plain
 from simrel.report.saving import Paths, check_paths
+from simrel.simulation.settings import CHOICES, Settings, check_jobs
 
 F = TypeVar("F", bound=Callable[..., Any])
 Measures = str | Iterable[str] | None

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Unpack
 from simrel.errors import InputError, Interrupted
 from simrel.experiments.causes import conclude
 from simrel.experiments.options import Measures, Options, Request, spelt_out
-from simrel.experiments.runs import Found, run
-from simrel.experiments.settings import settle
 from simrel.experiments.verdicts import against_estimate, against_exact
 from simrel.files.scenario import Scenario, as_model
+from simrel.model.expressions.terms import Measure, Quantity
 from simrel.model.resolve import Resolved, resolve
-from simrel.model.system import System
-from simrel.model.terms import Measure, Quantity
+from simrel.model.system import ResolvedSystem
 from simrel.report.result import Estimate, Result
+from simrel.simulation.runs import Found, run
+from simrel.simulation.settings import settle
 
 if TYPE_CHECKING:
     from simrel.experiments.exact import Exact
@@ -60,7 +60,7 @@ def simulate(model: Scenario, measures: Measures = None, **options: Unpack[Optio
 
 
 def known_beforehand(
-    system: System, measures: list[Measure], exact: bool
+    system: ResolvedSystem, measures: list[Measure], exact: bool
 ) -> tuple[dict[str, Exact], frozenset[Quantity]]:
     """The exact values that are quickly found, and what they show that a simulation will never see."""
     if not exact:

@@ -15,12 +15,12 @@ from simrel.engines.plan import Plan
 from simrel.engines.streams import family_key
 from simrel.errors import InputError
 from simrel.experiments.causes import conclude
-from simrel.experiments.settings import settle
 from simrel.files.scenario import Scenario, as_model
 from simrel.model.resolve import resolve
-from simrel.model.system import Graph, System
+from simrel.model.system import Graph, ResolvedSystem
 from simrel.report.result import Estimate, Event, Span, Trace
 from simrel.report.saving import Paths, check_paths
+from simrel.simulation.settings import settle
 
 _PHRASES = {
     "start": "starts",
@@ -103,7 +103,7 @@ def _changed(before: tuple[Any, ...], after: tuple[Any, ...]) -> list[int]:
 class _Story:
     """Turns moments into rows and spans, by comparing each with the one before."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: ResolvedSystem) -> None:
         self.parts = [part for part in system.parts for _ in range(part.count)]
         self.units = [_label(part.name, n, part.count) for part in system.parts for n in range(part.count)]
         self.repairmen = [_label(crew.name, n, crew.size) for crew in system.crews for n in range(crew.size)]

@@ -11,8 +11,8 @@ from typing import Any
 
 from simrel.errors import InputError
 from simrel.limits import SWEEP_POINTS
+from simrel.model.expressions.syntax import canonical, parse, plain_signs
 from simrel.model.problems import clip, suggest
-from simrel.model.syntax import canonical, parse, plain_signs
 
 _DECIMAL = r"[+-]?(?:\d{1,400}\.?\d{0,400}|\.\d{1,400})(?:[eE][+-]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?")

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 from scipy import special
 
-from simrel.model.claims import Claim
+from simrel.model.resolve.claims import Claim
 from simrel.report.result import STANDARD_ERRORS, Estimate, Verdict
 
 if TYPE_CHECKING:
     from simrel.experiments.exact import Exact
-    from simrel.experiments.runs import Found
+    from simrel.simulation.runs import Found
 
 # A formula is evaluated in floating point too, and may hold an integral.
 FORMULA_ROUNDING = 1e-10

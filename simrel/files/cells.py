@@ -7,8 +7,8 @@ import re
 from dataclasses import dataclass
 
 from simrel.errors import InputError
+from simrel.model.expressions.syntax import plain_signs
 from simrel.model.problems import clip
-from simrel.model.syntax import plain_signs
 
 
 @dataclass(frozen=True)

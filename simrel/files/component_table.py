@@ -12,9 +12,9 @@ from typing import Any
 from simrel.errors import InputError
 from simrel.files.layout import split_heading
 from simrel.files.tables import Table, Value, letters, read_table
+from simrel.model.expressions.syntax import as_name, canonical, parse
 from simrel.model.problems import clip, closest, listed
 from simrel.model.sections import AfterRepair, Component, Inspection, Preventive
-from simrel.model.syntax import as_name, canonical, parse
 
 # A shorthand's key, its distribution, and which argument of that it is.
 _SHORTHANDS = {

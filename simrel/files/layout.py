@@ -10,7 +10,7 @@ from itertools import islice, takewhile
 from simrel import limits
 from simrel.files import cells
 from simrel.files.cells import Cell, Rows
-from simrel.model.syntax import canonical, plain_signs
+from simrel.model.expressions.syntax import canonical, plain_signs
 
 TOP = 100  # the header is among this many rows
 TOO_LARGE = (

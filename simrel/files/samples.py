@@ -18,8 +18,8 @@ from simrel.files.cells import is_number
 from simrel.files.disk import beside
 from simrel.files.tables import Table, read_table
 from simrel.model.distributions import Distribution, build
+from simrel.model.expressions.syntax import Call, Name, parse
 from simrel.model.problems import clip, listed, suggest
-from simrel.model.syntax import Call, Name, parse
 
 _MENTION = re.compile("empirical", re.IGNORECASE)
 _FORMS = 'write `empirical(file="times.csv", column="hours")`, or give `values=` alone'

@@ -17,17 +17,17 @@ from simrel.files.text import decode
 from simrel.model import problems as mistakes
 from simrel.model.description import FORMAT, Description, assemble
 from simrel.model.distributions import Distribution
+from simrel.model.expressions.syntax import canonical, parse
 from simrel.model.fields import Frozen, parameter, plain
-from simrel.model.problems import Problems, Source, clip, closest, dotted, suggest
+from simrel.model.problems import ModelSource, Problems, clip, closest, dotted, suggest
 from simrel.model.resolve import resolve
-from simrel.model.syntax import canonical, parse
 
 
 @dataclass(frozen=True)
 class _Overridden:
     """A source in which some parameters no longer have the file's values."""
 
-    source: Source | None
+    source: ModelSource | None
     names: frozenset[str]
 
     def place(self, path: mistakes.Path) -> str:

@@ -17,8 +17,8 @@ from simrel.files.disk import read_bytes
 from simrel.files.layout import TOO_LARGE, find_header, is_data, split_heading, summary_rows
 from simrel.files.text import decode
 from simrel.files.workbooks import read_sheets
+from simrel.model.expressions.syntax import canonical, plain_signs
 from simrel.model.problems import clip, closest, listed, suggest
-from simrel.model.syntax import canonical, plain_signs
 
 Value = str | int | float
 

@@ -21,10 +21,10 @@ from simrel.model.fields import (
     explain,
     plain,
 )
-from simrel.model.problems import Path, Problems, Source
+from simrel.model.problems import ModelSource, Path, Problems
 from simrel.model.resolve import Resolved
+from simrel.model.resolve.structure import too_many_units
 from simrel.model.sections import Component, Crew, Run, Shock, Spares, Standby, System
-from simrel.model.structure import too_many_units
 
 FORMAT = 1
 D = TypeVar("D", bound="Description")
@@ -56,7 +56,7 @@ class Description(Section):
     """For a measure, the formula or number that someone asserts."""
     run: Run = Field(default_factory=Run)
 
-    _source: Source | None = PrivateAttr(None)
+    _source: ModelSource | None = PrivateAttr(None)
     _notices: tuple[str, ...] = PrivateAttr(())
     _resolved: Resolved | None = PrivateAttr(None)
 

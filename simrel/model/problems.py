@@ -15,7 +15,7 @@ Path = tuple[str | int, ...]  # the keys that lead to a value; a whole number is
 T = TypeVar("T")
 
 
-class Source(Protocol):
+class ModelSource(Protocol):
     """Where a model was read from."""
 
     def place(self, path: Path) -> str:
@@ -70,7 +70,7 @@ def _position(line: str) -> tuple[int, int]:
 class Problems:
     """Messages, each at a path."""
 
-    def __init__(self, source: Source | None = None) -> None:
+    def __init__(self, source: ModelSource | None = None) -> None:
         self.source = source
         self.found: dict[tuple[Path, str], None] = {}
         self.muted: set[Path] = set()  # keys whose absence has been explained already

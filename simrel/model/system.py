@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from simrel.model.terms import ONE, Expr
+from simrel.model.expressions.terms import ONE, Expr
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -28,7 +28,7 @@ class Work:
 
 
 @dataclass(frozen=True)
-class Edge:
+class TransitionSpec:
     """A transition. ``wear`` holds only without a crew and out of an up state. Every chance is positive."""
 
     source: str
@@ -45,19 +45,19 @@ class Graph:
     states: tuple[str, ...]
     up: frozenset[str]
     start: str
-    edges: tuple[Edge, ...]
+    edges: tuple[TransitionSpec, ...]
     failed: str | None = None
 
 
 @dataclass(frozen=True)
-class Tests:
+class InspectionSpec:
     every: float
     first: float
     duration: Distribution | None = None
 
 
 @dataclass(frozen=True)
-class Renewal:
+class PreventiveSpec:
     """Preventive work: at ``age``, or each ``every`` on the calendar."""
 
     work: Work
@@ -66,7 +66,7 @@ class Renewal:
 
 
 @dataclass(frozen=True)
-class Imperfect:
+class ImperfectRepair:
     """Kijima's model of this type (minimal repair is type 1, q = 1), or with type 0 a geometric process."""
 
     kijima: Literal[0, 1, 2] = 0
@@ -82,17 +82,17 @@ class Plain:
     life: Distribution
     repair: Work | None = None
     standby_life: Distribution | None = None
-    tests: Tests | None = None
+    tests: InspectionSpec | None = None
     spare: str | None = None
     delay: Distribution | None = None
-    preventive: Renewal | None = None
-    after_repair: Imperfect | None = None
+    preventive: PreventiveSpec | None = None
+    after_repair: ImperfectRepair | None = None
     replace_at: int | None = None
     replacement: Work | None = None
 
 
 @dataclass(frozen=True)
-class Part:
+class ComponentSpec:
     """A component. ``when_down`` has the system's rule filled in; no priority is infinity."""
 
     name: str
@@ -113,7 +113,7 @@ class Part:
         return self.kind.up if isinstance(self.kind, Graph) else PLAIN_UP
 
 
-def works(part: Part) -> Iterator[tuple[str, Work]]:
+def works(part: ComponentSpec) -> Iterator[tuple[str, Work]]:
     """Every Work of a component, with its purpose."""
     kind = part.kind
     if isinstance(kind, Graph):
@@ -128,7 +128,7 @@ def works(part: Part) -> Iterator[tuple[str, Work]]:
 
 
 @dataclass(frozen=True)
-class Team:
+class CrewSpec:
     """A crew."""
 
     name: str
@@ -144,7 +144,7 @@ class Team:
 
 
 @dataclass(frozen=True)
-class Group:
+class StandbySpec:
     """A standby group. A component is in one group at most, and a switch is a component of one unit."""
 
     name: str
@@ -157,7 +157,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Shelf:
+class SparesSpec:
     """A stock of spares."""
 
     name: str
@@ -166,7 +166,7 @@ class Shelf:
 
 
 @dataclass(frozen=True)
-class Cause:
+class ShockSpec:
     """A common-cause shock."""
 
     name: str
@@ -176,12 +176,12 @@ class Cause:
 
 
 @dataclass(frozen=True)
-class System:
+class ResolvedSystem:
     """The whole of it. ``up`` does not depend on the system's own state."""
 
-    parts: tuple[Part, ...]
+    parts: tuple[ComponentSpec, ...]
     up: Expr
-    crews: tuple[Team, ...] = ()
-    groups: tuple[Group, ...] = ()
-    shelves: tuple[Shelf, ...] = ()
-    shocks: tuple[Cause, ...] = ()
+    crews: tuple[CrewSpec, ...] = ()
+    groups: tuple[StandbySpec, ...] = ()
+    shelves: tuple[SparesSpec, ...] = ()
+    shocks: tuple[ShockSpec, ...] = ()

@@ -7,7 +7,7 @@ import unicodedata
 
 from simrel.report.layout import lay_out
 from simrel.report.result import Outcome
-from simrel.report.tables import Table
+from simrel.report.tables import TextTable
 from simrel.report.text import one_line
 
 PAGE_ROWS = 45
@@ -67,7 +67,7 @@ def to_latex(outcome: Outcome) -> bytes:
     return text.encode()
 
 
-def _table(table: Table) -> list[str]:
+def _table(table: TextTable) -> list[str]:
     numeric = [heading in table.numeric for heading in table.headings]
     columns = "".join("r" if is_numeric else "l" for is_numeric in numeric)
     head = [r"\hline", " & ".join(map(escape, table.headings)) + r" \\", r"\hline"]

@@ -17,7 +17,7 @@ from simrel.report.result import (
     Trace,
 )
 from simrel.report.rows import Row, estimate_of, point_of
-from simrel.report.tables import Table, in_doubt, interval_heading
+from simrel.report.tables import TextTable, in_doubt, interval_heading
 
 _STOPS = {
     "precision": "Stopped at the precision asked for",
@@ -34,7 +34,7 @@ class Page:
 
     title: str
     parameters: str = ""
-    tables: list[Table] = field(default_factory=list)
+    tables: list[TextTable] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     alerts: list[str] = field(default_factory=list)
     methods: list[str] = field(default_factory=list)

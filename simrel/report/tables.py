@@ -15,7 +15,7 @@ _Entry = tuple[list[str], Estimate, list[str]]
 
 
 @dataclass
-class Table:
+class TextTable:
     """Cells are text. ``numeric`` names the headings of the columns that hold numbers."""
 
     title: str
@@ -25,7 +25,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
 
-def of_result(result: Result, curve_points: int | None) -> Iterator[Table]:
+def of_result(result: Result, curve_points: int | None) -> Iterator[TextTable]:
     claims_tell_all = result.command == "check" and all(e.estimate is None for e in result.values())
     if result.measures and not (claims_tell_all and set(result) <= set(result.claims)):
         entries: list[_Entry] = [([key], found, []) for key, found in _thinned(result, curve_points).items()]
@@ -35,7 +35,7 @@ def of_result(result: Result, curve_points: int | None) -> Iterator[Table]:
         yield _verdicts(["claim"], claims)
 
 
-def of_study(study: Study, most_rows: int | None) -> Table:
+def of_study(study: Study, most_rows: int | None) -> TextTable:
     def key(row: Row) -> list[str]:
         return [digits.given(cell) for cell in (*point_of(row, study.varied).values(), row.get("measure"))]
 
@@ -53,13 +53,13 @@ def of_study(study: Study, most_rows: int | None) -> Table:
     return _part_of(table, len(study.rows))
 
 
-def of_trace(trace: Trace, most_rows: int | None) -> Table:
+def of_trace(trace: Trace, most_rows: int | None) -> TextTable:
     # Times keep one number of decimals, so that they line up: the fewest that lose nothing, up to 9 digits.
     shown = trace.rows[:most_rows]
     most = max(0, 9 - math.ceil(math.log10(trace.until or 1)))
     decimals = max((len(f"{row[0]:.{most}f}".partition(".")[2].rstrip("0")) for row in shown), default=0)
     rows = [[f"{time:.{decimals}f}", who, what, "up" if up else "DOWN"] for time, who, what, up in shown]
-    return _part_of(Table("Events", ["time", "who", "what", "system"], rows, {"time"}), len(trace.rows))
+    return _part_of(TextTable("Events", ["time", "who", "what", "system"], rows, {"time"}), len(trace.rows))
 
 
 def interval_heading(run: Mapping[str, Any]) -> str:
@@ -98,7 +98,7 @@ def _estimates(
     entries: list[_Entry],
     trailing: list[str],
     run: Mapping[str, Any],
-) -> Table:
+) -> TextTable:
     """A row for each entry: its leading cells, its estimate, its trailing cells and its remarks."""
     simulated = any(e.estimate is not None or e.low is not None or e.high is not None for _, e, _ in entries)
     solved = any(e.exact is not None for _, e, _ in entries) or not simulated
@@ -117,7 +117,9 @@ def _estimates(
             notes.mark(found.note),
         ]
         rows.append([*before, *cells, *after, " ".join(filter(None, remarks))])
-    table = Table(title, [*leading, *middle, *trailing, "note"], rows, {*middle, *trailing}, notes.lines())
+    table = TextTable(
+        title, [*leading, *middle, *trailing, "note"], rows, {*middle, *trailing}, notes.lines()
+    )
     return _without_empty_notes(table)
 
 
@@ -125,7 +127,7 @@ def in_doubt(found: Estimate) -> bool:
     return not found.converged and any(v is not None for v in (found.estimate, found.low, found.high))
 
 
-def _verdicts(leading: list[str], entries: Sequence[tuple[list[str], Verdict, Estimate | None]]) -> Table:
+def _verdicts(leading: list[str], entries: Sequence[tuple[list[str], Verdict, Estimate | None]]) -> TextTable:
     notes, rows = _Footnotes(), []
     for before, claim, found in entries:
         if claim.against == "estimate" and found is not None:
@@ -145,10 +147,10 @@ def _verdicts(leading: list[str], entries: Sequence[tuple[list[str], Verdict, Es
         rows.append([*before, claimed, shown, against, *sizes, verdict, notes.mark(claim.note)])
     headings = [*leading, "claimed", "found", "from", "difference", "allowed", "verdict", "note"]
     numeric = {"claimed", "found", "difference", "allowed"}
-    return _without_empty_notes(Table("Claims", headings, rows, numeric, notes.lines()))
+    return _without_empty_notes(TextTable("Claims", headings, rows, numeric, notes.lines()))
 
 
-def _without_empty_notes(table: Table) -> Table:
+def _without_empty_notes(table: TextTable) -> TextTable:
     if not any(row[-1] for row in table.rows):
         table.headings, table.rows = table.headings[:-1], [row[:-1] for row in table.rows]
     return table
@@ -160,7 +162,7 @@ def _difference(row: Row) -> list[str]:
     return [digits.rounded(value, place), digits.interval(low, high, place)]
 
 
-def _part_of(table: Table, total: int) -> Table:
+def _part_of(table: TextTable, total: int) -> TextTable:
     if len(table.rows) < total:
         table.notes.append(f"{len(table.rows):,} of {total:,} rows are shown; a saved .csv or .json has all.")
     return table

@@ -9,7 +9,7 @@ from typing import Literal
 
 from simrel.report.layout import lay_out
 from simrel.report.result import Outcome, Trace
-from simrel.report.tables import Table
+from simrel.report.tables import TextTable
 
 Tone = Literal["plain", "strong", "alert"]
 WIDTH = 110
@@ -54,7 +54,7 @@ def _wrapped(paragraphs: list[str], tone: Tone = "plain") -> list[tuple[str, Ton
     return [(line, tone) for paragraph in paragraphs for line in wrapper.wrap(one_line(paragraph))]
 
 
-def _table(table: Table) -> Iterator[tuple[str, Tone]]:
+def _table(table: TextTable) -> Iterator[tuple[str, Tone]]:
     from rich.cells import cell_len  # a Chinese character takes two cells
 
     rows = [[one_line(cell) for cell in row] for row in (table.headings, *table.rows)]

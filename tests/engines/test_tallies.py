@@ -10,7 +10,7 @@ from simrel.engines import streams
 from simrel.engines.interface import Ending, prepare
 from simrel.engines.plan import Plan, Probe
 from simrel.errors import InputError
-from simrel.model.terms import DOWN, SYSTEM, UNFAILED, Entries, Failures, Level, Outages, Rises
+from simrel.model.expressions.terms import DOWN, SYSTEM, UNFAILED, Entries, Failures, Level, Outages, Rises
 
 pytestmark = pytest.mark.parametrize("engine", ["simpy", "compiled"])
 

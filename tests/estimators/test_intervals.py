@@ -12,11 +12,11 @@ import simrel
 from simrel.estimators.differences import difference, influence
 from simrel.estimators.formulas import from_the_down_side, linearise
 from simrel.estimators.intervals import BENT, THIN, clopper_pearson, interval
-from simrel.estimators.ranges import range_of
-from simrel.estimators.readings import Reading, fold, ratios
-from simrel.model.arithmetic import evaluate
+from simrel.estimators.quantities import QuantityEstimate, fold, ratios
+from simrel.model.expressions.arithmetic import evaluate
+from simrel.model.expressions.ranges import range_of
+from simrel.model.expressions.terms import COMPARISONS, DOWN, FUNCTIONS, Const, Op, Quantity
 from simrel.model.resolve import resolve
-from simrel.model.terms import COMPARISONS, DOWN, FUNCTIONS, Const, Op, Quantity
 
 X, Y = Quantity("at", DOWN, 1.0), Quantity("at", DOWN, 2.0)
 UNIFORM = np.linspace(0, 1, 200)  # its fourth moment is small, so Student's own degrees of freedom hold
@@ -24,7 +24,7 @@ UNIFORM = np.linspace(0, 1, 200)  # its fourth moment is small, so Student's own
 
 def reading(runs, source="runs", **more):
     values, errors = ratios(np.array(runs, dtype=float)[:, None], np.ones(len(runs)))
-    return Reading(values[0], source, errors[0], **more)
+    return QuantityEstimate(values[0], source, errors[0], **more)
 
 
 def test_a_mean_gets_students_interval():

@@ -8,13 +8,13 @@ from random_models import plan_of, scenario
 from small_systems import graph, model, near, simulate, unit
 
 import simrel
+from simrel.analysis.deterministic_prefix import deterministic_prefix
+from simrel.analysis.static import StaticAnalysis
 from simrel.engines.interface import Batch, prepare
 from simrel.errors import InputError
-from simrel.estimators.outlook import Outlook
-from simrel.experiments.settings import Settings
-from simrel.experiments.sources.base import Context
-from simrel.experiments.sources.calm import calm
-from simrel.model.terms import MTTFF, Failures, Quantity
+from simrel.model.expressions.terms import MTTFF, Failures, Quantity
+from simrel.simulation.settings import Settings
+from simrel.simulation.sources.base import RunContext
 
 NEVER, QUICK = "exponential(rate=0)", "exponential(mean=1)"
 PAIR = {"standby": {"pair": {"units": ["a", "b"], "switch_success": 0.5}}}
@@ -153,20 +153,20 @@ def contradictions(plan):
     rows = prepare(plan).replicate(Batch(1, 0, 40, marks, max_events=50_000))
     if rows.endings.any():
         return 0, []
-    outlook, quiet = Outlook(plan.system), calm(Context(plan.system, Settings(1)))
+    analysis, quiet = StaticAnalysis(plan.system), deterministic_prefix(RunContext(plan.system, Settings(1)))
     claims = []
     for probe, values in zip(plan.probes, rows.values.transpose(2, 1, 0), strict=True):
         for mark, found in zip(marks, values, strict=True):
             quantity = Quantity("integral" if probe.how == "integral" else "at", probe.subject, mark)
-            if reading := outlook.proven(quantity):
+            if reading := analysis.proven(quantity):
                 claims.append((quantity, found, reading.value))
             if quiet.covers(mark):
                 claims.append((quantity, found, found[0]))
-        if probe.how != "value" and (reading := outlook.proven(Quantity("long_run", probe.subject))):
+        if probe.how != "value" and (reading := analysis.proven(Quantity("long_run", probe.subject))):
             claims.append(
                 (Quantity("long_run", probe.subject), np.median(values[-1] - values[-2]) / 100, reading.value)
             )
-        if probe.subject == Failures() and (reading := outlook.proven(MTTFF)) and "cannot" in reading.reason:
+        if probe.subject == Failures() and (reading := analysis.proven(MTTFF)) and "cannot" in reading.reason:
             claims.append((MTTFF, values[-1], 0))
     return len(claims), [claim[0] for claim in claims if not np.allclose(claim[1], claim[2], atol=1e-7)]
 

@@ -8,8 +8,8 @@ from small_systems import model, near, simulate, unit
 
 import simrel
 from simrel.errors import InputError, Interrupted
-from simrel.experiments import runs, workers
 from simrel.report import progress
+from simrel.simulation import runs, workers
 
 MARKOV = model("a >= 2", a=unit(count=3))
 WEARING = model("a >= 2", a=unit("weibull(shape=2, mean=10)", "lognormal(mean=1, sd=0.5)", count=3))

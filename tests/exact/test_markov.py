@@ -9,8 +9,8 @@ from solved import declines, exp, solves
 
 import simrel
 from simrel import baselines
+from simrel.model.expressions.terms import MTTFF
 from simrel.model.resolve import resolve
-from simrel.model.terms import MTTFF
 
 
 def queue(count, life, repair, up, crew=None, **unit):

@@ -18,7 +18,7 @@ from simrel.baselines.statespace import identity
 from simrel.baselines.whole import solve_whole
 from simrel.engines.interface import Batch, Ending, prepare
 from simrel.engines.plan import Plan, Probe
-from simrel.model.terms import MTTFF, SYSTEM, UNFAILED, Counted, Failures, Quantity
+from simrel.model.expressions.terms import MTTFF, SYSTEM, UNFAILED, Counted, Failures, Quantity
 
 EXPONENTIAL = random_models.EXPONENTIAL
 PHASED = [

@@ -14,7 +14,7 @@ from simrel import empirical
 from simrel.files.tables import read_table
 from simrel.model.distributions import exponential, fixed, weibull
 from simrel.model.resolve import resolve
-from simrel.model.system import Tests as ProofTests
+from simrel.model.system import InspectionSpec
 
 CLEAN = "name,count,mtbf,mttr\npump,2,1250.5,8.125\nvalve,1,43800,0.5\n"
 EXPECTED = [
@@ -224,7 +224,7 @@ def test_shorthands_expressions_and_skipped_columns():
     )
     lives = exponential(rate=0.02), weibull(shape=2, scale=50)
     assert summary(resolved) == [("a", 1, lives[0], fixed(1)), ("b", 1, lives[1], fixed(2))]
-    assert resolved.system.parts[0].kind.tests == ProofTests(100, 100)
+    assert resolved.system.parts[0].kind.tests == InspectionSpec(100, 100)
     assert resolved.warnings == ["t.csv: these columns were skipped: `Vendor`, `MTRR` (did you mean `mttr`?)"]
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import simrel
-from simrel.model.arithmetic import describe, evaluate, leaves
+from simrel.model.expressions.arithmetic import describe, evaluate, leaves
+from simrel.model.expressions.terms import SYSTEM, Const, InState, Level, Op
 from simrel.model.resolve import resolve
-from simrel.model.terms import SYSTEM, Const, InState, Level, Op
 
 LIFE = "exponential(rate=1)"
 

@@ -3,8 +3,7 @@ import math
 import pytest
 
 import simrel
-from simrel.model.resolve import resolve
-from simrel.model.terms import (
+from simrel.model.expressions.terms import (
     DOWN,
     MTTFF,
     SYSTEM,
@@ -19,6 +18,7 @@ from simrel.model.terms import (
     Quantity,
     Rises,
 )
+from simrel.model.resolve import resolve
 
 FAILED = InState("a", frozenset({"failed"}))
 

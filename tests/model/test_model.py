@@ -12,7 +12,7 @@ from simrel.files import schema
 from simrel.files.scenario import bundled, from_data, to_data
 from simrel.model.distributions import exponential, fixed, weibull
 from simrel.model.resolve import resolve
-from simrel.model.system import Imperfect, Renewal, Work
+from simrel.model.system import ImperfectRepair, PreventiveSpec, Work
 
 LIFE = "weibull(shape=2, scale=10)"
 
@@ -60,7 +60,7 @@ def test_other_work_goes_to_the_crews_that_repair_unless_it_names_its_own():
     keys = {"life": LIFE, "repair": {"x": "fixed(1)", "y": "fixed(2)"}, "replace_at": 3}
     kind = part("xy", **keys, replacement=4, preventive={"age": 5, "duration": 6}).kind
     assert kind.replacement == Work((fixed(4), fixed(4)), ("x", "y"))
-    assert kind.preventive == Renewal(Work((fixed(6), fixed(6)), ("x", "y")), age=5)
+    assert kind.preventive == PreventiveSpec(Work((fixed(6), fixed(6)), ("x", "y")), age=5)
     kind = part(
         "xyz", **keys, replacement={"duration": 4, "crew": "y"}, preventive={"every": 5, "crew": "z"}
     ).kind
@@ -71,10 +71,10 @@ def test_other_work_goes_to_the_crews_that_repair_unless_it_names_its_own():
     ("given", "meant"),
     [
         ("new", None),
-        ("Old", Imperfect(1, 1.0)),
+        ("Old", ImperfectRepair(1, 1.0)),
         ({"kijima": 2, "q": 0}, None),
-        ({"kijima": 2, "q": 0.5}, Imperfect(2, 0.5)),
-        ({"life_factor": 0.9}, Imperfect(0, 0.0, 0.9, 1.0)),
+        ({"kijima": 2, "q": 0.5}, ImperfectRepair(2, 0.5)),
+        ({"life_factor": 0.9}, ImperfectRepair(0, 0.0, 0.9, 1.0)),
     ],
 )
 def test_after_repair(given, meant):

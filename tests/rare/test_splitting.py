@@ -11,15 +11,15 @@ from random_models import plan_of, scenario
 from scipy import stats
 
 from simrel import Model
+from simrel.analysis.structure_function import StructureDiagram, Unfit
 from simrel.engines.compiled.splitting.engine import NO_SPLITTING, SplittingEngine
 from simrel.engines.interface import Batch, prepare
 from simrel.errors import InputError
-from simrel.experiments.settings import Settings
-from simrel.experiments.sources.base import Context
-from simrel.experiments.sources.pilot import Pilot
-from simrel.model.arithmetic import evaluate
-from simrel.model.diagram import Diagram, Unfit
+from simrel.model.expressions.arithmetic import evaluate
 from simrel.model.resolve import resolve
+from simrel.simulation.settings import Settings
+from simrel.simulation.sources.base import RunContext
+from simrel.simulation.sources.pilot import Pilot
 
 MARKS = (2.0, 6.0)
 
@@ -37,7 +37,7 @@ def paired(seed, runs):
     assert effort.copies == 0
     np.testing.assert_allclose(unsplit.values, rows.values, rtol=1e-9, atol=1e-9)
     trial, batch = replace(trial, max_events=10**6), Batch(seed + 1, 0, runs, MARKS)
-    tuned, effort = Pilot(Context(plan.system, Settings(seed))).lowest(engine, trial, 4 * unsplit.events)
+    tuned, effort = Pilot(RunContext(plan.system, Settings(seed))).lowest(engine, trial, 4 * unsplit.events)
     if effort.copies < trial.count / 2:
         return None
     return plain.replicate(batch).values, tuned.replicate(batch).values
@@ -91,7 +91,7 @@ def test_the_diagram_is_the_condition(up):
     counts = {"a": 3, "b": 2, "c": 1}
     units = {name: {"count": count, "life": "exponential(mean=1)"} for name, count in counts.items()}
     system = resolve(Model(components=units, system={"up": up})).system
-    diagram = Diagram(system)
+    diagram = StructureDiagram(system)
     chances, total = {"a": 0.1, "b": 0.37, "c": 0.6}, 0.0
     for numbers in product(*(range(count + 1) for count in counts.values())):
         down = dict(zip(counts, numbers, strict=True))

@@ -13,7 +13,7 @@ import pytest
 from sweeping import QUICK, SCENARIO, finished, wait_for
 
 import simrel
-from simrel.experiments import cluster as clusters
+from simrel.simulation import cluster as clusters
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.usefixtures("no_plots")

@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 from simrel.experiments.solve.minima import minimum
 from simrel.experiments.solve.roots import root
-from simrel.experiments.solve.scan import Axis, Sample, Scan
+from simrel.experiments.solve.scan import Axis, Scan, ScanPoint
 
 Z = 1.959963984540054
 
@@ -27,12 +27,12 @@ class Known:
             return None
         if not self.sd:
             error = 1e-15 * abs(value) if math.isfinite(value) else 0
-            return Sample(value, value - error, value + error, exact=True)
+            return ScanPoint(value, value - error, value + error, exact=True)
         common = random.Random(f"{self.seed} {grade}").gauss()
         own = random.Random(f"{self.seed} {grade} {x!r}").gauss()
         sd = self.sd * (5 if grade == "rough" else 1)
         value += sd * (math.sqrt(self.shared) * common + math.sqrt(1 - self.shared) * own)
-        return Sample(value, value - Z * sd, value + Z * sd, rough=grade == "rough")
+        return ScanPoint(value, value - Z * sd, value + Z * sd, rough=grade == "rough")
 
     def margin(self, a, b):
         return Z * self.sd * math.sqrt(2 * (1 - self.shared))

@@ -8,17 +8,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simrel.analysis.independence import Decomposition, Subsystem
 from simrel.baselines.arrays import TINY, UNDERFLOW, Bounded, Floats
 from simrel.baselines.budget import LEAST_SUBSYSTEM_WORK, Budget
-from simrel.baselines.independent.diagram import Diagram
+from simrel.baselines.independent.diagram import SubsystemDiagram
 from simrel.baselines.independent.integrals import fastest, integrals
 from simrel.baselines.independent.piece import Alternating, Explored, Piece
-from simrel.baselines.independent.split import Split, Subsystem
 from simrel.baselines.outcome import NOT_FINITE, Answers, Declined, NotCovered, judged
 from simrel.baselines.whole import Subject
 from simrel.engines.plan import has_stops
-from simrel.model.arithmetic import leaves
-from simrel.model.terms import DOWN, Counted, Entries, Expr, Failures, Level, Op, Outages, Quantity, Rises
+from simrel.model.expressions.arithmetic import leaves
+from simrel.model.expressions.terms import (
+    DOWN,
+    Counted,
+    Entries,
+    Expr,
+    Failures,
+    Level,
+    Op,
+    Outages,
+    Quantity,
+    Rises,
+)
 
 _LEAST_LAYER_WORK = 500  # to combine one subsystem with the others
 
@@ -38,7 +49,7 @@ def has_history(subject: Subject) -> bool:
 
 
 class Combination:
-    def __init__(self, split: Split, quantities: Sequence[Quantity], budget: Budget) -> None:
+    def __init__(self, split: Decomposition, quantities: Sequence[Quantity], budget: Budget) -> None:
         self._split, self._budget = split, budget
         self._asked: dict[Subject, list[Quantity]] = defaultdict(list)
         for quantity in quantities:
@@ -52,7 +63,7 @@ class Combination:
                 self._read[split.home(leaf)][leaf] = None
         self._solved: dict[Subsystem, Explored | NotCovered] = {}
         self._alternating: dict[Subsystem, Piece] = {}
-        self._diagrams: dict[tuple[Expr, tuple[Piece, ...]], Diagram] = {}
+        self._diagrams: dict[tuple[Expr, tuple[Piece, ...]], SubsystemDiagram] = {}
 
     def answers(self) -> Answers:
         answers: Answers = {}
@@ -159,7 +170,7 @@ class Combination:
         )
         if (key := (expr, tuple(pieces))) not in self._diagrams:
             layers = [piece.layer for piece in pieces for _ in range(piece.repeats)]
-            self._diagrams[key] = Diagram(expr, layers, self._budget)
+            self._diagrams[key] = SubsystemDiagram(expr, layers, self._budget)
         diagram, pairs = self._diagrams[key], list(zip(pieces, tables, strict=True))
         chances = [own for piece, table in pairs for own in [piece.chances(table)] * piece.repeats]
         if isinstance(subject, Counted):

@@ -16,8 +16,8 @@ import numpy as np
 from simrel.baselines.arrays import Floats, Ints
 from simrel.baselines.budget import Budget
 from simrel.baselines.outcome import TooLarge
-from simrel.model.arithmetic import apply, evaluate, leaves, nodes
-from simrel.model.terms import Const, Expr, Op
+from simrel.model.expressions.arithmetic import apply, evaluate, leaves, nodes
+from simrel.model.expressions.terms import Const, Expr, Op
 
 _RUNNING = ("+", "*", "min", "max", "and", "or")  # can take their arguments one at a time
 _WHAT = "combining the independent subsystems"
@@ -52,7 +52,7 @@ def _products(left: Floats, right: Floats) -> Floats:
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
 
 
-class Diagram:
+class SubsystemDiagram:
     """A leaf that is in several layers is the sum of its values there. ``values`` are the last nodes'."""
 
     def __init__(self, expr: Expr, layers: Sequence[Layer], budget: Budget) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from simrel.baselines.arrays import Bounded, Floats
 from simrel.baselines.graph import StateGraph
 from simrel.baselines.regenerative import mesh
-from simrel.model.terms import Counted, Quantity
+from simrel.model.expressions.terms import Counted, Quantity
 
 _TOLERANCE = 1e-9
 

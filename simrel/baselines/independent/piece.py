@@ -8,17 +8,17 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
+from simrel.analysis.independence import Subsystem
 from simrel.baselines.arrays import Floats, Ints
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import Rewards, StateGraph, causes
 from simrel.baselines.independent.diagram import Layer
-from simrel.baselines.independent.split import Subsystem
 from simrel.baselines.outcome import NotCovered
 from simrel.baselines.statespace import explore
 from simrel.baselines.whole import process_of
 from simrel.model.distributions import Distribution
-from simrel.model.system import Part, Plain
-from simrel.model.terms import Entries, Expr, InState
+from simrel.model.expressions.terms import Entries, Expr, InState
+from simrel.model.system import ComponentSpec, Plain
 
 
 def _sorted(read: Sequence[Expr | Entries]) -> tuple[list[Expr], list[Entries]]:
@@ -180,5 +180,5 @@ class Alternating(Piece):
         kind = system.parts[0].kind
         if not isinstance(kind, Plain) or kind.repair is None:
             return []
-        bare = Part(system.parts[0].name, Plain(kind.life, kind.repair)) == system.parts[0]
+        bare = ComponentSpec(system.parts[0].name, Plain(kind.life, kind.repair)) == system.parts[0]
         return [kind.life, *kind.repair.times] if bare else []

@@ -9,21 +9,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from simrel.analysis.independence import Decomposition
 from simrel.baselines.arrays import UNDERFLOW, Bounded, Floats
 from simrel.baselines.budget import LEAST_SUBSYSTEM_WORK, Budget
 from simrel.baselines.graph import Process, Rewards
 from simrel.baselines.independent.integrals import fastest, integrals
-from simrel.baselines.independent.split import Split
 from simrel.baselines.markov import MarkovChain
 from simrel.baselines.outcome import Answers, Declined, NotCovered, Solved, judged
 from simrel.baselines.statespace import explore
 from simrel.baselines.whole import process_of
-from simrel.model.arithmetic import evaluate, leaves
-from simrel.model.system import System
-from simrel.model.terms import MTTFF, Expr, Op, Quantity
+from simrel.model.expressions.arithmetic import evaluate, leaves
+from simrel.model.expressions.terms import MTTFF, Expr, Op, Quantity
+from simrel.model.system import ResolvedSystem
 
 
-def in_series(system: System) -> list[System]:
+def in_series(system: ResolvedSystem) -> list[ResolvedSystem]:
     """The independent systems that must all be up. Planned stops are not allowed for."""
     terms, waiting, seen = [], [system.up], set()
     while waiting:
@@ -37,7 +37,7 @@ def in_series(system: System) -> list[System]:
     if len(terms) < 2 or not all(map(leaves, terms)):
         return [system]
     # What units do while the system is down has no bearing on its first failure.
-    split = Split(
+    split = Decomposition(
         replace(system, parts=tuple(replace(part, when_down="run") for part in system.parts)), terms
     )
     own = defaultdict(list)
@@ -50,7 +50,9 @@ def _all_of(conditions: list[Expr]) -> Expr:
     return Op("and", tuple(conditions)) if len(conditions) > 1 else conditions[0]
 
 
-def solve_series(systems: Sequence[System], quantities: Sequence[Quantity], budget: Budget) -> Answers:
+def solve_series(
+    systems: Sequence[ResolvedSystem], quantities: Sequence[Quantity], budget: Budget
+) -> Answers:
     try:
         if LEAST_SUBSYSTEM_WORK * len(systems) > budget.left:
             budget.refuse(f"solving {len(systems):,} subsystems")

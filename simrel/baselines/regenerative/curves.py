@@ -12,7 +12,7 @@ from simrel.baselines.graph import MEMORYLESS, Rewards, StateGraph
 from simrel.baselines.outcome import LOOP, NotCovered, TooLarge
 from simrel.baselines.regenerative import mesh
 from simrel.baselines.regenerative.episode import Episodes
-from simrel.baselines.regenerative.grid import HALVINGS, Grid, common_spacing, extrapolate
+from simrel.baselines.regenerative.grid import HALVINGS, TimeGrid, common_spacing, extrapolate
 
 _TOLERANCE = 1e-8
 _NOISE = 1e-12  # of the transforms, as a share of a column's largest value
@@ -118,7 +118,7 @@ class _Equation:
             nearest_break = min(nearest_break, *(abs(np.array(kinks) - time).min() for time in times))
         wanted = min(end / 128, 8 * self._narrowest(), (next_atom - end) * 2**HALVINGS / _CLEAR_CELLS)
         spacing /= 2 ** max(0, math.ceil(math.log2(spacing / wanted)))
-        self._afford(Grid.up_to(end, spacing / 2**HALVINGS), 0.0)
+        self._afford(TimeGrid.up_to(end, spacing / 2**HALVINGS), 0.0)
         rough, sizes = self.solve(times, spacing, 1)
         for level in range(2, 5):
             sequence = [self.solve(times, spacing, level)[0]]
@@ -154,7 +154,7 @@ class _Equation:
         states, steps = abs(self._values).max(axis=0), self._most_on_steps
         return chance * np.array([states, states * end + steps])
 
-    def _afford(self, grid: Grid, share: float) -> None:
+    def _afford(self, grid: TimeGrid, share: float) -> None:
         count = len(self._firsts)
         what = f"a renewal equation of {count:,} states on {grid.size:,} points"
         work = 5000 * len(self._episodes) + grid.size * (
@@ -166,7 +166,7 @@ class _Equation:
 
     def solve(self, times: Floats, spacing: float, level: int) -> tuple[Floats, Floats]:
         """[time, now or so far, column] on one grid, and the largest that each is up to the last time."""
-        grid, count = Grid.up_to(times.max(), spacing), len(self._firsts)
+        grid, count = TimeGrid.up_to(times.max(), spacing), len(self._firsts)
         self._afford(grid, 1.0)
         whole, atoms = np.zeros((2, grid.size, count, self._width))
         for part in self._episodes:
@@ -191,7 +191,7 @@ class _Equation:
         found = np.stack([now, so_far], axis=1)[:-2]
         return found[np.rint(times / spacing).astype(int)], abs(found).max(axis=0)
 
-    def _renew(self, grid: Grid, episodes: Floats) -> Floats:
+    def _renew(self, grid: TimeGrid, episodes: Floats) -> Floats:
         """What all episodes earn, one after the other from the start."""
         count = len(self._firsts)
         spectrum = grid.transform(episodes)

@@ -10,7 +10,7 @@ from simrel.baselines.arrays import TINY, Floats, Ints
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import MEMORYLESS, StateGraph
 from simrel.baselines.regenerative import mesh
-from simrel.baselines.regenerative.grid import Grid
+from simrel.baselines.regenerative.grid import TimeGrid
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,8 @@ class Episodes:
     def totals(self, discount: float, level: int) -> Totals:
         raise NotImplementedError
 
-    def spread(self, grid: Grid, level: int, on_states: Floats, on_steps: Floats) -> tuple[Floats, Floats]:
+    def spread(
+        self, grid: TimeGrid, level: int, on_states: Floats, on_steps: Floats
+    ) -> tuple[Floats, Floats]:
         """[grid point, start, column]: when these rewards are earned, and the part that comes in atoms."""
         raise NotImplementedError

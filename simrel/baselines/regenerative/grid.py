@@ -24,7 +24,7 @@ HALVINGS = 5  # an extrapolation uses this many grids after the coarsest
 
 
 @dataclass(frozen=True)
-class Grid:
+class TimeGrid:
     """The times 0, spacing, 2 × spacing and so on, ``size`` in all. They go a little past ``end``."""
 
     spacing: float
@@ -32,7 +32,7 @@ class Grid:
     end: float
 
     @classmethod
-    def up_to(cls, end: float, spacing: float) -> Grid:
+    def up_to(cls, end: float, spacing: float) -> TimeGrid:
         return cls(spacing, math.ceil(end / spacing) + 3, end)
 
     @property

@@ -20,7 +20,7 @@ from simrel.baselines.graph import Timer
 from simrel.baselines.outcome import STIFF, NotCovered
 from simrel.baselines.regenerative import mesh
 from simrel.baselines.regenerative.episode import Episodes, Totals
-from simrel.baselines.regenerative.grid import Grid
+from simrel.baselines.regenerative.grid import TimeGrid
 
 _ENTRY, _EXIT = mesh.basis(np.array([0.0, 1.0]))
 _DERIVATIVE = mesh.WEIGHTS[:, None] * mesh.SLOPES + np.outer(_ENTRY, _ENTRY)
@@ -92,7 +92,9 @@ class Race(Episodes):
             flows += own[:, self.sources] * self.weights * steps
         return Totals(np.maximum(stays, 0.0), np.maximum(flows, 0.0))
 
-    def spread(self, grid: Grid, level: int, on_states: Floats, on_steps: Floats) -> tuple[Floats, Floats]:
+    def spread(
+        self, grid: TimeGrid, level: int, on_states: Floats, on_steps: Floats
+    ) -> tuple[Floats, Floats]:
         if not self.steady:
             raise NotCovered("it depends on time, and a clock with a memory pauses or changes its speed")
         early = any(mesh.is_early(timer.law, grid.end * timer.speed) for timer, _ in self.runners)

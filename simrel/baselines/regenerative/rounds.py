@@ -17,7 +17,7 @@ from simrel.baselines.graph import StateGraph, Timer
 from simrel.baselines.outcome import OVERLAP, NotCovered
 from simrel.baselines.regenerative import mesh
 from simrel.baselines.regenerative.episode import Episodes, Totals
-from simrel.baselines.regenerative.grid import HALVINGS, Grid, common_spacing, extrapolate
+from simrel.baselines.regenerative.grid import HALVINGS, TimeGrid, common_spacing, extrapolate
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -114,13 +114,13 @@ class Rounds(Episodes):
         if spacing is None:
             raise NotCovered(f"the values of {law} do not fit on a grid")
         if discrete:
-            grid = Grid.up_to(end, spacing)
+            grid = TimeGrid.up_to(end, spacing)
             self.budget.spend(3000 + grid.size, f"a renewal equation on {grid.size:,} points")
             begun = float(self._begun(grid, level, discount)[0].sum())
             return begun - _lasts(self._other, discount) / mean, _ROUNDING * begun
         finest = min(end / cells, 4 * mean / 2**level)
         spacing /= 2 ** max(math.ceil(math.log2(spacing / finest)), min(level, 2))
-        grids = [Grid.up_to(end, spacing / 2**halving) for halving in range(HALVINGS + 1)]
+        grids = [TimeGrid.up_to(end, spacing / 2**halving) for halving in range(HALVINGS + 1)]
         what = f"a renewal equation on {grids[-1].size:,} points"
         if grids[-1].size > _MOST_SMOOTH_CELLS:
             self.budget.refuse(what)
@@ -133,7 +133,7 @@ class Rounds(Episodes):
         limit = extrapolate(np.array(found))
         return float(limit.values), float(limit.errors + _ROUNDING * steady.sum())
 
-    def _begun(self, grid: Grid, level: int, discount: float) -> tuple[Floats, Floats]:
+    def _begun(self, grid: TimeGrid, level: int, discount: float) -> tuple[Floats, Floats]:
         """The rounds that begin while the other clock lasts, and the part of them that comes in atoms."""
         whole, atoms = (
             grid.restore(1 / (1 - grid.transform(part))) for part in _ending(self._round, grid, level)
@@ -150,7 +150,9 @@ class Rounds(Episodes):
         lasting[0] *= 2
         return sharp + (whole - atoms) * lasting, sharp
 
-    def spread(self, grid: Grid, level: int, on_states: Floats, on_steps: Floats) -> tuple[Floats, Floats]:
+    def spread(
+        self, grid: TimeGrid, level: int, on_states: Floats, on_steps: Floats
+    ) -> tuple[Floats, Floats]:
         both, rounds = _lasting(self._other, grid, level, 0.0), _lasting(self._round, grid, level, 0.0)
         found = []
         for begun, ends, round_ends, timed in zip(
@@ -179,7 +181,7 @@ def _lasts(timer: Timer, discount: float) -> float:
     return float(law.expect(lambda x: -np.expm1(-discount * x / timer.speed))) / discount
 
 
-def _lasting(timer: Timer, grid: Grid, level: int, discount: float) -> Floats:
+def _lasting(timer: Timer, grid: TimeGrid, level: int, discount: float) -> Floats:
     """The discounted time for which it runs, on the grid."""
     own = mesh.law_edges(timer.law, level, grid.end * timer.speed) / timer.speed
     edges = mesh.refined([own, mesh.doubling(0.25 / discount, own[-1]) if discount else own], level + 1)
@@ -190,7 +192,7 @@ def _lasting(timer: Timer, grid: Grid, level: int, discount: float) -> Floats:
     return grid.sharing(edges) @ weights.ravel()
 
 
-def _ending(timer: Timer, grid: Grid, level: int) -> tuple[Floats, Floats]:
+def _ending(timer: Timer, grid: TimeGrid, level: int) -> tuple[Floats, Floats]:
     """When it runs out, on the grid, and the part that comes in atoms."""
     law = timer.law
     atoms = grid.place(law.atoms[0] / timer.speed, law.atoms[1])

@@ -31,7 +31,7 @@ def phases_of(law: Distribution) -> tuple[Floats, Floats] | None:
 
 
 @dataclass(frozen=True)
-class Reading:
+class ClockStates:
     """[state, clock]. A clock that does not run has speed 0."""
 
     alive: Flags
@@ -105,7 +105,7 @@ class Clocks:
         units = self.image.view(rows, "units")
         return np.where(self._tests, units["tests"][:, self._units], units["renewals"][:, self._units])
 
-    def read(self, rows: Memory) -> Reading:
+    def read(self, rows: Memory) -> ClockStates:
         clocks = self.image.view(rows, "clocks")
         place = np.ascontiguousarray(clocks["place"])
         alive = place != layout.OFF
@@ -122,7 +122,7 @@ class Clocks:
             failed = self.image.view(rows, "units")["state"][:, self._units] == self._failed
             alive[:, planned] &= ~self._follows & ~(self._forgets & failed)
         kinds = self.kinds[laws]
-        return Reading(alive, laws, kinds, np.where(runs & alive & (kinds != NEVER), speeds, 0.0))
+        return ClockStates(alive, laws, kinds, np.where(runs & alive & (kinds != NEVER), speeds, 0.0))
 
     def due(self, rows: Memory) -> Ints:
         """The clock that fires before any time passes, or NONE."""

@@ -14,12 +14,12 @@ from simrel.baselines.statespace.search import Search
 from simrel.engines.compiled.symbolic import Stepper
 from simrel.engines.plan import Plan, Probe
 from simrel.errors import InputError
-from simrel.model.system import Graph, Imperfect, Part, System
-from simrel.model.terms import UNFAILED, Counted, Expr, Failures
+from simrel.model.expressions.terms import UNFAILED, Counted, Expr, Failures
+from simrel.model.system import ComponentSpec, Graph, ImperfectRepair, ResolvedSystem
 
 
 def explore(
-    system: System,
+    system: ResolvedSystem,
     values: Sequence[Expr],
     counts: Sequence[Counted],
     budget: Budget,
@@ -52,7 +52,7 @@ def explore(
         raise NotCovered(str(error)) from None
 
 
-def _finite(part: Part) -> Part:
+def _finite(part: ComponentSpec) -> ComponentSpec:
     """The component, if its repairs leave it in one of finitely many conditions."""
     kind = part.kind
     if isinstance(kind, Graph):
@@ -63,7 +63,7 @@ def _finite(part: Part) -> Part:
     if repair and repair.kijima:
         if any(law is not None and law.rate is None for law in (kind.life, kind.standby_life)):
             raise NotCovered(f"{part.name} keeps some of its age after a repair")
-        return replace(part, kind=replace(kind, after_repair=Imperfect()))
-    if repair and repair != Imperfect() and kind.replace_at is None:
+        return replace(part, kind=replace(kind, after_repair=ImperfectRepair()))
+    if repair and repair != ImperfectRepair() and kind.replace_at is None:
         raise NotCovered(f"the times of {part.name} change with every repair, and it is never replaced")
     return part

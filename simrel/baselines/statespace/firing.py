@@ -13,7 +13,7 @@ from simrel.baselines.arrays import Columns, Floats, Ints, entries_of
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import causes
 from simrel.baselines.outcome import LOOP, NotCovered
-from simrel.baselines.statespace.clocks import NEW, PHASED, Clocks, Reading, Tags
+from simrel.baselines.statespace.clocks import NEW, PHASED, Clocks, ClockStates, Tags
 from simrel.baselines.statespace.identity import Identity, Keys, mix
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.image import Memory
@@ -185,7 +185,7 @@ class Firing:
         all_ways = np.append(np.ones(len(picks)), [ways for _, _, ways in tries])
         return all_picks[order], scripts[order], lengths[order], all_ways[order]
 
-    def arrive(self, paths: Paths) -> tuple[Paths, Reading, Keys, Keys]:
+    def arrive(self, paths: Paths) -> tuple[Paths, ClockStates, Keys, Keys]:
         """Give each phase-type clock that begins to run a phase. Adds the paths' reading and keys."""
         reading = self.clocks.read(paths.rows)
         paths = replace(paths, tags=paths.tags * reading.alive)

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simrel.baselines.statespace.clocks import Clocks, Reading, Tags
+from simrel.baselines.statespace.clocks import Clocks, ClockStates, Tags
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.image import Memory
 from simrel.engines.plan import has_stops, on_calendar
 from simrel.engines.streams import GAMMA, MULTIPLIERS
-from simrel.model.arithmetic import leaves
-from simrel.model.system import Graph, Part, Plain, System
-from simrel.model.terms import Counted, Failures, Level
+from simrel.model.expressions.arithmetic import leaves
+from simrel.model.expressions.terms import Counted, Failures, Level
+from simrel.model.system import ComponentSpec, Graph, Plain, ResolvedSystem
 
 Keys = NDArray[np.uint64]
 
@@ -43,11 +43,11 @@ def _packed(*fields: Any) -> Any:
     return sum(field * factor for field, factor in zip(fields, _FACTORS, strict=False))
 
 
-def counts_failures(part: Part) -> bool:
+def counts_failures(part: ComponentSpec) -> bool:
     return isinstance(part.kind, Plain) and part.kind.replace_at is not None
 
 
-def _interchangeable(system: System, part: Part, sharp_times: int) -> bool:
+def _interchangeable(system: ResolvedSystem, part: ComponentSpec, sharp_times: int) -> bool:
     """Whether its units' numbers never decide between units that differ. ``sharp_times`` have atoms."""
     kind = part.kind
     by_age = isinstance(kind, Plain) and kind.preventive is not None
@@ -117,7 +117,7 @@ class Identity:
             isinstance(s, Failures) and s.cause for s in subjects
         )
 
-    def keys(self, rows: Memory, tags: Tags, reading: Reading) -> tuple[Keys, Keys]:
+    def keys(self, rows: Memory, tags: Tags, reading: ClockStates) -> tuple[Keys, Keys]:
         """Each state's key, and [state, unit] each unit's; the last column is for the clocks of no unit."""
         image = self._image
         codes = _packed(tags, np.where(reading.alive, reading.laws + 2, 0))

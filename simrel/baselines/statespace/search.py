@@ -11,7 +11,7 @@ import numpy as np
 from simrel.baselines.arrays import Columns, Flags, Floats, Ints, entries_of
 from simrel.baselines.graph import MEMORYLESS, StateGraph, Timer
 from simrel.baselines.outcome import OVERLAP, NotCovered, TooLarge
-from simrel.baselines.statespace.clocks import AGED, GENERAL, NEW, PHASED, Reading, Tags
+from simrel.baselines.statespace.clocks import AGED, GENERAL, NEW, PHASED, ClockStates, Tags
 from simrel.baselines.statespace.firing import TIES, Firing, Paths
 from simrel.baselines.statespace.identity import Keys, mix
 from simrel.engines.compiled.image import Memory
@@ -115,7 +115,7 @@ class Search:
         self._waiting -= len(front)
         return front
 
-    def _running(self, front: _Front, reading: Reading) -> _Running:
+    def _running(self, front: _Front, reading: ClockStates) -> _Running:
         identity = self._firing.identity
         states, clocks = np.nonzero(reading.speeds)
         marks = mix((states << 42) + (identity.ranks[clocks] << 20) + front.tags[states, clocks])
@@ -145,7 +145,7 @@ class Search:
             self._firing.foresee(ahead)
             self._follow(front, reading, aged, running[begin : begin + self._batch])
 
-    def _follow(self, front: _Front, reading: Reading, aged: Tags, running: _Running) -> None:
+    def _follow(self, front: _Front, reading: ClockStates, aged: Tags, running: _Running) -> None:
         """Find the steps of these clocks. ``aged`` are the front's tags once some time has passed."""
         firing, clocks = self._firing, self._clocks
 
@@ -177,7 +177,7 @@ class Search:
         targets = self._register(done, after, keys, units, done.counts[:, -1] > 0)
         self._note_steps(done, front.numbers[own.states], targets, own.clocks, own.timer, steady, own.scales)
 
-    def _check_ties(self, front: _Front, reading: Reading, done: Paths, fired: _Running) -> None:
+    def _check_ties(self, front: _Front, reading: ClockStates, done: Paths, fired: _Running) -> None:
         """A job that ends at the instant of another event stays with its repairman, but here it would not."""
         sharp = self._clocks.has_atoms[fired.laws]
         if not sharp.any():
@@ -189,7 +189,7 @@ class Search:
         if (tied & same_job & (done.tags == NEW)).any():
             raise NotCovered(TIES)
 
-    def _register(self, paths: Paths, reading: Reading, keys: Keys, units: Keys, failed: Flags) -> Ints:
+    def _register(self, paths: Paths, reading: ClockStates, keys: Keys, units: Keys, failed: Flags) -> Ints:
         """The number of each path's state. New states join the front."""
         numbers, known = self._numbers, len(self._numbers)
         if self._until_failure:

@@ -36,7 +36,7 @@ def _digest(module: str) -> str:
     if "." in module:  # a kernel in a package of its own, on which no other depends
         sources += sorted((here / "kernel" / module.partition(".")[0]).glob("*.py"))
     sources += [here.parent / name for name in ("streams.py", "plan.py", "interface.py")]
-    sources.append(here.parents[1] / "model" / "terms.py")
+    sources.append(here.parents[1] / "model" / "expressions" / "terms.py")
     return blake2b(b"".join(path.read_bytes() for path in sources), digest_size=16).hexdigest()
 
 

@@ -14,7 +14,7 @@ from simrel.engines import sampling
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.entry import kernel
 from simrel.engines.compiled.lowering import Lowering
-from simrel.engines.compiled.sheets import Row, aligned, records
+from simrel.engines.compiled.records import Row, aligned, records
 from simrel.engines.interface import speed_error
 from simrel.engines.plan import Plan, Timing
 
@@ -115,7 +115,7 @@ class Image:
         self._kept[id(array)] = array
         return address(array)
 
-    def _table(self, table: sampling.Table) -> int:
+    def _table(self, table: sampling.PolynomialTable) -> int:
         if id(table) not in self._table_rows:
             self._table_rows[id(table)] = len(self._tables)
             self._tables.append(

@@ -17,7 +17,7 @@ from simrel.engines.compiled import layout
 from simrel.engines.compiled.linking import lower
 
 # Names for annotations. `rule` reads them, to compile each function for one signature only.
-World: TypeAlias = Any
+StateBlock: TypeAlias = Any
 Task: TypeAlias = Any
 Clock: TypeAlias = Any
 Unit: TypeAlias = Any
@@ -27,7 +27,7 @@ Group: TypeAlias = Any
 Bits: TypeAlias = Any
 
 _TYPES = {
-    "World": numba.from_dtype(layout.WORLD),
+    "StateBlock": numba.from_dtype(layout.WORLD),
     "Task": numba.from_dtype(layout.TASK),
     "Clock": numba.from_dtype(layout.CLOCK),
     "Unit": numba.from_dtype(layout.UNIT),
@@ -144,7 +144,7 @@ part_at, state_at, edge_at, outcome_at = (_ROWS[n] for n in ("parts", "states", 
 shock_at, cause_at, link_at, probe_at = (_ROWS[n] for n in ("shocks", "causes", "links", "probes"))
 law_at, table_at, list_at = _ROWS["laws"], _ROWS["tables"], _ROWS["lists"]
 
-as_world, as_task = _pointer(_TYPES["World"]), _pointer(_TYPES["Task"])
+as_world, as_task = _pointer(_TYPES["StateBlock"]), _pointer(_TYPES["Task"])
 as_floats, as_bytes = _pointer(types.CPointer(types.float64)), _pointer(types.CPointer(types.uint8))
 as_keys, as_ints = _pointer(types.CPointer(types.int64)), _pointer(types.CPointer(types.int32))
 bits_of, float_of = _same_bits(types.float64, types.int64), _same_bits(types.int64, types.float64)

@@ -10,11 +10,11 @@ from simrel.engines import streams
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.network import Atom, Network
-from simrel.engines.compiled.sheets import Row, Sheets
+from simrel.engines.compiled.records import RecordBuilder, Row
 from simrel.engines.compiled.staffing import Staffing
 from simrel.engines.plan import Plan, Probe, purposes
-from simrel.model.system import PLAIN_STATES, Graph, Imperfect, Part, Plain, Work
-from simrel.model.terms import ONE, UNFAILED, Entries, Expr, Failures, Level, Outages, Rises
+from simrel.model.expressions.terms import ONE, UNFAILED, Entries, Expr, Failures, Level, Outages, Rises
+from simrel.model.system import PLAIN_STATES, ComponentSpec, Graph, ImperfectRepair, Plain, Work
 
 RESTORING, PLANNED, FAILING = range(3)
 
@@ -25,7 +25,7 @@ class Lowering:
     def __init__(self, plan: Plan) -> None:
         self.plan, self.system = plan, plan.system
         system = plan.system
-        self.sheets = Sheets()
+        self.sheets = RecordBuilder()
         self.law_of = {(timing.owner, timing.purpose): n for n, timing in enumerate(plan.timings)}
         self.part_of = {part.name: n for n, part in enumerate(system.parts)}
         self.cause_of = self.part_of | {s.name: len(system.parts) + n for n, s in enumerate(system.shocks)}
@@ -54,7 +54,7 @@ class Lowering:
             self._probe(probe)
         self._wire()
 
-    def _first_state(self, part: Part) -> str:
+    def _first_state(self, part: ComponentSpec) -> str:
         if isinstance(part.kind, Graph):
             return part.kind.start
         return "standby" if part.name in self.group_of else "working"
@@ -89,7 +89,7 @@ class Lowering:
     def _speed_node(self, speed: Expr) -> int:
         return NONE if speed == ONE else self.network.node(speed)
 
-    def _part(self, part: Part) -> None:
+    def _part(self, part: ComponentSpec) -> None:
         kind, sheets = part.kind, self.sheets
         first = len(sheets["states"])
         row: Row = {
@@ -124,7 +124,7 @@ class Lowering:
                 self._changeover_clock(part, u, index)
 
     def _plain_fields(self, kind: Plain) -> Row:
-        repair = kind.after_repair or Imperfect()
+        repair = kind.after_repair or ImperfectRepair()
         row: Row = {
             "imperfect": kind.after_repair is not None,
             "kijima": repair.kijima,
@@ -143,12 +143,12 @@ class Lowering:
             row["renew_every"] = kind.preventive.every
         return row
 
-    def _job(self, part: Part, index: int, purpose: str, work: Work) -> Row:
+    def _job(self, part: ComponentSpec, index: int, purpose: str, work: Work) -> Row:
         """The fields of a clock for this work."""
         first, *_ = (self._stream(part.name, name, index) for name in purposes(purpose, work))
         return {"stream": first, **self.staffing.job_fields(part, work)}
 
-    def _wear(self, part: Part, pace: int = layout.WEAR, *, stands_still: bool = False) -> Row:
+    def _wear(self, part: ComponentSpec, pace: int = layout.WEAR, *, stands_still: bool = False) -> Row:
         """The fields of a clock that runs with the unit's wear. Most need never change speed."""
         kind = part.kind
         varies = (
@@ -162,7 +162,7 @@ class Lowering:
         tree = layout.UPTIME if _pauses(part) else layout.REAL
         return {"pace": pace if varies else layout.STEADY, "tree": tree}
 
-    def _plain_clocks(self, part: Part, kind: Plain, u: int, index: int) -> None:
+    def _plain_clocks(self, part: ComponentSpec, kind: Plain, u: int, index: int) -> None:
         unit, leaf = self.sheets["units"][u], self._new_leaves(1)
 
         def add(rank: int, purpose: str, **row: Any) -> None:
@@ -195,7 +195,7 @@ class Lowering:
         if kind.standby_life is not None:
             add(FAILING, "standby_life", **self._wear(part, layout.STANDBY_WEAR))
 
-    def _edges(self, part: Part, graph: Graph, first: int) -> dict[int, int]:
+    def _edges(self, part: ComponentSpec, graph: Graph, first: int) -> dict[int, int]:
         """Add the edges, sorted by the state that they leave. Returns each one's row."""
         rows = {}
         for state in graph.states:
@@ -207,7 +207,9 @@ class Lowering:
             self.state_rows[part.name, state].update(edges=begin, edges_end=len(self.sheets["edges"]))
         return rows
 
-    def _graph_clocks(self, part: Part, graph: Graph, u: int, index: int, edge_rows: dict[int, int]) -> None:
+    def _graph_clocks(
+        self, part: ComponentSpec, graph: Graph, u: int, index: int, edge_rows: dict[int, int]
+    ) -> None:
         numbers = self._transitions[u] = [NONE] * len(graph.edges)
         leaf = self._new_leaves(max(Counter(edge.source for edge in graph.edges).values(), default=0))
         taken: Counter[str] = Counter()
@@ -221,7 +223,7 @@ class Lowering:
             taken[edge.source] += 1
             self._clock(FAILING if fails else RESTORING, (part.name, index, purpose), numbers, n, **row)
 
-    def _changeover_clock(self, part: Part, u: int, index: int) -> None:
+    def _changeover_clock(self, part: ComponentSpec, u: int, index: int) -> None:
         unit = self.sheets["units"][u]
         group = self.system.groups[self.group_of[part.name]]
         if 0.0 < group.switch_success < 1.0:
@@ -366,7 +368,7 @@ class Lowering:
                 sheets["causes"][self.cause_of[level.name]]["down_node"] = node
 
 
-def _pauses(part: Part) -> bool:
+def _pauses(part: ComponentSpec) -> bool:
     """Whether all its wear stops while the system is down, as in cold standby."""
     warm = part.dormancy or (isinstance(part.kind, Plain) and part.kind.standby_life is not None)
     return part.when_down == "pause" or (part.when_down == "standby" and not warm)

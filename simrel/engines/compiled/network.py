@@ -11,9 +11,9 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from simrel.engines.compiled.layout import GATE, OPERATIONS, SUM
-from simrel.engines.compiled.sheets import Sheets
-from simrel.model.system import System
-from simrel.model.terms import COMPARISON_TOLERANCE, COMPARISONS, Const, Expr, InState, Level, Op
+from simrel.engines.compiled.records import RecordBuilder
+from simrel.model.expressions.terms import COMPARISON_TOLERANCE, COMPARISONS, Const, Expr, InState, Level, Op
+from simrel.model.system import ResolvedSystem
 
 Atom = int | tuple[str, str]  # a node with whole values, or the number of a component's units in a state
 
@@ -36,7 +36,7 @@ class Form:
 
 
 class Network:
-    def __init__(self, system: System, sheets: Sheets, first_states: dict[str, str]) -> None:
+    def __init__(self, system: ResolvedSystem, sheets: RecordBuilder, first_states: dict[str, str]) -> None:
         self.system = system
         self.sheets = sheets
         self.parts = {part.name: part for part in system.parts}

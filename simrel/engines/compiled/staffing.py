@@ -3,13 +3,13 @@
 from collections import defaultdict
 
 from simrel.engines.compiled import layout
-from simrel.engines.compiled.sheets import Row, Sheets
-from simrel.model.system import Part, System, Team, Work, works
-from simrel.model.terms import ONE
+from simrel.engines.compiled.records import RecordBuilder, Row
+from simrel.model.expressions.terms import ONE
+from simrel.model.system import ComponentSpec, CrewSpec, ResolvedSystem, Work, works
 
 
 class Staffing:
-    def __init__(self, system: System, sheets: Sheets) -> None:
+    def __init__(self, system: ResolvedSystem, sheets: RecordBuilder) -> None:
         self.crews = {crew.name: crew for crew in system.crews}
         number = {name: k for k, name in enumerate(self.crews)}
         kinds = dict.fromkeys(
@@ -52,7 +52,7 @@ class Staffing:
             for name in names:
                 sheets["crews"][number[name]].update(pool=p, works=not has_duties)
 
-    def job_fields(self, part: Part, work: Work) -> Row:
+    def job_fields(self, part: ComponentSpec, work: Work) -> Row:
         if not work.crews:
             return {}
         varies = any(self.crews[name].speed != ONE for name in work.crews)
@@ -60,7 +60,7 @@ class Staffing:
         return {"queue": self.queues[part.priority, work.crews], "pace": pace}
 
 
-def _has_duties(crew: Team) -> bool:
+def _has_duties(crew: CrewSpec) -> bool:
     return crew.start_at > 1 or crew.relieves is not None
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from simrel.engines.plan import purposes
 from simrel.engines.processes.agenda import RESTORING, Actor, Clock, Owner, Story
 from simrel.engines.processes.dice import Times
-from simrel.model.system import Team, Work
+from simrel.model.system import CrewSpec, Work
 
 if TYPE_CHECKING:
     from simrel.engines.processes.plant import Plant
@@ -139,7 +139,7 @@ class Repairman(Actor):
 class Crew:
     """Repairmen who go on and off duty together. Those without a job are listed by number."""
 
-    def __init__(self, plant: Plant, team: Team, dispatcher: Dispatcher) -> None:
+    def __init__(self, plant: Plant, team: CrewSpec, dispatcher: Dispatcher) -> None:
         self.team, self.dispatcher = team, dispatcher
         self.load = 0
         self.on_duty = team.start_on_duty

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from simrel.engines.processes.agenda import FAILING, PLANNED, RESTORING, Actor, Blow, Clock, Owner, Story
 from simrel.engines.processes.crews import Job
 from simrel.engines.processes.dice import Chances, Times
-from simrel.model.system import Cause, Renewal, Shelf, Tests
+from simrel.model.system import InspectionSpec, PreventiveSpec, ShockSpec, SparesSpec
 
 if TYPE_CHECKING:
     from simrel.engines.processes.plant import Plant
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 class Inspector(Actor):
     """Tests one unit on the calendar, and so reveals its failures."""
 
-    def __init__(self, unit: PlainUnit, tests: Tests) -> None:
+    def __init__(self, unit: PlainUnit, tests: InspectionSpec) -> None:
         super().__init__(unit.agenda)
         self.unit, self.tests = unit, tests
         self.calendar = Clock(self, unit.owner, "test due", PLANNED, 1)
@@ -53,7 +53,7 @@ class Inspector(Actor):
 class Planner(Actor):
     """Has one unit renewed before it fails: at an age, or on the calendar."""
 
-    def __init__(self, unit: PlainUnit, renewal: Renewal) -> None:
+    def __init__(self, unit: PlainUnit, renewal: PreventiveSpec) -> None:
         super().__init__(unit.agenda)
         self.unit, self.renewal = unit, renewal
         self.begun = False
@@ -105,7 +105,7 @@ class Planner(Actor):
 class Store(Actor):
     """A shelf of spares, with its orders and the units that wait for one."""
 
-    def __init__(self, plant: Plant, shelf: Shelf, owner: Owner) -> None:
+    def __init__(self, plant: Plant, shelf: SparesSpec, owner: Owner) -> None:
         super().__init__(plant.agenda)
         self.shelf, self.owner = shelf, owner
         self.stock = 0
@@ -143,7 +143,7 @@ class Store(Actor):
 class Shock(Actor):
     """A common cause of failure."""
 
-    def __init__(self, plant: Plant, cause: Cause, owner: Owner) -> None:
+    def __init__(self, plant: Plant, cause: ShockSpec, owner: Owner) -> None:
         super().__init__(plant.agenda)
         self.cause = cause
         self.clock = Clock(self, owner, "after", FAILING)

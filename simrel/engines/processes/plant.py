@@ -15,8 +15,8 @@ from simrel.engines.processes.readings import Readings, Sheet
 from simrel.engines.processes.standby import Switch
 from simrel.engines.processes.tallies import Counts, Tallies, cell_of
 from simrel.engines.processes.units import GraphUnit, PlainUnit, Unit
-from simrel.model.system import Graph, Part, System, Team, works
-from simrel.model.terms import ONE
+from simrel.model.expressions.terms import ONE
+from simrel.model.system import ComponentSpec, CrewSpec, Graph, ResolvedSystem, works
 
 
 class Blueprint:
@@ -29,13 +29,13 @@ class Blueprint:
         self.sheet = sheet = Sheet()
         self.up = sheet.cell(system.up)
         self.probe_cells = [cell_of(probe, sheet) for probe in plan.probes]
-        paced: list[Part | Team] = [*system.parts, *system.crews]
+        paced: list[ComponentSpec | CrewSpec] = [*system.parts, *system.crews]
         self.speeds = {each.name: sheet.cell(each.speed) for each in paced if each.speed != ONE}
         self.grouped = {name for group in system.groups for name in group.parts}
         self.dispatcher_of = _linked_crews(system)
 
 
-def _linked_crews(system: System) -> dict[str, int]:
+def _linked_crews(system: ResolvedSystem) -> dict[str, int]:
     """For each crew, the number of the first crew that it is linked to."""
     circles = {team.name: {team.name} for team in system.crews}
     links = {work.crews for part in system.parts for _, work in works(part)}
@@ -185,7 +185,7 @@ class Plant:
         """Repairmen, shelves and shocks rank behind all units, in the order in which they ask."""
         return Owner(name, number, next(self._ranks))
 
-    def _build(self, system: System) -> None:
+    def _build(self, system: ResolvedSystem) -> None:
         self._ranks = count(sum(part.count for part in system.parts))
         self.dispatchers = {n: Dispatcher(self, n) for n in set(self.blueprint.dispatcher_of.values())}
         self.crews: dict[str, Crew] = {}

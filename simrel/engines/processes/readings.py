@@ -12,8 +12,8 @@ from heapq import heappop, heappush
 from operator import itemgetter
 from typing import Any
 
-from simrel.model import arithmetic
-from simrel.model.terms import COMPARISON_TOLERANCE, Const, Expr, InState, Level, Op
+from simrel.model.expressions import arithmetic
+from simrel.model.expressions.terms import COMPARISON_TOLERANCE, Const, Expr, InState, Level, Op
 
 Formula = Callable[[list[float]], float]
 

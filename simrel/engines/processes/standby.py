@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from simrel.engines.processes.agenda import RESTORING, Actor, Blow, Clock, Story
 from simrel.engines.processes.dice import Chances, Times
-from simrel.model.system import Group
+from simrel.model.system import StandbySpec
 
 if TYPE_CHECKING:
     from simrel.engines.processes.plant import Plant
@@ -29,7 +29,7 @@ class Member(NamedTuple):
 class Switch(Actor):
     """The changeovers of one group. Units are known by their place in the order of preference."""
 
-    def __init__(self, plant: Plant, group: Group, number: int) -> None:
+    def __init__(self, plant: Plant, group: StandbySpec, number: int) -> None:
         super().__init__(plant.agenda)
         self.plant, self.group, self.number = plant, group, number
         self.members: list[Member] = []

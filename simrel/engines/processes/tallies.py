@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from simrel.engines.plan import Probe
 from simrel.engines.processes.agenda import Agenda
 from simrel.engines.processes.readings import Readings, Sheet
-from simrel.model.terms import Counted, Entries, Failures, Outages, Rises
+from simrel.model.expressions.terms import Counted, Entries, Failures, Outages, Rises
 
 
 def cell_of(probe: Probe, sheet: Sheet) -> int:

@@ -10,7 +10,7 @@ from simrel.engines.processes.agenda import FAILING, RESTORING, Actor, Blow, Clo
 from simrel.engines.processes.crews import Job
 from simrel.engines.processes.dice import Chances, Times
 from simrel.engines.processes.maintenance import Inspector, Planner
-from simrel.model.system import Graph, Part, Plain
+from simrel.model.system import ComponentSpec, Graph, Plain
 
 if TYPE_CHECKING:
     from simrel.engines.processes.plant import Plant
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class Unit(Actor):
     """What all units have: a state, perhaps a place in a standby group, and clocks that wear."""
 
-    def __init__(self, plant: Plant, part: Part, owner: Owner, speed: Speed, state: str) -> None:
+    def __init__(self, plant: Plant, part: ComponentSpec, owner: Owner, speed: Speed, state: str) -> None:
         super().__init__(plant.agenda)
         self.plant, self.part, self.owner = plant, part, owner
         self.group: Switch | None = None
@@ -83,7 +83,7 @@ class Unit(Actor):
 class PlainUnit(Unit):
     """A unit that works or stands by, fails, and is repaired."""
 
-    def __init__(self, plant: Plant, part: Part, kind: Plain, owner: Owner, speed: Speed) -> None:
+    def __init__(self, plant: Plant, part: ComponentSpec, kind: Plain, owner: Owner, speed: Speed) -> None:
         super().__init__(
             plant, part, owner, speed, "standby" if part.name in plant.blueprint.grouped else "working"
         )
@@ -225,7 +225,7 @@ def _power(factor: float, times: int) -> float:
 class GraphUnit(Unit):
     """A unit with states of its own. The transitions out of a state race each other."""
 
-    def __init__(self, plant: Plant, part: Part, graph: Graph, owner: Owner, speed: Speed) -> None:
+    def __init__(self, plant: Plant, part: ComponentSpec, graph: Graph, owner: Owner, speed: Speed) -> None:
         super().__init__(plant, part, owner, speed, graph.start)
         self.graph = graph
         self.exits: dict[str, list[Job]] = {state: [] for state in graph.states}

@@ -11,7 +11,6 @@ from typing import Any, Unpack
 from simrel.errors import InputError, Interrupted
 from simrel.experiments.causes import conclude
 from simrel.experiments.options import Measures, Options, Request, spelt_out
-from simrel.experiments.settings import settle
 from simrel.experiments.solve.goal import Goal, read_goal
 from simrel.experiments.solve.minima import minimum
 from simrel.experiments.solve.response import Response
@@ -24,6 +23,7 @@ from simrel.files.scenario import Model, Scenario, as_model
 from simrel.model.resolve import Resolved, resolve
 from simrel.report.progress import Progress
 from simrel.report.result import Result
+from simrel.simulation.settings import settle
 
 
 @spelt_out
@@ -100,7 +100,7 @@ def _connection(cluster: Any) -> contextlib.AbstractContextManager[Any]:
     """One client serves all the values that are tried."""
     if cluster is None:
         return contextlib.nullcontext()
-    from simrel.experiments.cluster import client_of
+    from simrel.simulation.cluster import client_of
 
     return client_of(cluster)
 

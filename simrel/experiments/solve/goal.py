@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from simrel.errors import InputError
+from simrel.model.expressions.syntax import plain_signs
+from simrel.model.expressions.terms import Measure
 from simrel.model.problems import clip
 from simrel.model.resolve import Resolved
-from simrel.model.syntax import plain_signs
-from simrel.model.terms import Measure
 
 # Which side of a target is the good one, where a whole number cannot hit it.
 _MORE_IS_BETTER = ("availability", "mean_availability", "reliability", "mttff", "mean_up_time")

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from simrel.experiments.solve.scan import Answer, Sample, Scan
+from simrel.experiments.solve.scan import Answer, Scan, ScanPoint
 
 VALLEYS = 3
 RESOLUTION = 1e-8
@@ -37,7 +37,7 @@ def minimum(scan: Scan, sign: int) -> Answer:
     return Answer(x, (low, high), deciding)
 
 
-def _worse(scan: Scan, a: Sample | None, b: Sample, sign: int, margins: float = 1) -> bool:
+def _worse(scan: Scan, a: ScanPoint | None, b: ScanPoint, sign: int, margins: float = 1) -> bool:
     """Whether a is clearly above b. Where there is no curve, there is no minimum."""
     if a is None:
         return True
@@ -114,7 +114,7 @@ def _vertex(scan: Scan, best: float, sign: int) -> float:
     return float(np.clip(parabola.deriv().roots()[0].real, min(floor), max(floor)))
 
 
-def _bound(scan: Scan, x: float, side: int, sign: int, best: Sample, deciding: list[Sample]) -> float:
+def _bound(scan: Scan, x: float, side: int, sign: int, best: ScanPoint, deciding: list[ScanPoint]) -> float:
     """The nearest place on this side that fresh random numbers show to be worse than x.
 
     Places are tested from the outside in, up to the first that fails, so that errors do not add up.
@@ -143,5 +143,5 @@ def _bound(scan: Scan, x: float, side: int, sign: int, best: Sample, deciding: l
     return end - side if scan.axis.whole else end
 
 
-def _ties(a: Sample, b: Sample) -> bool:
+def _ties(a: ScanPoint, b: ScanPoint) -> bool:
     return a.exact and b.exact and math.isclose(a.value, b.value, rel_tol=TIE)

@@ -10,16 +10,16 @@ from simrel.engines.streams import digest
 from simrel.errors import InputError
 from simrel.estimators.differences import Influence, difference
 from simrel.estimators.stopping import judge
-from simrel.experiments import runs
-from simrel.experiments.settings import Settings
 from simrel.experiments.solve.goal import Goal
-from simrel.experiments.solve.scan import Grade, Sample
-from simrel.experiments.workers import ClusterError
+from simrel.experiments.solve.scan import Grade, ScanPoint
 from simrel.files.scenario import Model
+from simrel.model.expressions.terms import Const, Measure, Op
 from simrel.model.resolve import Resolved, resolve
-from simrel.model.terms import Const, Measure, Op
 from simrel.report.progress import Progress
 from simrel.report.result import Estimate
+from simrel.simulation import runs
+from simrel.simulation.settings import Settings
+from simrel.simulation.workers import ClusterError
 
 ROUGH_SHARE = 25  # the scan spends about this many times less on a value
 # A baseline may take seconds to decline. Once refusals lead by this many, it is not asked again.
@@ -53,10 +53,10 @@ class Response:
     plain_target: bool = True  # the target is a number, and no measure
     offsets: dict[float, float] = field(default_factory=dict)
     _reasons: dict[float, str] = field(default_factory=dict)
-    _samples: dict[tuple[float, Grade | None], Sample | None] = field(default_factory=dict)
+    _samples: dict[tuple[float, Grade | None], ScanPoint | None] = field(default_factory=dict)
     _refusals: int = 0
 
-    def sample(self, x: float, grade: Grade) -> Sample | None:
+    def sample(self, x: float, grade: Grade) -> ScanPoint | None:
         if (x, None) in self._samples:  # it holds for every grade
             return self._samples[x, None]
         if (x, grade) not in self._samples:
@@ -71,19 +71,19 @@ class Response:
                 self._reasons[x], self._samples[x, None] = "; ".join(error.problems), None
         return self._samples.get((x, None), self._samples.get((x, grade)))
 
-    def margin(self, a: Sample, b: Sample) -> float:
+    def margin(self, a: ScanPoint, b: ScanPoint) -> float:
         found = difference(
             (a.value, a.source.influence), (b.value, b.source.influence), self.settings.confidence
         )
         return a.arm + b.arm if found is None else (found.high - found.low) / 2
 
-    def doubt(self, sample: Sample) -> str | None:
+    def doubt(self, sample: ScanPoint) -> str | None:
         return sample.source and sample.source.doubt
 
     def first_reason(self) -> str:
         return self._reasons[min(self._reasons)]
 
-    def measured(self, x: float, sample: Sample) -> tuple[float, float | None, float | None]:
+    def measured(self, x: float, sample: ScanPoint) -> tuple[float, float | None, float | None]:
         """The measure itself, and its interval."""
         offset = self.offsets[x]
         if sample.exact:
@@ -145,7 +145,7 @@ class Response:
             if known.value is not None and not math.isnan(known.value):
                 value = known.value - offset
                 error = max(known.error or 0.0, 4 * math.ulp(known.value)) if math.isfinite(value) else 0.0
-                self._samples[x, None] = Sample(value, value - error, value + error, exact=True)
+                self._samples[x, None] = ScanPoint(value, value - error, value + error, exact=True)
                 return
         if target and offset == 0 and self.scale:
             measure, offset = _lifted(measure, self.scale), self.scale
@@ -157,7 +157,7 @@ class Response:
 
     def _simulate(
         self, x: float, resolved: Resolved, measure: Measure, offset: float, grade: Grade
-    ) -> Sample | None:
+    ) -> ScanPoint | None:
         found = self._run(resolved, [measure], self._settings(grade))
         estimate, interval = found.estimates[measure.key], found.intervals[measure.key]
         if estimate.estimate is None:
@@ -169,7 +169,7 @@ class Response:
         source = _Simulated(found.influence(measure.key), doubts[0][1].text if doubts else None)
         certain = bool(interval.certain) and low == high
         rough = grade == "rough" and not certain
-        return Sample(estimate.estimate - offset, low - offset, high - offset, certain, rough, source)
+        return ScanPoint(estimate.estimate - offset, low - offset, high - offset, certain, rough, source)
 
     def _settings(self, grade: Grade) -> Settings:
         given = self.settings

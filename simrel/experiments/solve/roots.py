@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 from simrel.experiments.solve.minima import lowest
-from simrel.experiments.solve.scan import Answer, Sample, Scan
+from simrel.experiments.solve.scan import Answer, Scan, ScanPoint
 
 RESOLUTION = 1e-12
 
@@ -86,11 +86,11 @@ def _interpolate(scan: Scan, a: float, b: float, left: float, right: float) -> f
     return a + (b - a) * left / (left - right)
 
 
-def _narrow(scan: Scan, a: float, b: float, height: Callable[[Sample], float]) -> tuple[float, float]:
+def _narrow(scan: Scan, a: float, b: float, height: Callable[[ScanPoint], float]) -> tuple[float, float]:
     """Shrink a bracket in which ``height`` changes sign, until noise or rounding hides the rest."""
     from scipy.optimize import brentq
 
-    def bracket() -> tuple[float, float, Sample, Sample]:
+    def bracket() -> tuple[float, float, ScanPoint, ScanPoint]:
         inside = [(x, sample) for x, sample in scan.valid().items() if a <= x <= b and not sample.rough]
         pairs = itertools.pairwise(inside)
         return next((x, y, s, t) for (x, s), (y, t) in pairs if (height(s) < 0) != (height(t) < 0))
@@ -125,7 +125,7 @@ def _narrow(scan: Scan, a: float, b: float, height: Callable[[Sample], float]) -
     return bracket()[:2]
 
 
-def _with_interval(scan: Scan, x: float, a: float, b: float, side: int, deciding: list[Sample]) -> Answer:
+def _with_interval(scan: Scan, x: float, a: float, b: float, side: int, deciding: list[ScanPoint]) -> Answer:
     """The interval holds the places around x whose own intervals hold 0.
 
     A whole answer is on one ``side`` of the root, so on that side the first place that is ruled out
@@ -139,7 +139,7 @@ def _with_interval(scan: Scan, x: float, a: float, b: float, side: int, deciding
     return Answer(x, (min(low, x), max(high, x)), deciding)
 
 
-def _end(scan: Scan, start: float, side: int, outer: bool, deciding: list[Sample]) -> float:
+def _end(scan: Scan, start: float, side: int, outer: bool, deciding: list[ScanPoint]) -> float:
     inner = start
     for x in scan.beyond(start, side):
         if (sample := scan.at(x)) is None:
@@ -148,7 +148,7 @@ def _end(scan: Scan, start: float, side: int, outer: bool, deciding: list[Sample
             inner = x
             continue
 
-        def height(other: Sample, above: bool = sample.low > 0) -> float:
+        def height(other: ScanPoint, above: bool = sample.low > 0) -> float:
             return -other.low if above else other.high
 
         valid = scan.valid()
@@ -165,5 +165,5 @@ def _end(scan: Scan, start: float, side: int, outer: bool, deciding: list[Sample
     return next(iter(scan.beyond(inner, side)), inner)
 
 
-def _is_zero(sample: Sample) -> bool:
+def _is_zero(sample: ScanPoint) -> bool:
     return sample.value == 0 or (sample.exact and sample.holds_zero)

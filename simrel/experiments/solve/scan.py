@@ -17,7 +17,7 @@ ALL_WHOLE = {"simulated": 16, "exact": 200}  # up to so many steps, every whole 
 
 
 @dataclass(frozen=True)
-class Sample:
+class ScanPoint:
     """The curve at one place. ``low`` and ``high`` are a confidence interval, or an exact value's error."""
 
     value: float
@@ -36,11 +36,11 @@ class Sample:
         return self.low <= 0 <= self.high
 
 
-class Curve(Protocol):
-    def sample(self, x: float, grade: Grade) -> Sample | None:
+class ScannedCurve(Protocol):
+    def sample(self, x: float, grade: Grade) -> ScanPoint | None:
         """None where the curve does not exist. The same question gets the same answer."""
 
-    def margin(self, a: Sample, b: Sample) -> float:
+    def margin(self, a: ScanPoint, b: ScanPoint) -> float:
         """The half-width of the interval of a − b, for two simulated samples of one grade."""
 
 
@@ -80,7 +80,7 @@ class Answer:
 
     x: float | None = None
     interval: tuple[float, float] | None = None
-    deciding: list[Sample] = field(default_factory=list)
+    deciding: list[ScanPoint] = field(default_factory=list)
     others: list[tuple[float, float]] = field(default_factory=list)  # brackets of further roots
     skipped: tuple[float, float] | None = None  # the curve goes from one side of 0 to the other between these
     closest: float | None = None
@@ -89,9 +89,9 @@ class Answer:
 class Scan:
     """The best that is known of the curve. A survey comes first, and each search adds to it."""
 
-    def __init__(self, curve: Curve, axis: Axis) -> None:
+    def __init__(self, curve: ScannedCurve, axis: Axis) -> None:
         self.curve, self.axis = curve, axis
-        self.known: dict[float, Sample | None] = {}
+        self.known: dict[float, ScanPoint | None] = {}
         self.grade: Grade = "final"
 
     def survey(self) -> None:
@@ -103,10 +103,10 @@ class Scan:
             if not all(sample.exact for sample in self.valid().values()):
                 break
 
-    def valid(self) -> dict[float, Sample]:
+    def valid(self) -> dict[float, ScanPoint]:
         return {x: sample for x in sorted(self.known) if (sample := self.known[x])}
 
-    def at(self, x: float) -> Sample | None:
+    def at(self, x: float) -> ScanPoint | None:
         """The curve at full precision."""
         if x not in self.known or ((sample := self.known[x]) and sample.rough):
             self.known[x] = self.curve.sample(x, self.grade)

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from simrel.model.terms import COMPARISONS, Const, InState, Level, Op
+from simrel.model.expressions.terms import COMPARISONS, Const, InState, Level, Op
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 

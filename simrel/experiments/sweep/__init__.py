@@ -12,16 +12,16 @@ from simrel.errors import Interrupted
 from simrel.experiments.causes import conclude
 from simrel.experiments.grid import Point, Rows, Vary, describe, read_grid
 from simrel.experiments.options import Measures, Options, Request, spelt_out
-from simrel.experiments.settings import CHOICES, settle
 from simrel.experiments.sweep.cores import spread
 from simrel.experiments.sweep.design import Against, read_design
 from simrel.experiments.sweep.folder import Folder, Journal, scratch
 from simrel.experiments.sweep.manifest import earlier_sweep, manifest_of, stored_points, take
 from simrel.experiments.sweep.point import Runner, bare, key_of
-from simrel.experiments.sweep.table import Table
+from simrel.experiments.sweep.table import SweepTable
 from simrel.files.scenario import Scenario, as_model, from_data
 from simrel.report.progress import Progress
 from simrel.report.result import PathLike, Study, plain
+from simrel.simulation.settings import CHOICES, settle
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -101,7 +101,7 @@ def run_sweep(
             bare(design.model), request.measures, settings, first.run, request.exact, design.files
         )
         compared = {"against": {name: plain(item) for name, item in design.against.items()} or None}
-        table = Table(
+        table = SweepTable(
             design, first, settings, journal, request.arguments(settings) | design.arguments | compared
         )
         fault = None

@@ -30,13 +30,13 @@ FEW = 32  # on a larger cluster, fewer jobs than this are each spread over all o
 QUEUED_BYTES = 10**8
 
 
-class Work(Protocol):
+class PointWork(Protocol):
     def __call__(self, item: Any, jobs: int = 1, cluster: Any = None, /) -> Any:
         """Do one job. It pickles, and its answer depends on the item alone."""
 
 
 def spread(
-    work: Work, items: list[T], jobs: int | None, cluster: Any, threaded: bool = True
+    work: PointWork, items: list[T], jobs: int | None, cluster: Any, threaded: bool = True
 ) -> Generator[tuple[T, Any], None, None]:
     """Each item with its answer, in the order in which they finish. ``threaded``: jobs run on threads."""
     import joblib
@@ -78,7 +78,7 @@ def spread(
 
 
 def _on_cluster(queue: _Queue[T], address: Any) -> Iterator[tuple[T, Any]]:
-    from simrel.experiments.cluster import client_of, connect
+    from simrel.simulation.cluster import client_of, connect
 
     with client_of(address) as client:
         with connect(client) as threads:
@@ -103,7 +103,7 @@ def _processes_pay(left: int, pace: float, cores: int, busy: float, threaded: bo
 class _Queue(Generic[T]):
     """The jobs that have not been handed out, and the seconds that one takes."""
 
-    def __init__(self, work: Work, items: list[T]) -> None:
+    def __init__(self, work: PointWork, items: list[T]) -> None:
         self.work, self.waiting, self.pace = work, deque(items), BATCH_SECONDS
 
     def do_here(self, cores: int, enough: Callable[[float], bool]) -> Iterator[tuple[T, Any]]:
@@ -157,7 +157,7 @@ class _Queue(Generic[T]):
                     results.close()
 
 
-def _do_batch(work: Work, items: list[T], jobs: int) -> tuple[list[tuple[T, Any]], list[T], float]:
+def _do_batch(work: PointWork, items: list[T], jobs: int) -> tuple[list[tuple[T, Any]], list[T], float]:
     """Jobs that prove slower than their forerunners are handed back, to be shared out again."""
     began, done = time.perf_counter(), []
     for item in items:

@@ -10,7 +10,6 @@ from typing import Any
 
 from simrel.errors import InputError
 from simrel.experiments.grid import Point
-from simrel.experiments.settings import Settings
 from simrel.experiments.sweep.design import Design
 from simrel.experiments.sweep.folder import MANIFEST, Folder, Journal, read_manifest
 from simrel.experiments.sweep.point import key_of
@@ -18,6 +17,7 @@ from simrel.experiments.values import identity, is_storable, value
 from simrel.files.scenario import Scenario, bundled, from_data, to_data
 from simrel.model.problems import clip, listed
 from simrel.report.result import plain, versions
+from simrel.simulation.settings import Settings
 
 
 def stored_points(manifest: Mapping[str, Any]) -> list[Point]:

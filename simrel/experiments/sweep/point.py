@@ -11,14 +11,14 @@ from typing import Any
 
 from simrel.errors import InputError
 from simrel.experiments.grid import Point
-from simrel.experiments.runs import run
-from simrel.experiments.settings import Settings
 from simrel.experiments.simulate import beside_exact, known_beforehand
 from simrel.experiments.values import identity
-from simrel.experiments.workers import ClusterError
 from simrel.files.scenario import Model, from_data, to_data
 from simrel.model.resolve import RunKeys, resolve
 from simrel.report.rows import KEPT
+from simrel.simulation.runs import run
+from simrel.simulation.settings import Settings
+from simrel.simulation.workers import ClusterError
 
 Record = dict[str, Any]
 

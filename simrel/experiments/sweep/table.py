@@ -9,21 +9,21 @@ from typing import Any
 
 from simrel.estimators.differences import difference
 from simrel.experiments.grid import Point
-from simrel.experiments.settings import Settings
 from simrel.experiments.sweep.design import Design
 from simrel.experiments.sweep.folder import PLOT, TABLE, Folder, Journal
 from simrel.experiments.sweep.point import Record, key_of
+from simrel.model.expressions.terms import Measure
 from simrel.model.resolve import Resolved
-from simrel.model.terms import Measure
 from simrel.report.result import Estimate, Study
 from simrel.report.rows import DIFFERENCE_COLUMNS, KEPT, Row, study_row
 from simrel.report.saving import encode
+from simrel.simulation.settings import Settings
 
 _STOPS = ("interrupted", "budget", "doubt", "replications", "precision")  # the first that occurs is reported
 
 
 @dataclass
-class Table:
+class SweepTable:
     """``first`` is the model at a valid point, and ``arguments`` are those that repeat the sweep."""
 
     design: Design

@@ -9,7 +9,7 @@ import numpy as np
 from simrel.model.distributions.arguments import Arguments
 from simrel.model.distributions.base import Distribution, Shape
 from simrel.model.distributions.formula import AgeFormula
-from simrel.model.distributions.hazards import Formula, Steps
+from simrel.model.distributions.hazards import Formula, StepHazard
 from simrel.model.distributions.phases import PhaseType, closure
 from simrel.model.distributions.shapes import (
     Exponential,
@@ -186,7 +186,7 @@ def _steps(args: Arguments) -> Parts:
     start = times[changes[0]]
     if len(changes) == 1:
         return Exponential(), 1 / rates[-1], start
-    return Steps(tuple(times[n] - start for n in changes), tuple(rates[n] for n in changes)), 1.0, start
+    return StepHazard(tuple(times[n] - start for n in changes), tuple(rates[n] for n in changes)), 1.0, start
 
 
 @np.errstate(all="ignore")

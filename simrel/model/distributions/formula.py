@@ -5,10 +5,10 @@ from functools import reduce
 from typing import Any
 
 from simrel.errors import InputError
-from simrel.model.arithmetic import apply
+from simrel.model.expressions.arithmetic import apply
+from simrel.model.expressions.syntax import Call, Chain, Name, Node, Prefix, parse
+from simrel.model.expressions.terms import COMPARISONS, FUNCTIONS
 from simrel.model.problems import clip
-from simrel.model.syntax import Call, Chain, Name, Node, Prefix, parse
-from simrel.model.terms import COMPARISONS, FUNCTIONS
 
 
 @dataclass(frozen=True)

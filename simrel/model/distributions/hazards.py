@@ -14,7 +14,7 @@ from simrel.model.distributions.numerics import Array, gauss, panels
 
 
 @dataclass(frozen=True)
-class Steps(Shape):
+class StepHazard(Shape):
     times: tuple[float, ...]
     rates: tuple[float, ...]
 

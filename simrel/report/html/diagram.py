@@ -8,9 +8,9 @@ from html import escape
 
 from rich.cells import cell_len
 
-from simrel.model.arithmetic import describe, short
-from simrel.model.system import Graph, Part, System
-from simrel.model.terms import COMPARISONS, Const, Expr, InState, Level, Op
+from simrel.model.expressions.arithmetic import describe, short
+from simrel.model.expressions.terms import COMPARISONS, Const, Expr, InState, Level, Op
+from simrel.model.system import ComponentSpec, Graph, ResolvedSystem
 from simrel.report.text import one_line
 
 # A plant of thousands of units cannot be read as a picture, so what is past these stands as "… more".
@@ -20,7 +20,7 @@ _LEAD, _GAP, _CAPTION, _BOX_HEIGHT = 16, 8, 20, 38
 
 
 @dataclass(frozen=True)
-class Shape:
+class Drawing:
     """A drawing with its corner at the origin. Its wire enters and leaves at the height ``axis``."""
 
     width: float
@@ -32,8 +32,8 @@ class Shape:
         return f'<g transform="translate({x:g} {y:g})">{self.svg}</g>'
 
 
-def diagram(system: System) -> str:
-    builder = _Builder(system)
+def diagram(system: ResolvedSystem) -> str:
+    builder = _DrawingBuilder(system)
     up = system.up
     stages = builder.shapes(up.args, MOST_IN_SERIES, 0) if _is(up, "and") else [builder.shape(up, 0)]  # type: ignore[union-attr]
     whole = _folded(stages)
@@ -47,13 +47,13 @@ def _is(expr: Expr, *names: str) -> bool:
     return isinstance(expr, Op) and expr.name in names
 
 
-class _Builder:
-    def __init__(self, system: System) -> None:
+class _DrawingBuilder:
+    def __init__(self, system: ResolvedSystem) -> None:
         self.parts = {part.name: part for part in system.parts}
         self.groups = {group.name: group for group in system.groups}
         self.boxes = 0
 
-    def shape(self, expr: Expr, level: int) -> Shape:
+    def shape(self, expr: Expr, level: int) -> Drawing:
         if isinstance(expr, Op) and level < MOST_LEVELS and self.boxes < MOST_BOXES:
             if expr.name == "and":
                 return _series(self.shapes(expr.args, MOST_IN_SERIES, level))
@@ -70,21 +70,21 @@ class _Builder:
             return self._box(part.name, _life(part))
         return self._box(describe(expr, 300), "condition")
 
-    def shapes(self, exprs: tuple[Expr, ...], most: int, level: int) -> list[Shape]:
-        found: list[Shape] = []
+    def shapes(self, exprs: tuple[Expr, ...], most: int, level: int) -> list[Drawing]:
+        found: list[Drawing] = []
         for expr in exprs:
             if len(exprs) - len(found) > 1 and (len(found) >= most - 1 or self.boxes >= MOST_BOXES):
                 return [*found, _more(len(exprs) - len(found))]
             found.append(self.shape(expr, level + 1))
         return found
 
-    def _counted(self, expr: Expr) -> Part | None:
+    def _counted(self, expr: Expr) -> ComponentSpec | None:
         """The component whose up units this counts."""
         if isinstance(expr, InState) and expr.states == self.parts[expr.part].up_states:
             return self.parts[expr.part]
         return None
 
-    def _threshold(self, total: Expr, bound: float, strict: bool, level: int) -> Shape | None:
+    def _threshold(self, total: Expr, bound: float, strict: bool, level: int) -> Drawing | None:
         """``total >= bound`` as a k-out-of-n block, or None if it is not a sum of units and conditions."""
         if not math.isfinite(bound):
             return None
@@ -95,7 +95,7 @@ class _Builder:
         if not all(weight > 0 and self._size(term) for weight, term in terms):
             return None
         weighted = any(weight != 1 for weight, _ in terms)
-        shapes: list[Shape] = []
+        shapes: list[Drawing] = []
         for number, (weight, term) in enumerate(terms):
             if len(terms) - number > 1 and (len(shapes) >= MOST_IN_PARALLEL or self.boxes >= MOST_BOXES):
                 shapes.append(_more(sum(self._size(term) for _, term in terms[number:])))
@@ -117,7 +117,7 @@ class _Builder:
             return int(self.groups[term.name].active == 1)
         return int(_is(term, "and", "or", "not", *COMPARISONS))
 
-    def _group(self, name: str, needed: int) -> Shape:
+    def _group(self, name: str, needed: int) -> Drawing:
         group = self.groups[name]
         members = [self.parts[member] for member in group.parts]
         shapes = [shape for part in members[:MOST_IN_PARALLEL] for shape in self._units(part, _life(part))]
@@ -126,14 +126,14 @@ class _Builder:
         serving = f"{group.active} in service" + (f", needs {needed}" if needed != group.active else "")
         return _parallel(shapes, f"{_clipped(name, 24)}: standby, {serving}")
 
-    def _units(self, part: Part, detail: str) -> list[Shape]:
+    def _units(self, part: ComponentSpec, detail: str) -> list[Drawing]:
         if part.count == 1:
             return [self._box(part.name, detail)]
         shown = part.count if part.count <= MOST_ALIKE else MOST_ALIKE - 1
         boxes = [self._box(f"{part.name} {number + 1}", detail) for number in range(shown)]
         return boxes + [_more(part.count - shown)] * (shown < part.count)
 
-    def _box(self, name: str, detail: str) -> Shape:
+    def _box(self, name: str, detail: str) -> Drawing:
         self.boxes += 1
         shown = _clipped(name, 44)
         width = max(64, 7.8 * cell_len(shown) + 20, 6.2 * len(detail) + 16)
@@ -143,7 +143,7 @@ class _Builder:
             f'<text x="{width / 2:g}" y="16">{escape(shown)}</text>'
             f'<text class="small" x="{width / 2:g}" y="30">{escape(detail)}</text></g>'
         )
-        return Shape(width, _BOX_HEIGHT, _BOX_HEIGHT / 2, svg)
+        return Drawing(width, _BOX_HEIGHT, _BOX_HEIGHT / 2, svg)
 
 
 def _summands(expr: Expr) -> list[Expr]:
@@ -160,7 +160,7 @@ def _weighed(term: Expr) -> tuple[float, Expr]:
     return 1.0, term
 
 
-def _life(part: Part) -> str:
+def _life(part: ComponentSpec) -> str:
     if isinstance(part.kind, Graph):
         return f"{len(part.kind.states)} states"
     mean = part.kind.life.mean()
@@ -172,16 +172,16 @@ def _clipped(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
-def _more(count: int) -> Shape:
+def _more(count: int) -> Drawing:
     text = f'<text class="small" x="45" y="15">… {count:,} more</text>'
-    return Shape(90, 22, 11, f'<rect class="more" width="90" height="22" rx="4"/>{text}')
+    return Drawing(90, 22, 11, f'<rect class="more" width="90" height="22" rx="4"/>{text}')
 
 
 def _wire(path: str) -> str:
     return f'<path d="{path}"/>'
 
 
-def _series(shapes: list[Shape]) -> Shape:
+def _series(shapes: list[Drawing]) -> Drawing:
     axis = max(shape.axis for shape in shapes)
     x = 0.0
     pieces: list[str] = []
@@ -191,10 +191,10 @@ def _series(shapes: list[Shape]) -> Shape:
             x += _LEAD
         pieces.append(shape.at(x, axis - shape.axis))
         x += shape.width
-    return Shape(x, axis + max(shape.height - shape.axis for shape in shapes), axis, "".join(pieces))
+    return Drawing(x, axis + max(shape.height - shape.axis for shape in shapes), axis, "".join(pieces))
 
 
-def _parallel(shapes: list[Shape], caption: str = "") -> Shape:
+def _parallel(shapes: list[Drawing], caption: str = "") -> Drawing:
     """With a caption it is framed: the caption, and not the wiring, then says what is needed."""
     margin = _GAP if caption else 0
     width = max(max(shape.width for shape in shapes) + 2 * (_LEAD + margin), 6.4 * cell_len(caption) + 12)
@@ -214,12 +214,12 @@ def _parallel(shapes: list[Shape], caption: str = "") -> Shape:
             f'<rect class="frame" width="{width:g}" height="{height:g}" rx="6"/>',
             f'<text class="small" x="{width / 2:g}" y="14">{escape(caption)}</text>',
         ]
-    return Shape(width, height, axis, "".join(pieces))
+    return Drawing(width, height, axis, "".join(pieces))
 
 
-def _folded(stages: list[Shape]) -> Shape:
+def _folded(stages: list[Drawing]) -> Drawing:
     """A series between two terminals, broken into rows like a line of text."""
-    grouped: list[list[Shape]] = [[]]
+    grouped: list[list[Drawing]] = [[]]
     for stage in stages:
         if grouped[-1] and sum(shape.width + _LEAD for shape in grouped[-1]) + stage.width > ROW_WIDTH:
             grouped.append([])
@@ -237,4 +237,4 @@ def _folded(stages: list[Shape]) -> Shape:
         _wire(f"M{end:g} {level:g}h{left - 5}"),
         f'<circle cx="{end + left - 5:g}" cy="{level:g}" r="4"/>',
     ]
-    return Shape(max(row.width for row in rows) + 2 * left, y - 2 * _LEAD + 2, 0, "".join(pieces))
+    return Drawing(max(row.width for row in rows) + 2 * left, y - 2 * _LEAD + 2, 0, "".join(pieces))

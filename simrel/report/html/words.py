@@ -5,23 +5,34 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from simrel.model.arithmetic import describe, short
 from simrel.model.distributions import Distribution
-from simrel.model.system import Cause, Graph, Group, Imperfect, Part, Plain, Shelf, System, Team, Work
-from simrel.model.terms import ONE, Const, Expr, InState, Level, Op
+from simrel.model.expressions.arithmetic import describe, short
+from simrel.model.expressions.terms import ONE, Const, Expr, InState, Level, Op
+from simrel.model.system import (
+    ComponentSpec,
+    CrewSpec,
+    Graph,
+    ImperfectRepair,
+    Plain,
+    ResolvedSystem,
+    ShockSpec,
+    SparesSpec,
+    StandbySpec,
+    Work,
+)
 
 MOST_ENTRIES = 200
 _WHEN_DOWN = {"run": "go on ageing", "standby": "age as standby units do", "pause": "do not age"}
 
 
-def summary(system: System) -> str:
+def summary(system: ResolvedSystem) -> str:
     units = _some(sum(part.count for part in system.parts), "unit")
     text = f"The system has {units}. It is up when {_condition(system, system.up)}."
     rules = {part.when_down for part in system.parts}
     return f"{text} While it is down, good units {_WHEN_DOWN[rules.pop()]}." if len(rules) == 1 else text
 
 
-def entries(system: System) -> list[tuple[str, str]]:
+def entries(system: ResolvedSystem) -> list[tuple[str, str]]:
     """A name and its description, for each component, standby group, crew, shelf and shock."""
     mixed = len({part.when_down for part in system.parts}) > 1
     grouped = {name for group in system.groups for name in group.parts}
@@ -41,7 +52,7 @@ def _some(count: int, one: str, many: str = "") -> str:
     return f"one {one}" if count == 1 else f"{count:,} {many or one + 's'}"
 
 
-def _condition(system: System, expr: Expr, level: int = 0) -> str:
+def _condition(system: ResolvedSystem, expr: Expr, level: int = 0) -> str:
     if isinstance(expr, Op) and expr.name in ("and", "or") and level < 3:
         words = [_condition(system, arg, level + 1) for arg in expr.args[:10]]
         words += [f"{len(expr.args) - 10:,} more such conditions"] * (len(expr.args) > 10)
@@ -75,7 +86,7 @@ def _work(work: Work) -> str:
     return "; or ".join(f"{_time(law)}, by {crew}" for law, crew in zip(work.times, work.crews, strict=True))
 
 
-def _part(part: Part, own_rule: bool, stands_by: bool) -> Iterator[str]:
+def _part(part: ComponentSpec, own_rule: bool, stands_by: bool) -> Iterator[str]:
     yield f"{_some(part.count, 'unit', 'identical units').capitalize()}."
     if isinstance(part.kind, Graph):
         yield from _graph(part.kind)
@@ -128,7 +139,7 @@ def _plain(unit: Plain) -> Iterator[str]:
         yield f"It is renewed {when}, which takes {_work(plan.work)}."
 
 
-def _imperfect(rule: Imperfect) -> str:
+def _imperfect(rule: ImperfectRepair) -> str:
     if not rule.kijima:
         life, repair = short(rule.life_factor), short(rule.repair_factor)
         return f"Each life is {life} times the last, and each repair {repair} times the last, on average."
@@ -137,7 +148,7 @@ def _imperfect(rule: Imperfect) -> str:
     return f"A repair is imperfect: Kijima's type {rule.kijima}, with q = {short(rule.q)}."
 
 
-def _group(group: Group) -> Iterator[str]:
+def _group(group: StandbySpec) -> Iterator[str]:
     yield f"A standby group of {', '.join(group.parts[:20])}{', …' * (len(group.parts) > 20)}."
     yield f"It keeps {_some(group.active, 'unit')} in service."
     if group.switch_back:
@@ -150,7 +161,7 @@ def _group(group: Group) -> Iterator[str]:
         yield f"A changeover works with chance {short(group.switch_success)}."
 
 
-def _crew(crew: Team) -> Iterator[str]:
+def _crew(crew: CrewSpec) -> Iterator[str]:
     yield f"A crew of {_some(crew.size, 'repairman', 'repairmen')}."
     if (crew.start_at, crew.stop_below) != (1, 1):
         yield f"It goes on duty at {_some(crew.start_at, 'job')}, and off duty below {crew.stop_below}."
@@ -168,14 +179,14 @@ def _crew(crew: Team) -> Iterator[str]:
         yield f"Its work goes at the speed {describe(crew.speed, 200)}."
 
 
-def _shelf(shelf: Shelf) -> Iterator[str]:
+def _shelf(shelf: SparesSpec) -> Iterator[str]:
     yield f"A stock of {_some(shelf.stock, 'spare')}."
     yield (
         f"Each demand orders one, due after {_time(shelf.lead_time)}." if shelf.lead_time else "No more come."
     )
 
 
-def _shock(shock: Cause) -> Iterator[str]:
+def _shock(shock: ShockSpec) -> Iterator[str]:
     yield f"A common cause that recurs after {_time(shock.after)}."
     chance = f" with chance {short(shock.probability)}" if shock.probability < 1 else ""
     yield f"It fails each up unit of {', '.join(shock.hits[:20])}{', …' * (len(shock.hits) > 20)}{chance}."

@@ -4,31 +4,31 @@ from __future__ import annotations
 
 import math
 
-from simrel.engines.compiled.jit import World, as_keys, bits_of, clock_at, float_of, hot, node_at, rule
+from simrel.engines.compiled.jit import StateBlock, as_keys, bits_of, clock_at, float_of, hot, node_at, rule
 from simrel.engines.compiled.kernel.clocks import key_of, set_leaf, tree_address, tree_time
 from simrel.engines.compiled.layout import DUE, EMPTY, NONE, OFF, REAL, UPTIME
 from simrel.engines.plan import ROUNDING
 
 
 @hot
-def tolerance(w: World, time: float) -> float:
+def tolerance(w: StateBlock, time: float) -> float:
     """At an absolute time."""
     return float(ROUNDING * min(time, w.span))
 
 
 @hot
-def _least(w: World, tree: int) -> int:
+def _least(w: StateBlock, tree: int) -> int:
     return int(as_keys(tree_address(w, tree))[1])
 
 
 @hot
-def _floor(w: World, key: int) -> float:
+def _floor(w: StateBlock, key: int) -> float:
     """A time no later than the deadline in a key."""
     return float(float_of(key & ~w.mask))
 
 
 @rule
-def _next_within(w: World, tree: int, after: int, time: float) -> int:
+def _next_within(w: StateBlock, tree: int, after: int, time: float) -> int:
     """The first clock past the leaf of ``after`` that may run out by this time of its tree, or NONE."""
     keys = as_keys(tree_address(w, tree))
     bound = min(bits_of(max(time, 0.0)) | w.mask, EMPTY - 1)
@@ -49,7 +49,7 @@ def _next_within(w: World, tree: int, after: int, time: float) -> int:
 
 
 @rule
-def earliest(w: World) -> float:
+def earliest(w: StateBlock) -> float:
     """When the next clock runs out. Keys drop digits, so all that are near the least are looked at."""
     if w.n_due:
         return float(w.now)
@@ -64,7 +64,7 @@ def earliest(w: World) -> float:
 
 
 @rule
-def gather(w: World) -> None:
+def gather(w: StateBlock) -> None:
     """Move every clock that runs out at the present instant to DUE."""
     end = w.now + tolerance(w, w.origin + w.now)
     for tree in range(2 if w.pauses and w.up else 1):
@@ -82,7 +82,7 @@ def gather(w: World) -> None:
 
 
 @rule
-def move_origin(w: World) -> None:
+def move_origin(w: StateBlock) -> None:
     """Count time from the present, so that short times keep their digits after a long one."""
     for c in range(w.n_clocks):
         clock = clock_at(w, c)
@@ -98,7 +98,7 @@ def move_origin(w: World) -> None:
 
 
 @rule
-def _next_of_several(w: World, limit: float) -> int:
+def _next_of_several(w: StateBlock, limit: float) -> int:
     time = earliest(w)
     if time > limit:
         return NONE
@@ -115,7 +115,7 @@ def _next_of_several(w: World, limit: float) -> int:
 
 
 @hot
-def next_clock(w: World, limit: float) -> int:
+def next_clock(w: StateBlock, limit: float) -> int:
     """Go on to the next event, and return its clock, now off; NONE if there is none by the finite limit."""
     if w.n_due:
         return _next_of_several(w, limit)

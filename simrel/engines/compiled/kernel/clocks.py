@@ -10,7 +10,7 @@ import math
 
 from simrel.engines.compiled.jit import (
     Clock,
-    World,
+    StateBlock,
     address_of,
     as_keys,
     bits_of,
@@ -25,12 +25,12 @@ from simrel.engines.compiled.layout import DUE, EMPTY, HELD, NONE, OFF, STEADY, 
 
 
 @hot
-def tree_address(w: World, tree: int) -> int:
+def tree_address(w: StateBlock, tree: int) -> int:
     return int(address_of(tree_at(w, 2 * w.leaves * tree)))
 
 
 @hot
-def set_leaf(w: World, tree: int, c: int, key: int) -> int:
+def set_leaf(w: StateBlock, tree: int, c: int, key: int) -> int:
     """Put a key in a clock's leaf, and return the tree's least key."""
     keys = as_keys(tree_address(w, tree))
     at = clock_at(w, c).leaf
@@ -43,19 +43,19 @@ def set_leaf(w: World, tree: int, c: int, key: int) -> int:
 
 
 @hot
-def tree_time(w: World, tree: int) -> float:
+def tree_time(w: StateBlock, tree: int) -> float:
     if tree == UPTIME:
         return float(w.now - w.lag if w.up else w.worn)
     return float(w.now)
 
 
 @hot
-def key_of(w: World, c: int, deadline: float) -> int:
+def key_of(w: StateBlock, c: int, deadline: float) -> int:
     return int(bits_of(deadline) & ~w.mask | c) if deadline < math.inf else EMPTY
 
 
 @hot
-def run_for(w: World, c: int, time: float) -> None:
+def run_for(w: StateBlock, c: int, time: float) -> None:
     """Let a clock run, so that it runs out after this time."""
     clock = clock_at(w, c)
     tree = clock.tree
@@ -67,7 +67,7 @@ def run_for(w: World, c: int, time: float) -> None:
 
 
 @hot
-def mark_stale(w: World, c: int) -> None:
+def mark_stale(w: StateBlock, c: int) -> None:
     """Have a clock's speed looked at when the event ends."""
     clock = clock_at(w, c)
     if not clock.stale:
@@ -77,7 +77,7 @@ def mark_stale(w: World, c: int) -> None:
 
 
 @hot
-def start(w: World, c: int, time: float, source: int) -> None:
+def start(w: StateBlock, c: int, time: float, source: int) -> None:
     """Start a clock that is off."""
     clock = clock_at(w, c)
     clock.drawn = time
@@ -94,30 +94,30 @@ def start(w: World, c: int, time: float, source: int) -> None:
 
 
 @hot
-def start_drawn(w: World, c: int, stream: int) -> None:
+def start_drawn(w: StateBlock, c: int, stream: int) -> None:
     start(w, c, draw(w, stream), stream)
 
 
 @rule
-def start_scaled(w: World, c: int, stream: int, age: float, factor: float) -> None:
+def start_scaled(w: StateBlock, c: int, stream: int, age: float, factor: float) -> None:
     """Start a clock with a time that is drawn at an age, or scaled."""
     time = draw_aged(w, stream, age)
     start(w, c, time * factor if 0.0 < time < math.inf else time, stream)
 
 
 @rule
-def start_own(w: World, c: int) -> None:
+def start_own(w: StateBlock, c: int) -> None:
     """Start a clock with the next time of its own stream."""
     start_drawn(w, c, clock_at(w, c).stream)
 
 
 @rule
-def start_given(w: World, c: int, time: float) -> None:
+def start_given(w: StateBlock, c: int, time: float) -> None:
     start(w, c, time, NONE)
 
 
 @rule
-def cancel(w: World, c: int) -> None:
+def cancel(w: StateBlock, c: int) -> None:
     clock = clock_at(w, c)
     if clock.place <= DUE:
         set_leaf(w, clock.place, c, EMPTY)
@@ -127,7 +127,7 @@ def cancel(w: World, c: int) -> None:
 
 
 @hot
-def run_down(w: World, clock: Clock) -> float:
+def run_down(w: StateBlock, clock: Clock) -> float:
     """How much of its drawn time a clock has used. One that is off has just fired."""
     if clock.place == HELD:
         return float(clock.used)
@@ -138,7 +138,7 @@ def run_down(w: World, clock: Clock) -> float:
 
 
 @hot
-def set_speed(w: World, c: int, speed: float) -> None:
+def set_speed(w: StateBlock, c: int, speed: float) -> None:
     """Change the speed of a clock that is alive and has not run out."""
     clock = clock_at(w, c)
     clock.used = run_down(w, clock)

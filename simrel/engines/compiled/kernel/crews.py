@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from simrel.engines.compiled.jit import (
     Crew,
-    World,
+    StateBlock,
     busy_pool_at,
     clock_at,
     crew_at,
@@ -34,7 +34,7 @@ from simrel.engines.compiled.layout import AWAY, DUE, FREE, NONE, PREVENTIVE, RE
 
 
 @rule
-def _give_back(w: World, c: int, resume: bool) -> None:
+def _give_back(w: StateBlock, c: int, resume: bool) -> None:
     """Take a job from its repairman, and put it back in its place in the queue."""
     job = clock_at(w, c)
     if resume:
@@ -50,7 +50,7 @@ def _give_back(w: World, c: int, resume: bool) -> None:
 
 
 @rule
-def _stand_down(w: World, crew: Crew) -> None:
+def _stand_down(w: StateBlock, crew: Crew) -> None:
     for m in range(crew.men, crew.men_end):
         c = man_at(w, m).job
         if c >= 0 and clock_at(w, c).place != DUE:
@@ -58,7 +58,7 @@ def _stand_down(w: World, crew: Crew) -> None:
 
 
 @rule
-def _review_duty(w: World, p: int) -> None:
+def _review_duty(w: StateBlock, p: int) -> None:
     pool = pool_at(w, p)
     for at in range(pool.crews, pool.crews_end):
         crew = crew_at(w, list_at(w, at).value)
@@ -75,7 +75,7 @@ def _review_duty(w: World, p: int) -> None:
 
 
 @rule
-def _worst_job(w: World, crew: Crew, priority: float) -> int:
+def _worst_job(w: StateBlock, crew: Crew, priority: float) -> int:
     """The job that one of this priority would displace."""
     worst = NONE
     for m in range(crew.men, crew.men_end):
@@ -90,7 +90,7 @@ def _worst_job(w: World, crew: Crew, priority: float) -> int:
 
 
 @hot
-def _taker(w: World, q: int) -> int:
+def _taker(w: StateBlock, q: int) -> int:
     """Which of a queue's crews would take its first job, counted from 0."""
     queue = queue_at(w, q)
     for at in range(queue.crews, queue.crews_end):
@@ -105,7 +105,7 @@ def _taker(w: World, q: int) -> int:
 
 
 @hot
-def _next_man(w: World, crew: Crew) -> int:
+def _next_man(w: StateBlock, crew: Crew) -> int:
     first = first_free(w, crew)
     if w.n_leavers:
         for m in range(first, crew.men_end):
@@ -115,7 +115,7 @@ def _next_man(w: World, crew: Crew) -> int:
 
 
 @hot
-def _assign(w: World, q: int, option: int) -> None:
+def _assign(w: StateBlock, q: int, option: int) -> None:
     queue = queue_at(w, q)
     c = queue.head
     job = clock_at(w, c)
@@ -137,7 +137,7 @@ def _assign(w: World, q: int, option: int) -> None:
 
 
 @rule
-def _best_queue(w: World, p: int) -> int:
+def _best_queue(w: StateBlock, p: int) -> int:
     """The queue whose first job is the best that can be placed."""
     pool = pool_at(w, p)
     best = NONE
@@ -157,7 +157,7 @@ def _best_queue(w: World, p: int) -> int:
 
 
 @hot
-def _hand_out(w: World, p: int) -> None:
+def _hand_out(w: StateBlock, p: int) -> None:
     pool = pool_at(w, p)
     while pool.waiting:
         q = pool.queues if pool.queues_end - pool.queues == 1 else _best_queue(w, p)
@@ -168,7 +168,7 @@ def _hand_out(w: World, p: int) -> None:
 
 
 @rule
-def _sort_pools(w: World) -> None:
+def _sort_pools(w: StateBlock) -> None:
     for at in range(1, w.n_busy_pools):
         p = busy_pool_at(w, at).value
         while at and busy_pool_at(w, at - 1).value > p:
@@ -178,7 +178,7 @@ def _sort_pools(w: World) -> None:
 
 
 @hot
-def dispatch(w: World) -> None:
+def dispatch(w: StateBlock) -> None:
     """Let every pool that was woken act, in the order of declaration."""
     if w.n_busy_pools > 1:
         _sort_pools(w)
@@ -193,7 +193,7 @@ def dispatch(w: World) -> None:
 
 
 @rule
-def leave(w: World) -> None:
+def leave(w: StateBlock) -> None:
     """Those who were about to leave, and have found no job, go on vacation."""
     for at in range(w.n_leavers):
         man = man_at(w, leaver_at(w, at).value)
@@ -208,7 +208,7 @@ def leave(w: World) -> None:
 
 
 @rule
-def come_back(w: World, m: int) -> None:
+def come_back(w: StateBlock, m: int) -> None:
     man = man_at(w, m)
     crew = crew_at(w, man.crew)
     man.job = FREE

@@ -9,7 +9,7 @@ import numpy as np
 from simrel.engines import streams
 from simrel.engines.compiled.jit import (
     Bits,
-    World,
+    StateBlock,
     as_bytes,
     as_floats,
     bits_of,
@@ -39,7 +39,7 @@ def mix(z: Bits) -> Bits:
 
 
 @hot
-def next_bits(w: World, s: int) -> Bits:
+def next_bits(w: StateBlock, s: int) -> Bits:
     stream = stream_at(w, s)
     stream.count += np.uint64(1)
     stream.ready = False
@@ -66,13 +66,13 @@ def _polynomial(address: int, first: int, x: float) -> float:
 
 
 @rule
-def lookup(w: World, t: int, x: float) -> float:
+def lookup(w: StateBlock, t: int, x: float) -> float:
     table = table_at(w, t)
     return _polynomial(table.rows, table.first, min(max(x, table.low), table.high))
 
 
 @hot
-def _time(w: World, s: int, count: Bits) -> float:
+def _time(w: StateBlock, s: int, count: Bits) -> float:
     """The time with this number in a stream."""
     stream = stream_at(w, s)
     law = law_at(w, stream.law)
@@ -88,12 +88,12 @@ def _time(w: World, s: int, count: Bits) -> float:
 
 
 @rule
-def _time_now(w: World, s: int, count: Bits) -> float:
+def _time_now(w: StateBlock, s: int, count: Bits) -> float:
     return _time(w, s, count)
 
 
 @hot
-def draw(w: World, s: int) -> float:
+def draw(w: StateBlock, s: int) -> float:
     """The next time of a stream.
 
     A stream in steady use works out each time one draw early, so that the next event need not wait for it.
@@ -110,7 +110,7 @@ def draw(w: World, s: int) -> float:
 
 
 @rule
-def draw_aged(w: World, s: int, age: float) -> float:
+def draw_aged(w: StateBlock, s: int, age: float) -> float:
     """The time that remains, given survival to an age."""
     if age == 0.0:
         return draw(w, s)
@@ -138,7 +138,7 @@ def draw_aged(w: World, s: int, age: float) -> float:
 
 
 @rule
-def choose(w: World, s: int, first: int, count: int) -> int:
+def choose(w: StateBlock, s: int, first: int, count: int) -> int:
     """One of ``count`` outcomes, from 0. Under a script the outcome is dictated, and its chance is kept."""
     if w.script:
         pick = 0

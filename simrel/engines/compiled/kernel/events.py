@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from simrel.engines.compiled.jit import (
-    World,
+    StateBlock,
     clock_at,
     crew_at,
     group_at,
@@ -71,7 +71,7 @@ START = -1  # stands for a clock: the event that begins a history
 
 
 @rule
-def _strike(w: World, c: int) -> int:
+def _strike(w: StateBlock, c: int) -> int:
     shock = shock_at(w, clock_at(w, c).owner)
     for at in range(shock.hits, shock.hits_end, 2):
         u, stream = list_at(w, at).value, list_at(w, at + 1).value
@@ -84,7 +84,7 @@ def _strike(w: World, c: int) -> int:
 
 
 @rule
-def _other_event(w: World, c: int) -> int:
+def _other_event(w: StateBlock, c: int) -> int:
     """Any event but a plain life or repair. Returns the component or shock that it belongs to."""
     clock = clock_at(w, c)
     action, u = clock.action, clock.owner
@@ -120,7 +120,7 @@ def _other_event(w: World, c: int) -> int:
 
 
 @hot
-def _settle(w: World) -> None:
+def _settle(w: StateBlock) -> None:
     while True:
         if w.n_restless:
             change_over(w)
@@ -133,7 +133,7 @@ def _settle(w: World) -> None:
 
 
 @hot
-def happen(w: World, c: int) -> None:
+def happen(w: StateBlock, c: int) -> None:
     """Fire a clock that has been turned off, and see everything that follows through."""
     cause = NONE
     if c != START:
@@ -164,13 +164,13 @@ def happen(w: World, c: int) -> None:
 
 
 @rule
-def handle(w: World, c: int) -> None:
+def handle(w: StateBlock, c: int) -> None:
     """``happen``, for callers outside the main loop."""
     happen(w, c)
 
 
 @rule
-def _begin_unit(w: World, u: int) -> None:
+def _begin_unit(w: StateBlock, u: int) -> None:
     unit = unit_at(w, u)
     part = part_at(w, unit.part)
     if u < part.units + part.start_down:
@@ -188,7 +188,7 @@ def _begin_unit(w: World, u: int) -> None:
 
 
 @rule
-def begin(w: World) -> None:
+def begin(w: StateBlock) -> None:
     """Take a world as it was laid out to its state at time 0. No random number affects the outcome."""
     evaluate_all(w)
     for u in range(w.n_units):

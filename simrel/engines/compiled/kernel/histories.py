@@ -9,7 +9,7 @@ import numpy as np
 
 from simrel.engines.compiled.jit import (
     Bits,
-    World,
+    StateBlock,
     address_of,
     clock_at,
     copy_bytes,
@@ -26,7 +26,7 @@ from simrel.engines.compiled.kernel.agenda import earliest, move_origin, next_cl
 from simrel.engines.compiled.kernel.clocks import run_for
 from simrel.engines.compiled.kernel.draws import GAMMA, draw, mix
 from simrel.engines.compiled.kernel.events import happen
-from simrel.engines.compiled.kernel.foresight import look_ahead
+from simrel.engines.compiled.kernel.prefetch import look_ahead
 from simrel.engines.compiled.layout import AWAY, BAD_SPEED, DUE, NONE, OFF, UNTIL
 from simrel.engines.interface import Ending
 
@@ -42,7 +42,7 @@ def replication_key(family: Bits, replication: int) -> Bits:
 
 
 @rule
-def reset(w: World, start: int, key: Bits) -> None:
+def reset(w: StateBlock, start: int, key: Bits) -> None:
     """Copy the state at time 0 from that address, and draw its clocks for the replication with this key."""
     copy_bytes(address_of(w), start, w.size)
     w.key = key
@@ -56,7 +56,7 @@ def reset(w: World, start: int, key: Bits) -> None:
 
 
 @rule
-def regenerated(w: World) -> bool:
+def regenerated(w: StateBlock) -> bool:
     """Whether all is as at the start, given that every unit is in its first state."""
     for c in range(w.n_clocks):
         clock = clock_at(w, c)
@@ -81,7 +81,7 @@ def regenerated(w: World) -> bool:
 
 
 @rule
-def advance(w: World, time: float, until: int, last_event: int) -> int:
+def advance(w: StateBlock, time: float, until: int, last_event: int) -> int:
     """Handle the events up to an absolute time, but none past the one with the number ``last_event``."""
     limit = min(time + tolerance(w, time), LONGEST)
     move_at = w.span / 16.0

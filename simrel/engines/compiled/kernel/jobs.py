@@ -5,7 +5,7 @@ from __future__ import annotations
 from simrel.engines.compiled.jit import (
     Clock,
     Crew,
-    World,
+    StateBlock,
     busy_pool_at,
     clock_at,
     crew_at,
@@ -25,7 +25,7 @@ from simrel.engines.compiled.layout import FREE, NONE, REPAIR
 
 
 @hot
-def wake_pool(w: World, p: int) -> None:
+def wake_pool(w: StateBlock, p: int) -> None:
     """Have these crews act before the event ends."""
     pool = pool_at(w, p)
     if not pool.listed:
@@ -35,7 +35,7 @@ def wake_pool(w: World, p: int) -> None:
 
 
 @hot
-def line_up(w: World, c: int, before: int) -> None:
+def line_up(w: StateBlock, c: int, before: int) -> None:
     """Put a job in its queue, behind the job ``before``, or first."""
     job = clock_at(w, c)
     queue = queue_at(w, job.queue)
@@ -53,7 +53,7 @@ def line_up(w: World, c: int, before: int) -> None:
 
 
 @hot
-def leave_line(w: World, job: Clock) -> None:
+def leave_line(w: StateBlock, job: Clock) -> None:
     queue = queue_at(w, job.queue)
     if job.before == NONE:
         queue.head = job.after
@@ -67,7 +67,7 @@ def leave_line(w: World, job: Clock) -> None:
 
 
 @hot
-def _add_load(w: World, job: Clock, amount: int) -> None:
+def _add_load(w: StateBlock, job: Clock, amount: int) -> None:
     queue = queue_at(w, job.queue)
     pool = pool_at(w, queue.pool)
     if pool.has_duties:  # only duties depend on the load
@@ -78,7 +78,7 @@ def _add_load(w: World, job: Clock, amount: int) -> None:
 
 
 @hot
-def start_work(w: World, c: int, option: int) -> None:
+def start_work(w: StateBlock, c: int, option: int) -> None:
     """Draw the time that this one of a job's crews takes."""
     job = clock_at(w, c)
     unit = unit_at(w, job.owner)
@@ -90,7 +90,7 @@ def start_work(w: World, c: int, option: int) -> None:
 
 
 @hot
-def _open(w: World, job: Clock) -> None:
+def _open(w: StateBlock, job: Clock) -> None:
     w.requests += 1
     job.request = w.requests
     job.requested = True
@@ -98,7 +98,7 @@ def _open(w: World, job: Clock) -> None:
 
 
 @hot
-def _queue_up(w: World, c: int) -> None:
+def _queue_up(w: StateBlock, c: int) -> None:
     job = clock_at(w, c)
     _open(w, job)
     line_up(w, c, queue_at(w, job.queue).tail)
@@ -106,7 +106,7 @@ def _queue_up(w: World, c: int) -> None:
 
 
 @hot
-def request(w: World, c: int) -> None:
+def request(w: StateBlock, c: int) -> None:
     """Begin a piece of work at once, or queue it if it needs a repairman."""
     if clock_at(w, c).queue == NONE:
         start_work(w, c, 0)
@@ -115,7 +115,7 @@ def request(w: World, c: int) -> None:
 
 
 @hot
-def engage(w: World, c: int, m: int) -> None:
+def engage(w: StateBlock, c: int, m: int) -> None:
     man = man_at(w, m)
     crew = crew_at(w, man.crew)
     clock_at(w, c).man, man.job = m, c
@@ -124,7 +124,7 @@ def engage(w: World, c: int, m: int) -> None:
 
 
 @hot
-def first_free(w: World, crew: Crew) -> int:
+def first_free(w: StateBlock, crew: Crew) -> int:
     m = int(crew.men)
     while man_at(w, m).job != FREE:
         m += 1
@@ -132,7 +132,7 @@ def first_free(w: World, crew: Crew) -> int:
 
 
 @hot
-def request_alone(w: World, c: int) -> None:
+def request_alone(w: StateBlock, c: int) -> None:
     """``request``, in an event that does nothing else. If the first crew is free, no queue can matter."""
     job = clock_at(w, c)
     if job.queue != NONE:
@@ -147,7 +147,7 @@ def request_alone(w: World, c: int) -> None:
 
 
 @rule
-def about_to_leave(w: World, m: int) -> None:
+def about_to_leave(w: StateBlock, m: int) -> None:
     man = man_at(w, m)
     if not man.leaving:
         man.leaving = True
@@ -156,7 +156,7 @@ def about_to_leave(w: World, m: int) -> None:
 
 
 @hot
-def free_man(w: World, job: Clock) -> None:
+def free_man(w: StateBlock, job: Clock) -> None:
     man = man_at(w, job.man)
     crew = crew_at(w, man.crew)
     man.job = FREE
@@ -166,7 +166,7 @@ def free_man(w: World, job: Clock) -> None:
 
 
 @hot
-def close(w: World, job: Clock) -> None:
+def close(w: StateBlock, job: Clock) -> None:
     """End the job of a clock that is off, if it is one."""
     if not job.requested:
         return
@@ -182,7 +182,7 @@ def close(w: World, job: Clock) -> None:
 
 
 @rule
-def withdraw(w: World, c: int) -> None:
+def withdraw(w: StateBlock, c: int) -> None:
     """Cancel a clock, and its job."""
     cancel(w, c)
     close(w, clock_at(w, c))

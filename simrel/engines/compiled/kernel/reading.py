@@ -6,7 +6,7 @@ import math
 
 from simrel.engines.compiled.jit import (
     Clock,
-    World,
+    StateBlock,
     as_floats,
     cause_at,
     changed_at,
@@ -39,14 +39,14 @@ from simrel.engines.compiled.layout import (
 
 
 @rule
-def lose_reliability(w: World) -> None:
+def lose_reliability(w: StateBlock) -> None:
     if not w.failed:
         w.failed = True
         level(w, w.unfailed_node, -1.0)
 
 
 @rule
-def _system_failure(w: World, cause: int) -> None:
+def _system_failure(w: StateBlock, cause: int) -> None:
     w.planned = False
     w.failures += 1
     count(w, w.tally_failures)
@@ -56,7 +56,7 @@ def _system_failure(w: World, cause: int) -> None:
 
 
 @rule
-def _go_down(w: World, cause: int) -> None:
+def _go_down(w: StateBlock, cause: int) -> None:
     w.up = False
     w.worn = max(w.now - w.lag, 0.0)
     w.outages += 1
@@ -70,7 +70,7 @@ def _go_down(w: World, cause: int) -> None:
 
 
 @rule
-def _come_up(w: World) -> None:
+def _come_up(w: StateBlock) -> None:
     w.up = True
     w.planned = False
     w.lag = w.now - w.worn
@@ -84,7 +84,7 @@ def _come_up(w: World) -> None:
 
 
 @hot
-def read_system(w: World, cause: int) -> None:
+def read_system(w: StateBlock, cause: int) -> None:
     """``cause`` is the component or shock whose clock fired."""
     if (node_at(w, w.up_node).value != 0.0) != (w.up != 0):
         if w.up:
@@ -96,7 +96,7 @@ def read_system(w: World, cause: int) -> None:
 
 
 @rule
-def read_nodes(w: World) -> None:
+def read_nodes(w: StateBlock) -> None:
     for at in range(w.n_changed):
         node = node_at(w, changed_at(w, at).value)
         node.listed = False
@@ -116,7 +116,7 @@ def read_nodes(w: World) -> None:
 
 
 @hot
-def _speed(w: World, clock: Clock) -> float:
+def _speed(w: StateBlock, clock: Clock) -> float:
     if clock.pace == CREW_SPEED:
         if clock.man == NONE:
             return 0.0
@@ -135,7 +135,7 @@ def _speed(w: World, clock: Clock) -> float:
 
 
 @rule
-def pace_clocks(w: World) -> None:
+def pace_clocks(w: StateBlock) -> None:
     for at in range(w.n_stale):
         c = stale_at(w, at).value
         clock = clock_at(w, c)
@@ -155,7 +155,7 @@ def pace_clocks(w: World) -> None:
 
 
 @hot
-def read_probes(w: World, time: float, address: int) -> None:
+def read_probes(w: StateBlock, time: float, address: int) -> None:
     """Write each probe's value at a time that is not past the next event."""
     values = as_floats(address)
     for p in range(w.n_probes):
@@ -168,7 +168,7 @@ def read_probes(w: World, time: float, address: int) -> None:
 
 
 @rule
-def clear_tallies(w: World, time: float) -> None:
+def clear_tallies(w: StateBlock, time: float) -> None:
     for n in range(w.n_nodes):
         node = node_at(w, n)
         node.area = node.count = 0.0

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from simrel.engines.compiled.jit import (
+    StateBlock,
     Task,
-    World,
     address_of,
     as_bytes,
     as_floats,
@@ -28,7 +28,7 @@ from simrel.engines.compiled.layout import ADVANCE, BAD_SPEED, BEGIN, FIRE, NONE
 
 
 @rule
-def _replicate(w: World, task: Task) -> int:
+def _replicate(w: StateBlock, task: Task) -> int:
     """Carry a batch on until it is done, or ``quota`` steps of work are spent, which returns CUT."""
     marks = as_floats(task.marks)
     quota = task.quota
@@ -64,7 +64,7 @@ def _replicate(w: World, task: Task) -> int:
 
 
 @rule
-def _fire(w: World, task: Task) -> int:
+def _fire(w: StateBlock, task: Task) -> int:
     """Fire one clock in each stored state, in place, with no time passing. See ``symbolic``."""
     for row in range(task.count):
         state = task.rows + row * w.size

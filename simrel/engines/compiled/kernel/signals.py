@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from simrel.engines.compiled.jit import Node, World, changed_at, hot, link_at, node_at, rule, stack_at
+from simrel.engines.compiled.jit import Node, StateBlock, changed_at, hot, link_at, node_at, rule, stack_at
 from simrel.engines.compiled.layout import GATE, NONE, OPERATIONS, SUM
-from simrel.model.terms import COMPARISON_TOLERANCE
+from simrel.model.expressions.terms import COMPARISON_TOLERANCE
 
 (
     PLUS,
@@ -79,7 +79,7 @@ def _add(node: Node, amount: float) -> float:
 
 
 @hot
-def _set(w: World, n: int, node: Node, value: float) -> None:
+def _set(w: StateBlock, n: int, node: Node, value: float) -> None:
     node.value = value
     if node.watched and not node.listed:
         node.listed = True
@@ -88,7 +88,7 @@ def _set(w: World, n: int, node: Node, value: float) -> None:
 
 
 @rule
-def _climb(w: World, n: int) -> None:
+def _climb(w: StateBlock, n: int) -> None:
     """Pass a node's change on to all above it."""
     stack_at(w, 0).value = n
     height = 1
@@ -114,7 +114,7 @@ def _climb(w: World, n: int) -> None:
 
 
 @hot
-def shift(w: World, n: int, amount: float) -> None:
+def shift(w: StateBlock, n: int, amount: float) -> None:
     """Add to a node's running sum."""
     node = node_at(w, n)
     value = _add(node, amount)
@@ -125,19 +125,19 @@ def shift(w: World, n: int, amount: float) -> None:
 
 
 @rule
-def _shift_level(w: World, n: int, amount: float) -> None:
+def _shift_level(w: StateBlock, n: int, amount: float) -> None:
     shift(w, n, amount)
 
 
 @hot
-def level(w: World, n: int, amount: float) -> None:
+def level(w: StateBlock, n: int, amount: float) -> None:
     """Change a number that the engine keeps, if any expression reads it."""
     if n != NONE:
         _shift_level(w, n, amount)
 
 
 @hot
-def count(w: World, n: int) -> None:
+def count(w: StateBlock, n: int) -> None:
     if n != NONE:
         node_at(w, n).count += 1.0
 
@@ -149,7 +149,7 @@ def area_until(node: Node, time: float) -> float:
 
 
 @rule
-def evaluate_all(w: World) -> None:
+def evaluate_all(w: StateBlock) -> None:
     """Give the nodes their first values. Each comes after those that it reads."""
     for n in range(w.n_nodes):
         node = node_at(w, n)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from simrel.engines.compiled.jit import (
     Group,
+    StateBlock,
     Unit,
-    World,
     group_at,
     hot,
     list_at,
@@ -24,13 +24,13 @@ from simrel.engines.compiled.layout import NONE, STANDBY, WORKING
 
 
 @rule
-def serve(w: World, unit: Unit, serving: bool) -> None:
+def serve(w: StateBlock, unit: Unit, serving: bool) -> None:
     set_serving(w, unit, serving)
     set_plain_state(w, unit, WORKING if serving else STANDBY)
 
 
 @hot
-def _candidate(w: World, group: Group) -> int:
+def _candidate(w: StateBlock, group: Group) -> int:
     """The most preferred unit that could enter service."""
     for at in range(group.members, group.members_end):
         u = list_at(w, at).value
@@ -41,7 +41,7 @@ def _candidate(w: World, group: Group) -> int:
 
 
 @hot
-def _next_changeover(w: World, group: Group) -> int:
+def _next_changeover(w: StateBlock, group: Group) -> int:
     excess = group.serving + group.incoming - group.active
     if excess >= 0 and not group.switch_back:
         return NONE
@@ -59,7 +59,7 @@ def _next_changeover(w: World, group: Group) -> int:
 
 
 @rule
-def _take_over(w: World, group: Group, u: int) -> None:
+def _take_over(w: StateBlock, group: Group, u: int) -> None:
     unit = unit_at(w, u)
     if group.refuses or (group.doubtful and choose(w, unit.switch_stream, group.outcomes, 2) == 1):
         fail(w, u, unit.part)
@@ -74,7 +74,7 @@ def _take_over(w: World, group: Group, u: int) -> None:
 
 
 @rule
-def end_changeover(w: World, u: int) -> None:
+def end_changeover(w: StateBlock, u: int) -> None:
     unit = unit_at(w, u)
     g = part_at(w, unit.part).group
     set_incoming(w, unit, False)
@@ -83,7 +83,7 @@ def end_changeover(w: World, u: int) -> None:
 
 
 @rule
-def change_over(w: World) -> None:
+def change_over(w: StateBlock) -> None:
     """Let every group that was woken make its changeovers, in the order of declaration."""
     while w.n_restless:
         first = 0

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from simrel.engines.compiled.jit import (
+    StateBlock,
     Unit,
-    World,
     clock_at,
     edge_at,
     group_at,
@@ -26,7 +26,7 @@ from simrel.engines.compiled.layout import NONE, OFF
 
 
 @hot
-def wake_group(w: World, g: int) -> None:
+def wake_group(w: StateBlock, g: int) -> None:
     """Have a group look for a changeover before the event ends."""
     group = group_at(w, g)
     if not group.listed:
@@ -36,7 +36,7 @@ def wake_group(w: World, g: int) -> None:
 
 
 @hot
-def review_wear(w: World, unit: Unit) -> None:
+def review_wear(w: StateBlock, unit: Unit) -> None:
     for at in range(unit.wear, unit.wear_end):
         c = list_at(w, at).value
         if clock_at(w, c).place != OFF:
@@ -44,7 +44,7 @@ def review_wear(w: World, unit: Unit) -> None:
 
 
 @hot
-def set_serving(w: World, unit: Unit, serving: bool) -> None:
+def set_serving(w: StateBlock, unit: Unit, serving: bool) -> None:
     group = group_at(w, part_at(w, unit.part).group)
     unit.serving = serving
     group.serving += 1 if serving else -1
@@ -52,7 +52,7 @@ def set_serving(w: World, unit: Unit, serving: bool) -> None:
 
 
 @rule
-def set_incoming(w: World, unit: Unit, incoming: bool) -> None:
+def set_incoming(w: StateBlock, unit: Unit, incoming: bool) -> None:
     change = 1 if incoming else -1
     unit.incoming = incoming
     group_at(w, part_at(w, unit.part).group).incoming += change
@@ -60,7 +60,7 @@ def set_incoming(w: World, unit: Unit, incoming: bool) -> None:
 
 
 @hot
-def _tell_groups(w: World, unit: Unit, up: bool) -> None:
+def _tell_groups(w: StateBlock, unit: Unit, up: bool) -> None:
     """A member or a switch has come up or gone down."""
     part = part_at(w, unit.part)
     for at in range(part.groups, part.groups_end):
@@ -73,7 +73,7 @@ def _tell_groups(w: World, unit: Unit, up: bool) -> None:
 
 
 @hot
-def _send(w: World, s: int, sign: float) -> None:
+def _send(w: StateBlock, s: int, sign: float) -> None:
     state = state_at(w, s)
     for at in range(state.links, state.links_end):
         link = link_at(w, at)
@@ -81,7 +81,7 @@ def _send(w: World, s: int, sign: float) -> None:
 
 
 @hot
-def move(w: World, unit: Unit, s: int) -> None:
+def move(w: StateBlock, unit: Unit, s: int) -> None:
     """Put a unit in a state."""
     was = unit.state
     old, new = state_at(w, was), state_at(w, s)
@@ -100,20 +100,20 @@ def move(w: World, unit: Unit, s: int) -> None:
 
 
 @rule
-def set_state(w: World, unit: Unit, s: int) -> None:
+def set_state(w: StateBlock, unit: Unit, s: int) -> None:
     """``move``, for the less common events."""
     move(w, unit, s)
 
 
 @rule
-def start_transitions(w: World, unit: Unit) -> None:
+def start_transitions(w: StateBlock, unit: Unit) -> None:
     state = state_at(w, unit.state)
     for e in range(state.edges, state.edges_end):
         request(w, list_at(w, unit.transitions + edge_at(w, e).slot).value)
 
 
 @rule
-def enter(w: World, unit: Unit, s: int, cause: int) -> None:
+def enter(w: StateBlock, unit: Unit, s: int, cause: int) -> None:
     """Move a multi-state unit: its old state's transitions end, and the new one's begin."""
     old = state_at(w, unit.state)
     for e in range(old.edges, old.edges_end):
@@ -125,7 +125,7 @@ def enter(w: World, unit: Unit, s: int, cause: int) -> None:
 
 
 @rule
-def follow_transition(w: World, c: int) -> None:
+def follow_transition(w: StateBlock, c: int) -> None:
     clock = clock_at(w, c)
     unit, edge = unit_at(w, clock.owner), edge_at(w, clock.edge)
     pick = 0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from simrel.engines.compiled.jit import Unit, World, clock_at, node_at, part_at, rule, state_at, unit_at
+from simrel.engines.compiled.jit import StateBlock, Unit, clock_at, node_at, part_at, rule, state_at, unit_at
 from simrel.engines.compiled.kernel.clocks import cancel, start_given, start_own
 from simrel.engines.compiled.kernel.jobs import request
 from simrel.engines.compiled.kernel.units import renew, resume_duty, reveal, set_plain_state, stop_lives
@@ -10,25 +10,25 @@ from simrel.engines.compiled.layout import MAINTENANCE, NO_STOP, NONE
 
 
 @rule
-def _start_at(w: World, c: int, time: float) -> None:
+def _start_at(w: StateBlock, c: int, time: float) -> None:
     start_given(w, c, max(time - w.origin - w.now, 0.0))
 
 
 @rule
-def plan_test(w: World, unit: Unit) -> None:
+def plan_test(w: StateBlock, unit: Unit) -> None:
     part = part_at(w, unit.part)
     _start_at(w, unit.test_due, part.test_first + unit.tests * part.test_every)
     unit.tests += 1
 
 
 @rule
-def plan_renewal(w: World, unit: Unit) -> None:
+def plan_renewal(w: StateBlock, unit: Unit) -> None:
     unit.renewals += 1
     _start_at(w, unit.preventive_due, unit.renewals * part_at(w, unit.part).renew_every)
 
 
 @rule
-def _stop(w: World, unit: Unit) -> None:
+def _stop(w: StateBlock, unit: Unit) -> None:
     if not state_at(w, unit.state).up:
         return
     if w.stop_cause == NO_STOP:
@@ -37,7 +37,7 @@ def _stop(w: World, unit: Unit) -> None:
 
 
 @rule
-def begin_test(w: World, u: int) -> None:
+def begin_test(w: StateBlock, u: int) -> None:
     unit = unit_at(w, u)
     plan_test(w, unit)
     if unit.testing or not (unit.hidden or state_at(w, unit.state).up):
@@ -51,7 +51,7 @@ def begin_test(w: World, u: int) -> None:
 
 
 @rule
-def end_test(w: World, u: int) -> None:
+def end_test(w: StateBlock, u: int) -> None:
     unit = unit_at(w, u)
     unit.testing = False
     if unit.hidden:
@@ -61,7 +61,7 @@ def end_test(w: World, u: int) -> None:
 
 
 @rule
-def begin_preventive(w: World, unit: Unit) -> None:
+def begin_preventive(w: StateBlock, unit: Unit) -> None:
     if unit.serviced:  # the job had gone back to the queue
         return
     unit.serviced = True
@@ -72,7 +72,7 @@ def begin_preventive(w: World, unit: Unit) -> None:
 
 
 @rule
-def preventive_due(w: World, unit: Unit) -> None:
+def preventive_due(w: StateBlock, unit: Unit) -> None:
     if part_at(w, unit.part).renew_age >= 0.0:
         unit.overdue = True
     else:
@@ -85,7 +85,7 @@ def preventive_due(w: World, unit: Unit) -> None:
 
 
 @rule
-def end_preventive(w: World, unit: Unit) -> None:
+def end_preventive(w: StateBlock, unit: Unit) -> None:
     unit.serviced = False
     renew(w, unit)
     resume_duty(w, unit)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from simrel.engines.compiled.jit import Unit, World, clock_at, hot, part_at, rule, shelf_at, unit_at
+from simrel.engines.compiled.jit import StateBlock, Unit, clock_at, hot, part_at, rule, shelf_at, unit_at
 from simrel.engines.compiled.kernel.clocks import (
     cancel,
     run_down,
@@ -18,7 +18,7 @@ from simrel.engines.compiled.layout import FAILED, NONE, OFF, STANDBY, WORKING
 
 
 @rule
-def _start_worn_lives(w: World, unit: Unit) -> None:
+def _start_worn_lives(w: StateBlock, unit: Unit) -> None:
     factor = part_at(w, unit.part).life_factor ** float(unit.failures)
     start_scaled(w, unit.life, clock_at(w, unit.life).stream, unit.age, factor)
     if unit.standby_life != NONE:
@@ -26,7 +26,7 @@ def _start_worn_lives(w: World, unit: Unit) -> None:
 
 
 @hot
-def start_lives(w: World, unit: Unit) -> None:
+def start_lives(w: StateBlock, unit: Unit) -> None:
     if part_at(w, unit.part).imperfect:
         _start_worn_lives(w, unit)
     else:
@@ -36,7 +36,7 @@ def start_lives(w: World, unit: Unit) -> None:
 
 
 @rule
-def restart_age(w: World, unit: Unit) -> None:
+def restart_age(w: StateBlock, unit: Unit) -> None:
     """Count towards preventive work from now."""
     age = part_at(w, unit.part).renew_age
     if age >= 0.0:
@@ -46,7 +46,7 @@ def restart_age(w: World, unit: Unit) -> None:
 
 
 @rule
-def renew(w: World, unit: Unit) -> None:
+def renew(w: StateBlock, unit: Unit) -> None:
     """Make a unit that is not up as good as new."""
     unit.failures = 0
     unit.age = unit.standby_age = 0.0
@@ -55,7 +55,7 @@ def renew(w: World, unit: Unit) -> None:
 
 
 @hot
-def come_up(w: World, unit: Unit) -> None:
+def come_up(w: StateBlock, unit: Unit) -> None:
     part = part_at(w, unit.part)
     move(w, unit, part.first_state + (WORKING if part.group == NONE else STANDBY))
     if unit.overdue and clock_at(w, unit.preventive_due).place == OFF:
@@ -63,7 +63,7 @@ def come_up(w: World, unit: Unit) -> None:
 
 
 @hot
-def end_repair(w: World, unit: Unit) -> None:
+def end_repair(w: StateBlock, unit: Unit) -> None:
     if unit.preventive_due != NONE and not part_at(w, unit.part).imperfect:
         restart_age(w, unit)
     start_lives(w, unit)
@@ -71,21 +71,21 @@ def end_repair(w: World, unit: Unit) -> None:
 
 
 @rule
-def resume_duty(w: World, unit: Unit) -> None:
+def resume_duty(w: StateBlock, unit: Unit) -> None:
     """After a replacement, a test or preventive work."""
     if not unit.testing and not unit.serviced:
         come_up(w, unit)
 
 
 @rule
-def call_repair(w: World, unit: Unit) -> None:
+def call_repair(w: StateBlock, unit: Unit) -> None:
     c = unit.replacement if unit.failures == part_at(w, unit.part).replace_at else unit.repair
     if c != NONE:
         request(w, c)
 
 
 @rule
-def _with_spare(w: World, unit: Unit) -> None:
+def _with_spare(w: StateBlock, unit: Unit) -> None:
     if unit.delay == NONE:
         call_repair(w, unit)
     else:
@@ -93,7 +93,7 @@ def _with_spare(w: World, unit: Unit) -> None:
 
 
 @rule
-def reveal(w: World, u: int) -> None:
+def reveal(w: StateBlock, u: int) -> None:
     """A failure is known: get a spare, if the unit needs one."""
     unit = unit_at(w, u)
     unit.hidden = False
@@ -120,7 +120,7 @@ def reveal(w: World, u: int) -> None:
 
 
 @rule
-def deliver_spare(w: World, s: int) -> None:
+def deliver_spare(w: StateBlock, s: int) -> None:
     shelf = shelf_at(w, s)
     if shelf.head == NONE:
         shelf.stock += 1
@@ -132,21 +132,21 @@ def deliver_spare(w: World, s: int) -> None:
 
 
 @rule
-def _virtual_age(w: World, unit: Unit, c: int, age: float) -> float:
+def _virtual_age(w: StateBlock, unit: Unit, c: int, age: float) -> float:
     part = part_at(w, unit.part)
     used = run_down(w, clock_at(w, c))
     return float(age + part.q * used if part.kijima == 1 else part.q * (age + used))
 
 
 @hot
-def stop_lives(w: World, unit: Unit) -> None:
+def stop_lives(w: StateBlock, unit: Unit) -> None:
     cancel(w, unit.life)
     if unit.standby_life != NONE:
         cancel(w, unit.standby_life)
 
 
 @rule
-def _wind_up(w: World, unit: Unit) -> None:
+def _wind_up(w: StateBlock, unit: Unit) -> None:
     """End what a unit had running when it failed."""
     if part_at(w, unit.part).kijima:
         unit.age = _virtual_age(w, unit, unit.life, unit.age)
@@ -158,7 +158,7 @@ def _wind_up(w: World, unit: Unit) -> None:
 
 
 @hot
-def fail_plain(w: World, u: int, cause: int) -> None:
+def fail_plain(w: StateBlock, u: int, cause: int) -> None:
     unit = unit_at(w, u)
     part = part_at(w, unit.part)
     if part.elaborate:
@@ -180,7 +180,7 @@ def fail_plain(w: World, u: int, cause: int) -> None:
 
 
 @rule
-def fail(w: World, u: int, cause: int) -> None:
+def fail(w: StateBlock, u: int, cause: int) -> None:
     """Fail a unit of either kind, by something other than its own clock."""
     unit = unit_at(w, u)
     part = part_at(w, unit.part)
@@ -191,7 +191,7 @@ def fail(w: World, u: int, cause: int) -> None:
 
 
 @rule
-def set_plain_state(w: World, unit: Unit, state: int) -> None:
+def set_plain_state(w: StateBlock, unit: Unit, state: int) -> None:
     part = part_at(w, unit.part)
     if not part.graph and unit.state != part.first_state + state:
         set_state(w, unit, part.first_state + state)

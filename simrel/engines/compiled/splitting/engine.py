@@ -14,8 +14,8 @@ from simrel.engines import streams
 from simrel.engines.compiled.image import address
 from simrel.engines.compiled.kernel.splitting import records
 from simrel.engines.compiled.layout import LINE
-from simrel.engines.compiled.sheets import aligned
-from simrel.engines.compiled.splitting.guide import Guide
+from simrel.engines.compiled.records import aligned
+from simrel.engines.compiled.splitting.tables import ImportanceTables
 from simrel.engines.interface import Batch, Ending, Rows
 from simrel.engines.plan import Plan
 
@@ -35,25 +35,25 @@ class Effort(NamedTuple):
 class Workspace(threading.local):
     """One thread's stack of worlds, and its memory of dangers, which changes no result."""
 
-    def __init__(self, guide: Guide) -> None:
-        image, fields = guide.image, guide.fields
+    def __init__(self, tables: ImportanceTables) -> None:
+        image, fields = tables.image, tables.fields
         lanes, entry = fields["lanes"], fields["entry_size"]
         entries = min(MOST_ENTRIES, 1 << max(8, (CACHE_BYTES // entry).bit_length() - 1))
-        rows = (guide.spread_rows,) * 2 + (fields["n_branches"],) * 2 + (fields["n_counts"], 5, entry)
+        rows = (tables.spread_rows,) * 2 + (fields["n_branches"],) * 2 + (fields["n_counts"], 5, entry)
         stride = image.total + -image.total % LINE
         self.stack = aligned(records.DEEPEST * stride).reshape(-1, stride)
         self.stack[0, : image.total] = image.start
         self.arrays: dict[str, Any] = {
             **{name: np.empty((size, lanes)) for name, size in zip(records.LANES, rows, strict=True)},
             "frames": np.zeros(records.DEEPEST, records.FRAME),
-            "members": guide.arrays["members"].copy(),
+            "members": tables.arrays["members"].copy(),
             "keys": np.zeros(entries, np.int64),
             "entries": np.empty((entries, entry), np.uint8),
             "outlooks": np.empty((records.DEEPEST, entry), np.uint8),
             "script": np.zeros(2 * (fields["script_length"] + image.lengths["units"]), np.uint8),
         }
         self.task = np.zeros(1, records.SPLIT)
-        given = fields | {name: address(array) for name, array in (guide.arrays | self.arrays).items()}
+        given = fields | {name: address(array) for name, array in (tables.arrays | self.arrays).items()}
         given |= {"key_mask": entries - 1, "stride": stride, "start": address(image.start)}
         given["quota"] = max(SLICE // (1 + (len(image.labels) + fields["n_branches"]) // 8), 64)
         for name, value in given.items():
@@ -61,10 +61,10 @@ class Workspace(threading.local):
 
 
 @lru_cache(maxsize=4)
-def prepared(plan: Plan, horizon: float) -> tuple[Guide, Workspace]:
+def prepared(plan: Plan, horizon: float) -> tuple[ImportanceTables, Workspace]:
     """Raises Unfit if the system's structure cannot be read."""
-    guide = Guide(plan, horizon)
-    return guide, Workspace(guide)
+    tables = ImportanceTables(plan, horizon)
+    return tables, Workspace(tables)
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class SplittingEngine:
 
         Draws are not counted.
         """
-        guide, space = prepared(self.plan, self.horizon)
+        tables, space = prepared(self.plan, self.horizon)
         marks = np.array(batch.marks, np.float64)
         values = np.zeros((batch.count, len(marks), len(self.plan.probes)))
         endings = np.empty(batch.count, np.uint8)
@@ -117,7 +117,7 @@ class SplittingEngine:
             "endings": address(endings),
         }.items():
             task[name] = value
-        while guide.image.call(task, space.stack[0], "splitting.runs") == Ending.CUT:
+        while tables.image.call(task, space.stack[0], "splitting.runs") == Ending.CUT:
             if stop is not None and stop():
                 task["max_events"] = 0
         done = task["done"][0]

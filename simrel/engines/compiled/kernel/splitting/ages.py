@@ -6,7 +6,7 @@ import math
 
 from simrel.engines.compiled.jit import (
     Clock,
-    World,
+    StateBlock,
     bits_of,
     clock_at,
     hot,
@@ -23,19 +23,19 @@ from simrel.engines.compiled.layout import DUE, HELD, LIFE, NONE, OFF, REAL, REP
 
 
 @hot
-def law_of(w: World, clock: Clock) -> int:
+def law_of(w: StateBlock, clock: Clock) -> int:
     return int(stream_at(w, clock.source).law)
 
 
 @hot
-def runs(w: World, clock: Clock) -> bool:
+def runs(w: StateBlock, clock: Clock) -> bool:
     """Whether it is running down a drawn time, at a finite speed."""
     moving = clock.place == REAL or (clock.place == UPTIME and w.up != 0)
     return bool(moving and clock.source != NONE and clock.speed < math.inf and clock.drawn > 0.0)
 
 
 @hot
-def factor_of(w: World, clock: Clock) -> float:
+def factor_of(w: StateBlock, clock: Clock) -> float:
     """By which a geometric process has scaled the time."""
     if clock.action not in (LIFE, STANDBY_LIFE, REPAIR):
         return 1.0
@@ -49,7 +49,7 @@ def factor_of(w: World, clock: Clock) -> float:
 
 
 @hot
-def first_age(w: World, clock: Clock) -> float:
+def first_age(w: StateBlock, clock: Clock) -> float:
     """The virtual age at which the time was drawn."""
     if clock.action == LIFE:
         return float(unit_at(w, clock.owner).age)
@@ -57,14 +57,14 @@ def first_age(w: World, clock: Clock) -> float:
 
 
 @hot
-def is_young(w: World, g: Split, c: int, ago: float) -> bool:
+def is_young(w: StateBlock, g: Split, c: int, ago: float) -> bool:
     """Whether a life was in its youth this long ago. None counts as young while all units are at home."""
     youth, clock = track_at(g, c).youth, clock_at(w, c)
     return bool(youth > 0.0 and w.displaced > 0 and run_down(w, clock) - ago * clock.speed < youth)
 
 
 @rule
-def hazard_by(w: World, n: int, age: float) -> float:
+def hazard_by(w: StateBlock, n: int, age: float) -> float:
     """The cumulative hazard of a smooth law."""
     law = law_at(w, n)
     x = (age - law.shift) / law.scale
@@ -72,13 +72,13 @@ def hazard_by(w: World, n: int, age: float) -> float:
 
 
 @rule
-def age_at(w: World, n: int, hazard: float) -> float:
+def age_at(w: StateBlock, n: int, hazard: float) -> float:
     law = law_at(w, n)
     return float(law.shift + law.scale * lookup(w, law.inverse, hazard))
 
 
 @rule
-def redraw(w: World, g: Split) -> None:
+def redraw(w: StateBlock, g: Split) -> None:
     """Give a copy a future of its own: draw what is left of each time, given how much of it has passed.
 
     A time with atoms is kept once it has begun to run, as rounding could bring back an atom that is past.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from simrel.engines.compiled.jit import (
-    World,
+    StateBlock,
     as_floats,
     as_ints,
     group_at,
@@ -64,7 +64,7 @@ def _binomial(g: Split, count: Count, units: int, chances: int) -> None:
 
 
 @rule
-def _stands_for_gap(w: World, g: Split, u: int) -> bool:
+def _stands_for_gap(w: StateBlock, g: Split, u: int) -> bool:
     """Each place in a group that is empty, beyond its units that are down, is put down to one at home."""
     group = group_at(w, part_at(w, unit_at(w, u).part).group)
     empty, is_past = group.active - group.serving, False
@@ -76,7 +76,7 @@ def _stands_for_gap(w: World, g: Split, u: int) -> bool:
 
 
 @hot
-def _row(w: World, g: Split, count: Count, u: int) -> int:
+def _row(w: StateBlock, g: Split, count: Count, u: int) -> int:
     """Which of a count's curves a unit goes by, or NONE if it is at home."""
     state = unit_at(w, u).state
     if as_ints(g.alike)[state] != NONE:
@@ -85,7 +85,7 @@ def _row(w: World, g: Split, count: Count, u: int) -> int:
 
 
 @rule
-def _spread(w: World, g: Split, n: int, pool: int, m: int, moved: int) -> None:
+def _spread(w: StateBlock, g: Split, n: int, pool: int, m: int, moved: int) -> None:
     """The chances of a count's values; in ``fewer``, without one of the units at home.
 
     The crews of ``pool`` do nothing. The move ``m`` has been made: a shock, or by the unit ``moved``.
@@ -132,7 +132,7 @@ def _spread(w: World, g: Split, n: int, pool: int, m: int, moved: int) -> None:
 
 
 @rule
-def chances_down(w: World, g: Split, pool: int, m: int, moved: int) -> int:
+def chances_down(w: StateBlock, g: Split, pool: int, m: int, moved: int) -> int:
     """The address of the system's chances to be down."""
     for n in range(g.n_counts):
         _spread(w, g, n, pool, m, moved)

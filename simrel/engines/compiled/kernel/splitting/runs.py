@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from simrel.engines.compiled.jit import (
-    World,
+    StateBlock,
     address_of,
     as_bytes,
     as_floats,
@@ -60,7 +60,7 @@ from simrel.engines.compiled.kernel.splitting.ages import (
     redraw,
     runs,
 )
-from simrel.engines.compiled.kernel.splitting.danger import assess
+from simrel.engines.compiled.kernel.splitting.importance import assess
 from simrel.engines.compiled.kernel.splitting.records import (
     ARRIVE,
     EXPONENTIAL_MARKS,
@@ -94,7 +94,7 @@ def _outlook(g: Split) -> int:
 
 
 @rule
-def _push(w: World, g: Split, below: int, level: int) -> World:
+def _push(w: StateBlock, g: Split, below: int, level: int) -> StateBlock:
     """Put a copy on the stack. It stands for one of those that a rise from ``below`` to ``level`` adds."""
     parent, copy = frame_at(g, g.depth), as_world(address_of(w) + g.stride)
     g.depth += 1
@@ -110,7 +110,7 @@ def _push(w: World, g: Split, below: int, level: int) -> World:
 
 
 @rule
-def _settle(w: World, g: Split, frame: Frame, share: float) -> None:
+def _settle(w: StateBlock, g: Split, frame: Frame, share: float) -> None:
     """Take the level of the state that has been reached, and make this share of the clones for a rise."""
     entry = assess(w, g, frame)
     level = _level(g, as_bytes(entry)[0])
@@ -127,7 +127,7 @@ def _settle(w: World, g: Split, frame: Frame, share: float) -> None:
 
 
 @hot
-def _foreseen(w: World, g: Split, c: int, ago: float) -> int:
+def _foreseen(w: StateBlock, g: Split, c: int, ago: float) -> int:
     """The level that a clock's firing is taken to lead to, if copies are spawned from its hazard; else 0.
 
     It must be the same for the whole of a scan and the event at its end. The scan began this long ``ago``.
@@ -140,7 +140,7 @@ def _foreseen(w: World, g: Split, c: int, ago: float) -> int:
 
 
 @rule
-def _score(w: World, g: Split, frame: Frame, how: int, mark: int, factor: float) -> None:
+def _score(w: StateBlock, g: Split, frame: Frame, how: int, mark: int, factor: float) -> None:
     values = as_floats(g.values + 8 * w.n_probes * (g.done * g.n_marks + mark))
     for p in range(w.n_probes):
         probe = probe_at(w, p)
@@ -150,7 +150,7 @@ def _score(w: World, g: Split, frame: Frame, how: int, mark: int, factor: float)
 
 
 @rule
-def _arrive(w: World, g: Split, frame: Frame) -> None:
+def _arrive(w: StateBlock, g: Split, frame: Frame) -> None:
     """Score what the last event counted, and see whether the history is at its end."""
     _score(w, g, frame, COUNT, frame.mark, 1.0)
     g.hits += int(not w.up and frame.floor > 0)
@@ -165,7 +165,7 @@ def _arrive(w: World, g: Split, frame: Frame) -> None:
 
 
 @rule
-def _begin_event(w: World, g: Split, frame: Frame, c: int) -> None:
+def _begin_event(w: StateBlock, g: Split, frame: Frame, c: int) -> None:
     if w.now > w.span / 16.0:
         move_origin(w)
     frame.clock = c
@@ -173,7 +173,7 @@ def _begin_event(w: World, g: Split, frame: Frame, c: int) -> None:
 
 
 @rule
-def _spawn(w: World, g: Split, frame: Frame) -> bool:
+def _spawn(w: StateBlock, g: Split, frame: Frame) -> bool:
     """Push the next copy in which a clock fires before the frame's end, if there is one.
 
     Each clock spawns as a Poisson process, at its hazard times the clones that its firing would call for.
@@ -214,7 +214,7 @@ def _spawn(w: World, g: Split, frame: Frame) -> bool:
 
 
 @rule
-def _try_outcome(w: World, g: Split, frame: Frame) -> int:
+def _try_outcome(w: StateBlock, g: Split, frame: Frame) -> int:
     """Make the clones of an event with chances from one outcome, drawn to favour the rare ones.
 
     They are weighted by the outcome's true chance, so that a rare one is met long before a history draws it.
@@ -245,7 +245,7 @@ def _try_outcome(w: World, g: Split, frame: Frame) -> int:
 
 
 @rule
-def _go_on(w: World, g: Split, frame: Frame, mark: float) -> None:
+def _go_on(w: StateBlock, g: Split, frame: Frame, mark: float) -> None:
     """Go to the frame's end: to an event, to a job's growing old, or to a mark."""
     before, limit = w.now, min(mark + tolerance(w, mark), LONGEST) - w.origin
     first = frame.first
@@ -271,7 +271,7 @@ def _go_on(w: World, g: Split, frame: Frame, mark: float) -> None:
 
 
 @rule
-def _step(w: World, g: Split, frame: Frame) -> int:
+def _step(w: StateBlock, g: Split, frame: Frame) -> int:
     """Take the history on top of the stack a stage further."""
     if frame.clones > 0.0:
         frame.clones -= 1.0
@@ -309,7 +309,7 @@ def _step(w: World, g: Split, frame: Frame) -> int:
 
 
 @rule
-def _begin(w: World, g: Split) -> None:
+def _begin(w: StateBlock, g: Split) -> None:
     reset(w, g.start, replication_key(g.family, g.first + g.done))
     g.dice = mix(mix(w.key ^ g.stretch_salt))
     u = uniform(mix(mix(w.key ^ g.stretch_salt) + GAMMA))

@@ -8,7 +8,7 @@ import numpy as np
 
 from simrel.engines.compiled.jit import (
     Bits,
-    World,
+    StateBlock,
     as_ints,
     clock_at,
     crew_at,
@@ -34,7 +34,7 @@ FIRST_OLD_BAND = 4  # a job is not watched as it ages before this
 
 
 @hot
-def job_curve(w: World, g: Split, c: int) -> int:
+def job_curve(w: StateBlock, g: Split, c: int) -> int:
     """The curve of a clock's chance to last, given its age."""
     clock = clock_at(w, c)
     if clock.place == OFF or clock.source == NONE:
@@ -46,7 +46,7 @@ def job_curve(w: World, g: Split, c: int) -> int:
 
 
 @rule
-def _watch(w: World, g: Split, frame: Frame, c: int) -> int:
+def _watch(w: StateBlock, g: Split, frame: Frame, c: int) -> int:
     """``job_curve``, with the alarm set for when a heavy-tailed job reaches its next band."""
     curve = job_curve(w, g, c)
     clock = clock_at(w, c)
@@ -61,7 +61,7 @@ def _watch(w: World, g: Split, frame: Frame, c: int) -> int:
 
 
 @hot
-def clock_of(w: World, m: int) -> int:
+def clock_of(w: StateBlock, m: int) -> int:
     """What keeps a repairman who is not free."""
     man = man_at(w, m)
     return int(man.vacation if man.job == AWAY else man.job)
@@ -73,7 +73,7 @@ def _hash(what: int, curve: int) -> Bits:
 
 
 @rule
-def signature(w: World, g: Split, frame: Frame) -> int:
+def signature(w: StateBlock, g: Split, frame: Frame) -> int:
     """A hash of all that the danger depends on. Notes each unit's job on the way."""
     numbers, alike = as_ints(g.numbers), as_ints(g.alike)
     key = np.uint64(0)

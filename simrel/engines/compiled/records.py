@@ -1,0 +1,63 @@
+"""Record arrays under construction."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simrel.engines.compiled import layout
+
+Row = dict[str, Any]
+
+# Fields that name a row of another array, and so start as NONE rather than 0.
+_REFERENCES = frozenset(
+    """stream source queue man before after held_by target_stream life repair standby_life delay replacement
+    preventive preventive_due test test_due switch_time speed_node group shelf entries_node job vacation
+    relieves busy_node away_node head tail switch serving_node stock_node failures_node down_node
+    unfailed_node tally_failures tally_outages last_failed outage_cause fired bad_clock
+    coming_1 coming_2 coming_3""".split()  # noqa: SIM905
+)
+
+
+def aligned(size: int) -> NDArray[np.uint8]:
+    """Bytes of 0 that begin on a cache line."""
+    memory = np.zeros(size + layout.LINE, np.uint8)
+    return memory[-memory.ctypes.data % layout.LINE :][:size]
+
+
+def records(dtype: np.dtype, rows: list[Row]) -> NDArray[Any]:
+    array = aligned(len(rows) * dtype.itemsize).view(dtype)
+    given = {name for row in rows for name in row}
+    for name in given | _REFERENCES.intersection(dtype.names or ()):
+        default = layout.NONE if name in _REFERENCES else 0
+        array[name] = [row.get(name, default) for row in rows] if name in given else default
+    return array
+
+
+class RecordBuilder:
+    """The rows of every array, as dictionaries."""
+
+    def __init__(self) -> None:
+        self.rows: dict[str, list[Row]] = {name: [] for name in layout.STATE | layout.FIXED}
+        self.lists: list[int] = []
+        self.world: Row = {}
+
+    def __getitem__(self, name: str) -> list[Row]:
+        return self.rows[name]
+
+    def add(self, name: str, /, **fields: Any) -> int:
+        self.rows[name].append(fields)
+        return len(self.rows[name]) - 1
+
+    def listing(self, field: str, numbers: Iterable[int]) -> Row:
+        """Store a list of numbers, and return the pair of fields that finds it."""
+        first = len(self.lists)
+        self.lists.extend(numbers)
+        return {field: first, f"{field}_end": len(self.lists)}
+
+    def extend(self, name: str, rows: Iterable[Row]) -> Row:
+        """Add rows, and return the pair of fields that finds them."""
+        first = len(self.rows[name])
+        self.rows[name].extend(rows)
+        return {name: first, f"{name}_end": len(self.rows[name])}

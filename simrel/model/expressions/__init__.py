@@ -1,0 +1,1 @@
+"""The expression language: from text to checked terms, and arithmetic on those."""

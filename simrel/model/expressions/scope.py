@@ -1,0 +1,385 @@
+"""The meaning of expressions: a model's names, and the lowering of a tree to a checked value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from simrel.errors import InputError
+from simrel.model.distributions import Distribution
+from simrel.model.expressions import functions, measures
+from simrel.model.expressions.algebra import Algebra, Curve, pointwise
+from simrel.model.expressions.arithmetic import describe, short
+from simrel.model.expressions.context import Context
+from simrel.model.expressions.syntax import (
+    KEYWORDS,
+    Call,
+    Chain,
+    Name,
+    Node,
+    Prefix,
+    Range,
+    as_name,
+    canonical,
+    parse,
+)
+from simrel.model.expressions.terms import COMPARISONS, SYSTEM, Const, Expr, InState, Level
+from simrel.model.problems import Problems, Reported, clip, listed, suggest
+from simrel.model.system import PLAIN_STATES
+
+Value = Expr | Curve | Distribution
+
+KINDS = {
+    "parameters": "a parameter",
+    "components": "a component",
+    "standby": "a standby group",
+    "crews": "a crew",
+    "spares": "a stock of spares",
+    "shocks": "a shock",
+    "blocks": "a block",
+    "measures": "a measure",
+}
+CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": 1.0, "false": 0.0}
+
+
+@dataclass(frozen=True)
+class Entity:
+    """Something with a name. ``table`` is the top-level key under which it was declared."""
+
+    table: str
+    name: str
+    definition: Any = None
+
+
+@dataclass(frozen=True)
+class Members:
+    """What expressions need to know of a component."""
+
+    count: int
+    states: tuple[str, ...]
+    up: frozenset[str]
+    plain: bool = False
+
+
+@dataclass
+class Scope:
+    """The names of one model. What is missing from ``parts``, ``groups`` or ``sizes`` had a mistake."""
+
+    problems: Problems = field(default_factory=Problems)
+    algebra: Algebra = field(default_factory=Algebra)
+    entities: dict[str, Entity] = field(default_factory=dict)
+    parts: dict[str, Members] = field(default_factory=dict)
+    groups: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    sizes: dict[str, int] = field(default_factory=dict)  # the most in service, at work or on the shelf
+    values: dict[str, Value | None] = field(default_factory=dict)
+    bound: dict[str, Value] = field(default_factory=dict)  # such as a claim's t
+    used: set[str] = field(default_factory=set)
+    defining: str | None = None
+
+    def declare(self, table: str, name: str, definition: Any = None) -> None:
+        key, path = canonical(name), (table, name)
+        if key in self.entities:
+            self.problems.add(path, f"`{clip(name)}` is also {KINDS[self.entities[key].table]}; rename one")
+            return
+        if not name.isidentifier():
+            self.problems.add(path, f"a name has only letters, digits and `_`; write `{clip(as_name(name))}`")
+        elif name.lower() in KEYWORDS or (name in measures.LONG_RUN and table != "measures"):
+            self.problems.add(path, f"`{name}` is a built-in word; choose another name")
+        self.entities[key] = Entity(table, name, definition)
+
+    def declared(self, table: str, name: str) -> Entity | None:
+        """None if the name was taken by something else."""
+        entity = self.entities[canonical(name)]
+        return entity if (entity.table, entity.name) == (table, name) else None
+
+    def find(self, name: str, *tables: str) -> Entity:
+        """What a name stands for, which must have been declared in one of these tables."""
+        entity = self.entities.get(canonical(name))
+        wanted = " or ".join(KINDS[table] for table in tables)
+        if entity is None:
+            if any((table,) in self.problems.muted for table in tables):
+                raise Reported
+            known = (other.name for other in self.entities.values() if other.table in tables)
+            hint = suggest(name, known, f"declare it as [{tables[0]}.{clip(name)}]")
+            raise InputError(f"`{clip(name)}` is not {wanted}{hint}")
+        if entity.table not in tables:
+            raise InputError(f"`{clip(name)}` is {KINDS[entity.table]}, but {wanted} is needed here")
+        return entity
+
+    def defined(self, entity: Entity) -> Value:
+        """The value of a parameter, block or measure."""
+        if entity.name not in self.values:
+            self._define(entity)
+        if (value := self.values[entity.name]) is None:
+            raise Reported
+        return value
+
+    def _needs(self, entity: Entity) -> Iterator[Entity]:
+        if not isinstance(entity.definition, str):
+            return
+        parsed = self.problems.attempt((entity.table, entity.name), parse, entity.definition)
+        for name, _ in parsed.names if parsed else ():
+            other = self.entities.get(name)
+            if other and other.table == entity.table and not self._means_built_in(name, entity.name):
+                yield other
+
+    def _define(self, first: Entity) -> None:
+        # Depth first with a stack of its own: thousands of blocks may each build on the one before.
+        open_: dict[str, tuple[Entity, Iterator[Entity]]] = {first.name: (first, self._needs(first))}
+        self.values[first.name] = None
+        outer = self.defining, self.bound
+        while open_:
+            entity, needs = open_[next(reversed(open_))]
+            path, other = (entity.table, entity.name), next(needs, None)
+            if other is None:
+                self.defining, self.bound = entity.name, {}
+                value = self.problems.attempt(path, self.read, entity.definition, Context(entity.table))
+                self.values[entity.name] = value
+                open_.popitem()
+            elif other.name in open_:
+                circle = list(open_)[list(open_).index(other.name) :]
+                self.problems.add(path, f"this is defined by itself, through {listed(circle)}")
+            elif other.name not in self.values:
+                self.values[other.name] = None
+                open_[other.name] = other, self._needs(other)
+        self.defining, self.bound = outer
+
+    def _means_built_in(self, name: str, within: str | None) -> bool:
+        """In ``mttff = "mttff / 8760"`` the second is the built-in measure."""
+        return name == within and name.lower() in measures.LONG_RUN
+
+    def read(self, given: Any, context: Context) -> Value:
+        """The value of what a key holds: a number, an expression or a distribution."""
+        if isinstance(given, Distribution):
+            return given
+        if not isinstance(given, str):
+            return Const(float(given))
+        try:
+            return self.lower(parse(given).tree, context)
+        except RecursionError:
+            raise InputError("the expression has too many levels of nesting") from None
+
+    def lower(self, node: Node, context: Context) -> Value:
+        if isinstance(node, float):
+            return Const(node)
+        if isinstance(node, Name):
+            return self._named(node, context)
+        if isinstance(node, Call):
+            return functions.call(self, node, context)
+        if isinstance(node, Chain):
+            return self._chain(node, context)
+        if isinstance(node, Prefix):
+            if node.sign == "not":
+                return pointwise(partial(self.algebra.op, "not"), self.condition(node.operand, context))
+            return pointwise(partial(self.algebra.op, "*", Const(-1.0)), self.amount(node.operand, context))
+        if isinstance(node, Range):
+            if context is not Context.MEASURE:
+                raise InputError(
+                    "a range stands only for the time of a measure, as in `availability(0:40:0.5)`"
+                )
+            self.algebra.spend(1)  # which stops here if earlier ranges have used up the limit
+            curve = measures.grid(*(self.number(part) for part in (node.start, node.end, node.step)))
+            self.algebra.spend(len(curve.times))
+            return curve
+        if isinstance(node, str):
+            raise InputError(f"leave out the inner quotes around `{clip(node)}`")
+        raise InputError("a list stands only as an argument of a distribution")
+
+    def _chain(self, node: Chain, context: Context) -> Expr | Curve:
+        sign, op = node.signs[0], self.algebra.op
+        args = self.each(self.condition if sign in ("and", "or") else self.amount, node.operands, context)
+        if sign in COMPARISONS:
+            links = [pointwise(partial(op, s), *args[n : n + 2]) for n, s in enumerate(node.signs)]
+            return pointwise(partial(op, "and"), *links)
+        if sign in ("and", "or", "^"):
+            return pointwise(partial(op, sign), *args)
+        return pointwise(partial(self.algebra.series, node.signs), *args)
+
+    def each(self, lower: Any, nodes: tuple[Node, ...], context: Context) -> list[Any]:
+        """Lower several operands, and raise the mistakes of the first few wrong ones together."""
+        values, mistakes, reported = [], {}, False
+        for node in nodes:
+            try:
+                values.append(lower(node, context))
+            except Reported:
+                reported = True
+            except InputError as error:
+                if len(error.problems) > 10 or self.algebra.exhausted:
+                    raise
+                mistakes.update(dict.fromkeys(error.problems))
+                if len(mistakes) >= 10:
+                    break
+        if mistakes:
+            raise InputError(*mistakes)
+        if reported:
+            raise Reported
+        return values
+
+    def amount(self, node: Node, context: Context) -> Expr | Curve:
+        return self.not_a_law(self.lower(node, context))
+
+    def not_a_law(self, value: Value) -> Expr | Curve:
+        if isinstance(value, Distribution):
+            raise InputError(
+                f"`{clip(value)}` is a distribution, but a number is needed here; "
+                "use `mean(...)`, or change the distribution's own arguments (`scale=`, `shift=`)"
+            )
+        return value
+
+    def number(self, node: Node) -> float:
+        return self._constant(self.lower(node, Context.FIXED)).value
+
+    def read_number(self, given: Any) -> float:
+        return self.read_constant(given).value
+
+    def read_constant(self, given: Any) -> Const:
+        return self._constant(self.read(given, Context.FIXED))
+
+    def _constant(self, value: Value) -> Const:
+        number = self.not_a_law(value)
+        assert isinstance(number, Const)
+        return number
+
+    def read_state(self, given: Any) -> Expr:
+        state = self.not_a_law(self.read(given, Context.STATE))
+        assert not isinstance(state, Curve)
+        return state
+
+    def condition(self, node: Node, context: Context) -> Expr | Curve:
+        return pointwise(partial(self.as_condition, node=node), self.amount(node, context))
+
+    def as_condition(self, expr: Expr, node: Node | None = None) -> Expr:
+        if self.algebra.facts(expr).condition:
+            return expr
+        text = clip(describe(expr, 100))
+        if isinstance(node, Name) and not isinstance(expr, Const):
+            text = ".".join(filter(None, (node.text, node.state)))
+        if isinstance(expr, InState | Level):
+            most = self.parts[expr.part].count if isinstance(expr, InState) else self.sizes[expr.name]
+            raise InputError(
+                f"`{text}` counts up to {most}, so it is ambiguous as a condition; "
+                f"write `{text} >= 1` for any, or `{text} >= {most}` for all"
+            )
+        raise InputError(
+            f"`{text}` is a number, but a condition is needed here; compare it, as in `{text} >= 1`"
+        )
+
+    def _named(self, node: Name, context: Context) -> Value:
+        name, word = node.text, node.text.lower()
+        entity = None if self._means_built_in(name, self.defining) else self.entities.get(name)
+        if node.state is not None:
+            self.require(context, Context.STATE, f"{name}.{node.state}")
+            found = [self.in_state(part, frozenset([state])) for part, state in self.states(node)]
+            return self.algebra.op("+", *found)
+        if context is Context.AGE and word == "age" and (name == "age" or entity is None):
+            return self.algebra.leaf(functions.AGE)
+        if entity is not None:
+            return self._entity(entity, context)
+        if name in self.bound:
+            return self.bound[name]
+        if word in CONSTANTS:
+            return Const(CONSTANTS[word])
+        if word == "system":
+            self.require(context, Context.STATE, name)
+            return self.algebra.leaf(SYSTEM, condition=True)
+        if word in measures.LONG_RUN:
+            self.require(context, Context.MEASURE, name)
+            return measures.long_run(self.algebra, word)
+        if any((table,) in self.problems.muted for table in KINDS):
+            raise Reported
+        if example := functions.example(word):
+            raise InputError(f"`{name}` needs arguments, as in `{example}`")
+        if context == Context.MEASURE and word in measures.ACRONYMS:
+            raise InputError(f"unknown name `{name}`; write {measures.ACRONYMS[word]}")
+        built_in = {Context.STATE: ["system"], Context.MEASURE: measures.LONG_RUN, Context.AGE: ["age"]}
+        known = [*built_in.get(context, ()), *(other.name for other in self.entities.values())]
+        mend = "declare it under [parameters]" if context in (Context.FIXED, Context.AGE) else ""
+        raise InputError(f"unknown name `{clip(name)}`{suggest(name, known, mend)}")
+
+    def _entity(self, entity: Entity, context: Context) -> Value:
+        name = entity.name
+        self.used.add(name)
+        if entity.table == "parameters":
+            return self.defined(entity)
+        if entity.table == "measures":
+            self.require(context, Context.MEASURE, name)
+            return self.defined(entity)
+        uses = {
+            "crews": "`busy({0})` or `away({0})`",
+            "spares": "`stock({0})`",
+            "shocks": "`failure_share({0})`",
+        }
+        if entity.table in uses:
+            raise InputError(f"`{name}` is {KINDS[entity.table]}; write {uses[entity.table].format(name)}")
+        self.require(context, Context.STATE, name)
+        if entity.table == "blocks":
+            return self.defined(entity)
+        if entity.table == "standby":
+            return self.level("serving", name)
+        return self.in_state(name, self.members(name).up)
+
+    def require(self, context: Context, needed: Context, text: str) -> None:
+        """Refuse a state or a measure where it has no meaning."""
+        if context is needed:
+            return
+        text = clip(text)
+        if needed is Context.MEASURE:
+            raise InputError(f"`{text}` is a measure, which cannot be used here")
+        if context is Context.MEASURE:
+            raise InputError(
+                f"`{text}` is a state, not a measure; put it in `probability(...)` or `average(...)`"
+            )
+        raise InputError(f"`{text}` changes with the system's state, but only parameters can be used here")
+
+    def members(self, part: str) -> Members:
+        if part not in self.parts:
+            raise Reported
+        return self.parts[part]
+
+    def in_state(self, part: str, states: frozenset[str]) -> Expr:
+        if not states:
+            return Const(0.0)
+        return self.algebra.leaf(InState(part, states), condition=self.members(part).count == 1)
+
+    def level(self, kind: Any, name: str) -> Expr:
+        if name not in self.sizes:
+            raise Reported
+        return self.algebra.leaf(Level(kind, name), condition=self.sizes[name] <= 1)
+
+    def parts_of(self, name: str) -> tuple[str, ...]:
+        """A component, or the components of a group."""
+        entity = self.find(name, "components", "standby")
+        self.used.add(entity.name)
+        if entity.table == "standby" and entity.name not in self.groups:
+            raise Reported
+        return self.groups.get(entity.name, (entity.name,))
+
+    def states(self, node: Name) -> list[tuple[str, str]]:
+        """The components and their states that ``name.state`` means."""
+        found, known = [], dict[str, None]()
+        wanted = canonical(str(node.state))
+        for part in self.parts_of(node.text):
+            members = self.members(part)
+            known.update(dict.fromkeys(members.states))
+            word = wanted.lower() if members.plain else wanted
+            found += [(part, state) for state in members.states if canonical(state) == word]
+        if not found:
+            hint = suggest(wanted, known)
+            if wanted.lower() in ("up", "down") and tuple(known) == PLAIN_STATES:
+                hint = f"; `{node.text}` counts the units that are up, and `down({node.text})` the others"
+            raise InputError(f"`{clip(node.text)}` has no state `{clip(wanted)}`{hint}")
+        return found
+
+    def point_key(self, text: str, time: float) -> str:
+        """The text of a curve, made into that of one of its points."""
+        parsed, shown = parse(text), short(time)
+        edits = [(span, shown) for span in parsed.ranges]
+        for name, (_, end) in parsed.names:
+            if name in self.entities and isinstance(self.values.get(self.entities[name].name), Curve):
+                edits.append(((end, end), f"({shown})"))
+        for (start, end), new in sorted(edits, reverse=True):
+            text = text[:start] + new + text[end:]
+        return text

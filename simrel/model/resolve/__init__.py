@@ -1,0 +1,211 @@
+"""From a description to what engines and baselines read: every name looked up, and every number checked."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from threading import RLock
+from typing import TYPE_CHECKING, Any
+
+from simrel import limits
+from simrel.errors import InputError
+from simrel.model import fields
+from simrel.model.distributions import Distribution
+from simrel.model.expressions.algebra import Curve
+from simrel.model.expressions.context import Context
+from simrel.model.expressions.measures import DEFAULTS, LONG_RUN, long_run
+from simrel.model.expressions.scope import CONSTANTS, KINDS, Scope
+from simrel.model.expressions.syntax import parse
+from simrel.model.expressions.terms import Const, Expr, Measure
+from simrel.model.problems import Problems, clip, suggest
+from simrel.model.resolve import claims, lint
+from simrel.model.resolve.claims import Claim as Claim
+from simrel.model.resolve.keys import Keys
+from simrel.model.resolve.structure import read_system
+
+if TYPE_CHECKING:
+    from simrel.model.description import Description
+
+_LOCK = RLock()  # a scope is changed by each question that is put to it
+
+
+@dataclass(frozen=True)
+class RunKeys:
+    """The numbers of [run]. What it leaves out is None."""
+
+    replications: int | None
+    precision: float | None
+    budget: int | None
+    confidence: float | None
+    seed: int | None
+
+
+def resolve(model: Description) -> Resolved:
+    """Check a model. Raises InputError, with all of its mistakes."""
+    if model._resolved is None:
+        model._resolved = Resolved(model, Problems(model._source))
+    return model._resolved
+
+
+class Resolved:
+    """A checked model: its ``system``, the values of its ``parameters``, and the numbers of its ``run``."""
+
+    def __init__(self, model: Description, problems: Problems) -> None:
+        self.model = model
+        self._slips = Problems(problems.source)
+        self._scope = scope = Scope(problems)
+        for table in KINDS:
+            for name, definition in getattr(model, table).items():
+                scope.declare(table, name, definition)
+        values = self._define("parameters")
+        self.system = read_system(model, scope, self._slips)
+        self._define("measures")
+        for name in model.measures:
+            self._check_measure(name)
+        self.run = self._read_run()
+        for key, claimed in model.claims.items():
+            problems.attempt(("claims", key), self._check_claim, key, claimed)
+        problems.stop()
+        self.parameters: dict[str, float | Distribution] = {
+            name: value.value if isinstance(value, Const) else value for name, value in values.items()
+        }
+        self._used = set(scope.used)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return resolve, (self.model,)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Notices from reading the model's files, and its likely slips."""
+        found = [
+            *self._slips.found,
+            *islice(lint.find(self.model, self.system, self._used), limits.PROBLEMS + 1),
+        ]
+        lines = [self._slips.line(*slip) for slip in found[: limits.PROBLEMS]]
+        return [*self.model._notices, *lines] + ["there are more warnings"] * (len(found) > len(lines))
+
+    def measures(self, texts: Iterable[str] | str | None = None) -> list[Measure]:
+        """These measures, or else the model's own choice. A curve gives one for each of its points."""
+        if texts is None:
+            texts = self.model.run.measures or (*DEFAULTS, *self.model.measures)
+        found: dict[str, Measure] = {}
+        with self._asked() as problems:
+            for text in [texts] if isinstance(texts, str) else texts:
+                points = problems.attempt((f"measure `{clip(text, 48)}`",), self._points, text)
+                for point in points or ():
+                    if point.curve or point.key not in found:
+                        found[point.key] = point
+                if len(found) > limits.MEASURES:
+                    raise InputError(
+                        f"more than {limits.MEASURES:,} measures and points of curves are asked for"
+                    )
+        return list(found.values())
+
+    def claims(self, extra: Mapping[str, Any] | None = None) -> list[Claim]:
+        """The claims at the model's parameters. ``extra`` adds to them, or replaces those of its keys."""
+        found: list[Claim] = []
+        with self._asked() as problems:
+            problems.source = None if extra else self.model._source
+            for key, claimed in {**self.model.claims, **(extra or {})}.items():
+                found += problems.attempt(("claims", key), self._claims, key, claimed) or ()
+        return found
+
+    def value(self, text: str | float) -> float | Distribution:
+        """An expression in the parameters."""
+        with self._asked():
+            value = self._scope.read(text, Context.FIXED)
+        assert isinstance(value, Const | Distribution)
+        return value.value if isinstance(value, Const) else value
+
+    def number(self, text: str | float) -> float:
+        with self._asked():
+            return self._scope.read_number(text)
+
+    @contextmanager
+    def _asked(self) -> Iterator[Problems]:
+        with _LOCK:
+            self._scope.algebra.spent = 0
+            yield (problems := Problems())
+            problems.stop()
+
+    def _define(self, table: str) -> dict[str, Any]:
+        scope, values = self._scope, {}
+        for name in getattr(self.model, table):
+            if entity := scope.declared(table, name):
+                values[name] = scope.problems.attempt((table, name), scope.defined, entity)
+        return values
+
+    def _check_measure(self, name: str) -> None:
+        scope, path = self._scope, ("measures", name)
+        if scope.declared(*path) and (value := scope.values[name]) is not None:
+            scope.problems.attempt(path, scope.not_a_law, value)
+            if name in LONG_RUN and value != long_run(scope.algebra, name):
+                self._slips.add(path, f"this hides the built-in `{name}`; another name would be clearer")
+
+    def _points(self, text: str) -> list[Measure]:
+        if not isinstance(text, str):
+            raise InputError('a measure is given as text, such as "availability"')
+        scope = self._scope
+        value = scope.not_a_law(scope.read(text, Context.MEASURE))
+
+        def measure(key: str, formula: Expr, *curve: Any) -> Measure:
+            return Measure(key, formula, scope.algebra.facts(formula).probability, *curve)
+
+        if not isinstance(value, Curve):
+            return [measure(text, value)]
+        scope.algebra.spend(len(value.times) * (1 + len(text) // 100))
+        points = zip(value.times, value.points, strict=True)
+        return [measure(scope.point_key(text, time), formula, text, time) for time, formula in points]
+
+    def _read_run(self) -> RunKeys:
+        keys = Keys(self._scope, self._slips, ("run",), self.model.run)
+        for text in self.model.run.measures or ():
+            self._scope.problems.attempt(("run", "measures"), self._points, text)
+        keys.either("replications", "precision")
+        run = RunKeys(
+            keys.whole("replications", None, high=2**62),
+            keys.number("precision", None, above=True),
+            keys.whole("budget", None, high=2**62),
+            keys.number("confidence", None, above=True),
+            keys.whole("seed", None, low=0, high=2**128),
+        )
+        for key, example in (("precision", "0.01 for 1%"), ("confidence", "0.95 for 95%")):
+            if (getattr(run, key) or 0) >= 1:
+                keys.refuse(key, f"must be below 1; write {example}")
+        return run
+
+    def _check_claim(self, key: str, claimed: Any) -> None:
+        """What can be checked without the formula's value, which may be costly and may not be wanted."""
+        scope, path = self._scope, ("claims", key)
+        points = scope.problems.attempt(path, self._points, key)
+        free = {*CONSTANTS, "age", *(["t"] if not points or points[0].curve else [])}
+        for piece in claims.pieces(claimed) if isinstance(claimed, str) else ():
+            for name, _ in parse(piece).names:
+                if (entity := scope.entities.get(name)) and entity.table == "parameters":
+                    scope.used.add(entity.name)
+                elif name.lower() not in free and ("parameters",) not in scope.problems.muted:
+                    hint = suggest(name, self.model.parameters, "a claim is a formula in [parameters]")
+                    scope.problems.add(path, f"`{clip(name)}` is not a parameter{hint}")
+
+    def _claims(self, key: str, claimed: Any) -> list[Claim]:
+        try:
+            claimed = fields.claim(claimed)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        found = []
+        for point in self._points(key):
+            time = {} if point.at is None else {"t": point.at}
+            if callable(claimed):
+                value, tolerance = Const(claims.of_function(claimed, {**time, **self.parameters})), 0.0
+            else:
+                self._scope.bound = {name: Const(at) for name, at in time.items()}
+                try:
+                    value, tolerance = claims.of_text(claimed, self._scope.read_constant)
+                finally:
+                    self._scope.bound = {}
+            text = claimed if isinstance(claimed, str) else getattr(claimed, "__name__", "function")
+            found.append(Claim(point.key, point, value.value, tolerance, text, value.lost))
+        return found

@@ -1,0 +1,126 @@
+"""Warnings about models that are valid, but probably not what was meant."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
+
+from simrel.model.expressions.arithmetic import evaluate, leaves
+from simrel.model.expressions.terms import Expr, InState, Level
+from simrel.model.problems import Path, listed
+from simrel.model.system import ComponentSpec, Graph, Plain, ResolvedSystem, works
+
+if TYPE_CHECKING:
+    from simrel.model.description import Description
+
+Slip = tuple[Path, str]
+
+
+def find(model: Description, system: ResolvedSystem, used: set[str]) -> Iterator[Slip]:
+    """``used`` holds the names that some expression mentions."""
+    yield from _structure(system)
+    yield from _unused(model, system, used)
+    grouped = {name for group in system.groups for name in group.parts}
+    for part in system.parts:
+        yield from _component(part, part.name in grouped)
+    jobs: Counter[str] = Counter()
+    for part in system.parts:
+        for crew in {crew for _, work in works(part) for crew in work.crews}:
+            jobs[crew] += part.count * _jobs(part, crew)
+    for team in system.crews:
+        if team.start_at > jobs[team.name] and not team.start_on_duty:
+            yield (
+                ("crews", team.name, "start_at"),
+                f"the crew never starts: its load is at most {jobs[team.name]}",
+            )
+
+
+def _jobs(part: ComponentSpec, crew: str) -> int:
+    """The most jobs that one unit can have at once for a crew that serves it."""
+    if isinstance(part.kind, Plain):
+        return 1
+    sources = [edge.source for edge in part.kind.edges if crew in edge.work.crews]
+    return max(Counter(sources).values())
+
+
+def _structure(system: ResolvedSystem) -> Iterator[Slip]:
+    named = set(leaves(system.up))
+    parts = {leaf.part for leaf in named if isinstance(leaf, InState)}
+    for group in system.groups:
+        members = [name for name in group.parts if name in parts]
+        if members and Level("serving", group.name) not in named:
+            yield (
+                ("system", "up"),
+                f"this names {listed(members)} and not the group `{group.name}`, so a unit that only "
+                "stands by counts as up; name the group to count the units in service",
+            )
+    if not evaluate(system.up, _as_new(system)):
+        yield (
+            ("system", "up"),
+            "the system is down even with every unit as new; are too many units asked for?",
+        )
+
+
+def _as_new(system: ResolvedSystem) -> Callable[[Expr], int]:
+    parts = {part.name: part for part in system.parts}
+    levels = {Level("stock", shelf.name): shelf.stock for shelf in system.shelves}
+    standing_by = {}
+    for group in system.groups:
+        levels[Level("serving", group.name)] = places = group.active
+        for name in group.parts:
+            standing_by[name] = max(0, parts[name].count - places)
+            places = max(0, places - parts[name].count)
+
+    def value(leaf: Expr) -> int:
+        if not isinstance(leaf, InState):
+            return levels.get(leaf, 0)  # type: ignore[arg-type]
+        part, idle = parts[leaf.part], standing_by.get(leaf.part, 0)
+        if isinstance(part.kind, Graph):
+            return part.count * (part.kind.start in leaf.states or part.kind.up <= leaf.states)
+        return idle * ("standby" in leaf.states) + (part.count - idle) * ("working" in leaf.states)
+
+    return value
+
+
+def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Iterator[Slip]:
+    used = used | {leaf.part for leaf in leaves(system.up) if isinstance(leaf, InState)}
+    for group in system.groups:
+        if group.switch:
+            used.add(group.switch)
+        if group.name in used:
+            used.update(group.parts)
+    for name in model.components:
+        if name not in used:
+            yield ("components", name), "nothing uses this component; is it missing from `up`?"
+    for name in model.blocks:
+        if name not in used:
+            yield ("blocks", name), "nothing uses this block; is it missing from `up`?"
+    taken = {part.kind.spare for part in system.parts if isinstance(part.kind, Plain)}
+    for name in model.spares:
+        if name not in taken:
+            yield ("spares", name), f'no component takes these; add `spare = "{name}"` to one'
+    if not any(map(callable, model.claims.values())):
+        for name in model.parameters:
+            if name not in used:
+                yield ("parameters", name), "nothing uses this parameter, so setting it changes nothing"
+
+
+def _component(part: ComponentSpec, grouped: bool) -> Iterator[Slip]:
+    path, kind = ("components", part.name), part.kind
+    if math.isfinite(part.priority) and not any(work.crews for _, work in works(part)):
+        yield (*path, "priority"), "this has no effect, since the component waits for no crew"
+    if not grouped and part.when_down != "standby":
+        key = "standby_life" if isinstance(kind, Plain) and kind.standby_life is not None else "dormancy"
+        if part.dormancy or key == "standby_life":
+            yield (*path, key), "this has no effect, since the component is in no standby group"
+    if isinstance(kind, Plain) and kind.repair:
+        repair = min(kind.repair.times, key=lambda law: law.typical)
+        # The medians rule out most components at once, where a mean may need quadrature.
+        if repair.typical > kind.life.typical / 1000 and repair.mean() > kind.life.mean():
+            yield (
+                (*path, "repair"),
+                f"the mean repair ({repair.mean():.4g}) is longer than the mean life "
+                f"({kind.life.mean():.4g}); are a rate and a mean, or two units of time, mixed up?",
+            )

@@ -1,0 +1,1 @@
+"""Which runs serve which quantity, and how they grow until the measures converge."""

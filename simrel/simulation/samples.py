@@ -1,0 +1,124 @@
+"""From the sums of a set of independent runs to a reading of each quantity."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simrel.analysis.static import HAS_FAILED, span
+from simrel.estimators.quantities import ROUNDING, Cure, Doubt, Floats, QuantityEstimate, ratios
+from simrel.model.expressions.arithmetic import describe
+from simrel.model.expressions.ranges import YES_OR_NO
+from simrel.model.expressions.terms import (
+    COMPARISONS,
+    DOWN,
+    Counted,
+    Expr,
+    Failures,
+    InState,
+    Level,
+    Op,
+    Outages,
+    Quantity,
+)
+from simrel.simulation.adequacy import SampleAdequacy, Shortfall
+
+NO_FAILURE = "no failure of the system was seen"
+UNSEEN = 3.69  # events that can be expected where none was seen, at 95%
+
+
+@dataclass(frozen=True)
+class Sample:
+    """``sums`` is [group, quantity]; each column is to be divided by the total of ``weights``.
+
+    The ``runs`` lasted ``time`` in all, in which there were ``events`` and each law had its ``draws``.
+    """
+
+    source: str
+    sums: Floats
+    weights: Floats
+    runs: int
+    time: float
+    events: float
+    draws: NDArray[np.int64]
+
+
+def read(
+    sample: Sample,
+    quantities: Sequence[Quantity],
+    episodes: SampleAdequacy,
+    unsettled: Shortfall | None = None,
+) -> dict[Quantity, QuantityEstimate]:
+    """Each quantity's ratio of sums, with the doubts that the model and the sample raise."""
+    values, errors = ratios(sample.sums, sample.weights)
+    unseen = episodes.unseen(sample.draws, sample.time, sample.events) if sample.time else None
+    shortfalls: list[tuple[Shortfall | None, Cure]] = [(unseen, "more"), (unsettled, "longer")]
+    length = episodes.typical_length or sample.time / max(1.0, sample.events)
+    found = {}
+    for n, quantity in enumerate(quantities):
+        subject, value, long_run = quantity.subject, float(values[n]), quantity.kind == "long_run"
+        if not math.isfinite(value):
+            found[quantity] = QuantityEstimate(
+                math.nan, reason=f"{describe(subject, 80)} is at times not a finite number"
+            )
+            continue
+        trials = None
+        if isinstance(subject, Counted):
+            limits = (0.0, math.inf)
+            each = span(quantity)
+            grain = 1 / sample.time if long_run else each / sample.runs
+            reach = 1.0 if long_run else each * each if quantity.kind == "transform" else quantity.argument
+        else:
+            low, high = episodes.analysis.ever.range(subject)
+            limits = (low * span(quantity), high * span(quantity))
+            width = high - low if high - low < math.inf else max(1.0, abs(value) / span(quantity))
+            reach = width * span(quantity)
+            if quantity.kind == "at":
+                grain = width / sample.runs
+                trials = sample.runs if (low, high) == YES_OR_NO and _is_whole(subject) else None
+            elif long_run:
+                grain = width * min(length / sample.time, 1 / sample.runs if length == math.inf else 1.0)
+            else:
+                lasts = math.inf if subject == Level("unfailed") else length
+                grain = width * min(lasts, span(quantity)) / sample.runs
+        doubts = []
+        for shortfall, cure in shortfalls:
+            if shortfall and not trials:
+                size = reach * (shortfall.rate if isinstance(subject, Counted) else shortfall.share)
+                doubts.append(
+                    Doubt(shortfall.text, size, cure if shortfall.curable else "none", bounded=True)
+                )
+        reason = None
+        reached = [limit for limit in limits if math.isclose(value, limit, rel_tol=ROUNDING)]
+        if reached and not errors[n].any():
+            value = reached[0]
+            reason = _not_seen(subject, value)
+            if long_run and subject == DOWN and value:  # another run may not have been stuck at all
+                grain = 1 / sample.runs
+            doubts.insert(0, Doubt(f"{reason}, so there is only a bound", UNSEEN * grain))
+        value = min(max(value, limits[0]), limits[1])  # rounding may carry a share past 1
+        found[quantity] = QuantityEstimate(
+            value, sample.source, errors[n], grain, limits, trials, tuple(doubts), reason
+        )
+    return found
+
+
+def _is_whole(expr: Expr) -> bool:
+    """Whether it takes only whole values, so that between 0 and 1 it is a yes or a no."""
+    if isinstance(expr, Op):
+        return expr.name in (*COMPARISONS, "and", "or", "not", "floor", "ceil")
+    return isinstance(expr, InState | Level)
+
+
+def _not_seen(subject: Expr | Counted, value: float) -> str:
+    if subject in (DOWN, HAS_FAILED) and value:
+        return "the system was never seen up" if subject == DOWN else "the system failed in every run"
+    if subject in (DOWN, HAS_FAILED, Failures(), Outages()):
+        return NO_FAILURE
+    if isinstance(subject, Counted):
+        return f"{describe(subject, 80)}: none was seen"
+    return f"{describe(subject, 80)} was never seen to vary"

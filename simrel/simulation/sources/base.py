@@ -1,0 +1,153 @@
+"""What a source of runs offers, and what all sources of one simulation share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Protocol
+
+from simrel.analysis.static import StaticAnalysis
+from simrel.engines.interface import Engine, prepare
+from simrel.engines.plan import Plan, Probe, Timing, timings
+from simrel.engines.streams import family_key
+from simrel.estimators.quantities import QuantityEstimate
+from simrel.model.expressions.terms import Counted, Expr, Quantity
+from simrel.model.system import Graph, ResolvedSystem
+from simrel.simulation.adequacy import SampleAdequacy
+from simrel.simulation.settings import Settings
+from simrel.simulation.workers import Workers
+
+LOOPS = (
+    "events follow each other without end in zero time; look for times of 0 that lead back to each other, "
+    "or a life_factor below 1 without replace_at"
+)
+
+
+@dataclass(frozen=True)
+class Order:
+    """One round's work: grow to ``factor`` times the present size, for about ``allowance`` events at most.
+
+    ``longer`` asks for longer histories, of which more is discarded. ``most`` is the source's share of all
+    that is left of the budget: a single run that needs more is given up.
+    """
+
+    factor: float
+    longer: bool
+    allowance: float
+    most: float
+
+
+class Source(Protocol):
+    """Independent runs from which some quantities are estimated.
+
+    ``name`` names its family of random numbers, so that sources are independent of each other. ``cost`` is
+    its charge on the budget: its events, or more where runs have hardly any. It is ``ready`` once it is large
+    enough to be judged, and ``finished`` when it cannot grow: it has all its replications, or cannot afford
+    another round.
+    """
+
+    name: str
+    quantities: Sequence[Quantity]
+    events: int
+    cost: float
+    finished: bool
+
+    @property
+    def runs(self) -> int: ...
+
+    @property
+    def ready(self) -> bool: ...
+
+    @property
+    def method(self) -> str:
+        """In words: what a run is, how many there are, and how long."""
+
+    def foreseen(self, factor: float) -> float:
+        """About what it will have cost at that many times its size, or with all its replications."""
+
+    def grow(self, order: Order, workers: Workers) -> Source:
+        """Do a round. Returns the source that carries on, which is this one unless it finds itself unfit."""
+
+    def read(self) -> dict[Quantity, QuantityEstimate]:
+        """The readings so far. This must work after an interrupt at any point of ``grow``."""
+
+
+@dataclass
+class RunContext:
+    """``asides`` has the quantities that splitting was tried on: why it did not serve, or "" if it does."""
+
+    system: ResolvedSystem
+    settings: Settings
+    asides: dict[Quantity, str] = field(default_factory=dict)
+
+    @cached_property
+    def analysis(self) -> StaticAnalysis:
+        return StaticAnalysis(self.system)
+
+    @cached_property
+    def timings(self) -> tuple[Timing, ...]:
+        return timings(self.system)
+
+    @cached_property
+    def units(self) -> int:
+        return sum(part.count for part in self.system.parts)
+
+    @cached_property
+    def has_chances(self) -> bool:
+        """Whether anything but a time is drawn."""
+        system = self.system
+        graphs = [part.kind for part in system.parts if isinstance(part.kind, Graph)]
+        return (
+            any(len(edge.targets) > 1 for graph in graphs for edge in graph.edges)
+            or any(0 < group.switch_success < 1 for group in system.groups)
+            or any(0 < shock.probability < 1 for shock in system.shocks)
+        )
+
+    @cached_property
+    def deterministic(self) -> bool:
+        return not self.has_chances and not any(map(is_random, self.timings))
+
+    def engine(self, probes: Iterable[Probe]) -> Engine:
+        return prepare(Plan(self.system, tuple(probes)), self.settings.engine)
+
+    def family(self, name: str) -> int:
+        return family_key(self.settings.seed, name)
+
+    def episodes(self, quantities: Iterable[Quantity], horizon: float = math.inf) -> SampleAdequacy:
+        relevant = self.analysis.relevant({quantity.subject for quantity in quantities})
+        key = frozenset(relevant), horizon
+        if key not in self._episodes:
+            uses = [(timing.owner, timing.purpose, timing.law) for timing in self.timings]
+            self._episodes[key] = SampleAdequacy(self.analysis, uses, relevant, horizon)
+        return self._episodes[key]
+
+    @cached_property
+    def _episodes(self) -> dict[tuple[frozenset[str], float], SampleAdequacy]:
+        return {}
+
+
+def hand_over(old: Source, new: Source) -> Source:
+    """What the old source has spent stays spent."""
+    new.events, new.cost = old.events, old.cost
+    return new
+
+
+def is_random(timing: Timing) -> bool:
+    return timing.law.constant is None and not timing.law.never
+
+
+def running_total(subject: Expr | Counted) -> Probe:
+    return Probe("count" if isinstance(subject, Counted) else "integral", subject)
+
+
+def unknown(quantities: Iterable[Quantity], reason: str) -> dict[Quantity, QuantityEstimate]:
+    """Readings of quantities that have no value, and never will."""
+    return {quantity: QuantityEstimate(math.nan, reason=reason) for quantity in quantities}
+
+
+def certain(readings: dict[Quantity, QuantityEstimate], reason: str) -> dict[Quantity, QuantityEstimate]:
+    return {
+        quantity: QuantityEstimate(reading.value, reason=reason) for quantity, reading in readings.items()
+    }

@@ -1,0 +1,168 @@
+"""Which quantities are certain, and which source serves each of the others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+from simrel.analysis.deterministic_prefix import deterministic_prefix
+from simrel.analysis.static import HAS_FAILED
+from simrel.estimators.quantities import QuantityEstimate
+from simrel.model.expressions.terms import MTTFF, UNFAILED, Quantity
+from simrel.simulation.sources.base import RunContext, Source, unknown
+from simrel.simulation.sources.cycles import Cycles, may_cycle
+from simrel.simulation.sources.histories import Histories
+from simrel.simulation.sources.missions import NO_CHANCE, FirstFailures, Missions
+from simrel.simulation.sources.rarity import is_rare, serves
+from simrel.simulation.sources.windows import Windows
+
+# Missions this many times shorter than others get histories of their own: they need more, and cost less.
+SHORTER = 16
+LEAST_TO_SPLIT = 700_000  # events left in the budget: for a pilot, and a first round
+MOST_PARTS = 2_000  # beyond which a copy costs too much, as does finding that out
+ASIDE = "splitting stepped aside"
+WIDEST = 50_000  # numbers read from one history
+MANY = 20_000
+
+
+def choose(
+    context: RunContext, horizons: Mapping[Quantity, float]
+) -> tuple[dict[Quantity, QuantityEstimate], list[Source]]:
+    """``horizons`` maps each quantity to the length of history that it needs: that of its whole curve."""
+    known = {q: reading for q in horizons if (reading := context.analysis.proven(q)) is not None}
+    endless = [q for q in horizons if q not in known and q.kind != "long_run" and horizons[q] == math.inf]
+    known |= unknown((q for q in endless if q != MTTFF), "it would take a history without end")
+    sure: list[Quantity] = []
+    if from_start := [q for q in horizons if q not in known and q.kind != "long_run"]:
+        quiet = deterministic_prefix(context)
+        if quiet.failure is not None:
+            known |= {q: _given(q, quiet.failure) for q in from_start if q.subject in (UNFAILED, HAS_FAILED)}
+        sure = [q for q in from_start if q not in known and q.kind != "transform" and q != MTTFF]
+        sure = [q for q in sure if quiet.covers(q.argument)]
+    settled = {*known, *sure}
+    sources = by_method(context, {q: horizon for q, horizon in horizons.items() if q not in settled})
+    return known, [Missions(context, "sure", sure, sure=True), *sources] if sure else sources
+
+
+def by_method(context: RunContext, horizons: Mapping[Quantity, float]) -> list[Source]:
+    """The one place where the method is chosen."""
+    sources = plain(context, horizons)
+    if context.settings.method == "rare":
+        return [new for source in sources for new in _with_splitting(context, source)]
+    return sources
+
+
+def reconsider(
+    context: RunContext, sources: list[Source], readings: Mapping[Quantity, QuantityEstimate]
+) -> list[Source]:
+    """After a round: ``auto`` begins with plain sources, and splits where they find failures to be rare."""
+    if context.settings.method != "auto" or context.settings.engine != "compiled" or context.deterministic:
+        return sources
+    found: list[Source] = []
+    for n, source in enumerate(sources):
+        left = context.settings.budget - sum(other.cost for other in (*found, *sources[n:]))
+        is_open = source.name != "sure" and context.asides.keys().isdisjoint(source.quantities)
+        if is_open and left > LEAST_TO_SPLIT and is_rare(context, source, readings):
+            found += _with_splitting(context, source)
+        else:
+            found.append(source)
+    return found
+
+
+def _with_splitting(context: RunContext, source: Source) -> list[Source]:
+    """A plain source's successors: those that split, and a plain one for what they do not serve."""
+    served = [quantity for quantity in source.quantities if serves(quantity)]
+    if context.settings.method == "rare":
+        others = (quantity for quantity in source.quantities if not serves(quantity))
+        context.asides |= dict.fromkeys(others, "splitting serves only the system's failures and down time")
+    if not served:
+        return [source]
+    if len(context.system.parts) > MOST_PARTS:
+        context.asides |= dict.fromkeys(served, f"{ASIDE}: the model has more than {MOST_PARTS:,} components")
+        return [source]
+    from simrel.simulation.sources.splitting import Unfit, split
+
+    lasting = served[0].kind == "long_run"
+    # A copy ends when the danger has passed, and forgets that it failed. So first failures need runs that
+    # end at them.
+    kinds = {
+        f"split {'long run' if lasting else source.name}": [q for q in served if q.subject != HAS_FAILED],
+        f"split first failures in {source.name}": [q for q in served if q.subject == HAS_FAILED],
+    }
+    found = []
+    for name, quantities in kinds.items():
+        try:
+            found += [split(context, name, quantities)] if quantities else []
+            context.asides |= dict.fromkeys(quantities, "")
+        except Unfit as reason:
+            context.asides |= dict.fromkeys(quantities, f"{ASIDE}: {reason}")
+    if not found:
+        return [source]
+    found[0].events, found[0].cost = found[0].events + source.events, found[0].cost + source.cost
+    if rest := [quantity for quantity in source.quantities if context.asides.get(quantity) != ""]:
+        found.append(long_run(context, rest) if lasting else Missions(context, source.name, rest))
+    return found
+
+
+def plain(context: RunContext, horizons: Mapping[Quantity, float]) -> list[Source]:
+    """The sources of plain simulation."""
+    sources: list[Source] = []
+    if lasting := [quantity for quantity in horizons if quantity.kind == "long_run"]:
+        sources.append(long_run(context, lasting))
+    for name, kinds in (("missions", ("at", "integral")), ("transforms", ("transform",))):
+        own = {q: horizon for q, horizon in horizons.items() if q.kind in kinds and q != MTTFF}
+        sources += [Missions(context, f"{name} {n}", band) for n, band in enumerate(bands(own), 1)]
+    if MTTFF in horizons:
+        sources.append(FirstFailures(context))
+    return sources
+
+
+def long_run(context: RunContext, quantities: Sequence[Quantity]) -> Source:
+    def many() -> Source:
+        """Where histories end in different places, it is their number that gives precision."""
+        return Windows(context, quantities, max(32, min(MANY, context.settings.budget // 50_000)))
+
+    def histories() -> Source:
+        wanted = context.settings.replications
+        if wanted:
+            return Windows(context, quantities, wanted)
+        few = Histories(context, quantities, at_rest=many)
+        return many() if any(len(reach.closed) > 1 for reach in few.episodes.reaches) else few
+
+    return Cycles(context, quantities, histories) if may_cycle(context) else histories()
+
+
+def bands(horizons: Mapping[Quantity, float]) -> list[list[Quantity]]:
+    """Quantities whose horizons are alike, the longest first."""
+    found: list[list[Quantity]] = []
+    for quantity in sorted(horizons, key=lambda quantity: -horizons[quantity]):
+        if not found or horizons[quantity] * SHORTER < horizons[found[-1][0]]:
+            found.append([])
+        found[-1].append(quantity)
+    return [part for band in found for part in _narrow(band)]
+
+
+def _narrow(band: list[Quantity]) -> list[list[Quantity]]:
+    """Every subject is read at every time. Where that is too much, part those whose times differ."""
+    times: dict[object, list[float]] = {}
+    for quantity in band:
+        times.setdefault(quantity.subject, []).append(quantity.argument)
+    if len(times) * len({quantity.argument for quantity in band}) <= WIDEST:
+        return [band]
+    grids = {subject: hash(tuple(own)) for subject, own in times.items()}
+    parts: dict[int, list[Quantity]] = {}
+    for quantity in band:
+        parts.setdefault(grids[quantity.subject], []).append(quantity)
+    return list(parts.values())
+
+
+def _given(quantity: Quantity, failure: float) -> QuantityEstimate:
+    """A measure of the first failure, when the time of that is certain."""
+    argument = quantity.argument
+    if quantity.kind == "at":
+        value = float(failure <= argument * (1 + 1e-12))
+    elif quantity.kind == "integral":
+        value = min(argument, failure)
+    else:
+        value = -math.expm1(-argument * failure) / argument
+    return QuantityEstimate(value, reason=NO_CHANCE if failure else "the system is down from the start")

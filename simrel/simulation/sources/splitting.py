@@ -1,0 +1,290 @@
+"""Sources whose runs are split, for rare failures. See docs/methods/rare-failures.md."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from scipy.special import stdtrit
+
+from simrel.analysis.episodes import FEWEST_DRAWS, shape
+from simrel.analysis.static import span
+from simrel.analysis.structure_function import Unfit
+from simrel.engines.compiled.splitting.engine import SplittingEngine, prepared
+from simrel.engines.compiled.splitting.tables import is_smooth
+from simrel.engines.interface import Batch
+from simrel.engines.plan import Plan, Probe
+from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios, variance
+from simrel.model.expressions.terms import MTTFF, ONE, Counted, Quantity
+from simrel.simulation.adequacy import SampleAdequacy
+from simrel.simulation.samples import UNSEEN
+from simrel.simulation.sources.base import Order, RunContext, Source, running_total
+from simrel.simulation.sources.missions import FIRST_FAILURE, Schedule
+from simrel.simulation.sources.pilot import FEWEST_RUNS, Pilot
+from simrel.simulation.sources.replicated import Replicated
+from simrel.simulation.warm_up import DRIFTS, no_long_run
+from simrel.simulation.workers import Workers
+
+TRUSTED = 0.05  # half-width, over the estimate, at which enough families of copies have been seen
+HANDFUL = 0.5  # and beyond which there is no interval
+FEWEST_EVENTS = 300_000
+# Histories to failure are so skewed that a few hundred give short intervals. Take more, while they are cheap.
+AMPLE_RUNS, AMPLE_EVENTS = 512, 3_000_000
+FALSE_ALARM = 0.002  # of drift
+MOST_FAILED = 0.3  # of the histories, before the window from which the MTTFF is found
+FAILING = ("life", "standby_life", "transition", "after")  # the times that may end in a failure
+
+FEW_FAMILIES = "too few of the split histories have failed"
+NOT_SEEN = "it was not seen even with splitting"
+
+
+def split(context: RunContext, name: str, quantities: Sequence[Quantity]) -> Source:
+    """The source for quantities of one kind: a mission's, the long run's, or the MTTFF. Raises Unfit."""
+    pilot = Pilot(context)
+    relevant = context.analysis.relevant({quantity.subject for quantity in quantities})
+    ends = [t.law for t in context.timings if t.owner in relevant and t.purpose.startswith(FAILING)]
+    if not any(map(is_smooth, ends)):
+        raise Unfit("no time to failure has a hazard rate")
+    if quantities[0].kind != "long_run" and quantities[0] != MTTFF:
+        return SplitMissions(pilot, name, quantities)
+    episodes = context.episodes(quantities)
+    if heavy := [episode.label for episode in episodes.all if episode.draws == math.inf]:
+        raise Unfit(f"{heavy[0]} has an infinite variance")
+    try:
+        return _split_long_run(pilot, name, quantities, episodes)
+    except Unfit:
+        if quantities[0] != MTTFF or context.analysis.outlives(lambda law: shape(law).sd == math.inf):
+            raise
+        if not (events := pilot.events_to_failure()):
+            raise
+    source = SplitCycles(pilot, name, quantities, until="failure")
+    source.enough = min(max(FEWEST_RUNS, int(AMPLE_EVENTS / events)), AMPLE_RUNS)
+    return source
+
+
+def _split_long_run(
+    pilot: Pilot, name: str, quantities: Sequence[Quantity], episodes: SampleAdequacy
+) -> Source:
+    """Where the system settles long before it fails, runs need not wait for a failure."""
+    context = pilot.context
+    if any(reach.transient for reach in episodes.reaches) or any(no_long_run(episodes)):
+        raise Unfit("the system changes for good as time goes on")
+    if pilot.regenerates():
+        return SplitCycles(pilot, name, quantities)
+    curves = prepared(Plan(context.system, _lasting_probes(quantities)), math.inf)[0].curves
+    return SplitWindows(pilot, name, quantities, pilot.settling_time(episodes, curves))
+
+
+def _lasting_probes(quantities: Sequence[Quantity]) -> tuple[Probe, ...]:
+    """What is counted, then the time that it is divided by."""
+    if quantities[0] == MTTFF:
+        return FIRST_FAILURE
+    return (*(running_total(quantity.subject) for quantity in quantities), Probe("integral", ONE))
+
+
+class SplittingSource(Replicated):
+    """Each run is a main history with all its copies, so runs are independent and alike."""
+
+    enough = FEWEST_RUNS
+
+    def __init__(
+        self,
+        pilot: Pilot,
+        name: str,
+        quantities: Sequence[Quantity],
+        engine: SplittingEngine,
+        batch: Batch,
+    ) -> None:
+        tables, _ = prepared(engine.plan, engine.horizon)
+        self.curves, self.weight = tables.curves, tables.weight
+        super().__init__(pilot.context, name, quantities, engine.plan.probes, batch)
+        self.engine = pilot.tune(engine, batch)  # type: ignore[assignment]  # it only replicates
+        self.events, self.cost = pilot.events, float(pilot.events)
+        episodes = pilot.context.episodes(quantities, engine.horizon).all
+        self.calls = [(episode.label, episode.rate) for episode in episodes if episode.gathers]
+
+    @property
+    def ready(self) -> bool:
+        return super().ready and self.tally.events >= FEWEST_EVENTS
+
+    @property
+    def each(self) -> float:
+        return self.weight * super().each
+
+    def _add(self, count: int, cap: int, workers: Workers) -> None:
+        """The budget is charged for the time that events take in a large model."""
+        before = self.cost
+        super()._add(count, cap, replace(workers, tick=lambda events: workers.tick(self.weight * events)))
+        self.cost = before + self.weight * (self.cost - before)
+
+    def grow(self, order: Order, workers: Workers) -> Source:
+        spent = self.cost + order.allowance
+        super().grow(order, workers)
+        while not (self.ready or self.finished or self.wanted) and self.cost < spent:
+            factor = max(1.2, 1.1 * FEWEST_EVENTS / max(1, self.tally.events))
+            super().grow(replace(order, factor=factor, allowance=spent - self.cost), workers)
+        return self
+
+    def _readings(self, values: Floats, errors: Floats, time: float) -> dict[Quantity, QuantityEstimate]:
+        """``time`` is that of all the main histories."""
+        halves = 2 * np.sqrt([variance(own) for own in errors])
+        # With a handful of families the estimate may be a hundred times too low, and its error with it.
+        handful = not (halves < HANDFUL * values).any()
+        readings = {
+            quantity: self._reading(quantity, float(value), own, time, handful)
+            for quantity, value, own in zip(self.quantities, values, errors, strict=True)
+        }
+        return self._unless_cut(readings)
+
+    def _reading(
+        self, quantity: Quantity, value: float, errors: Floats, time: float, handful: bool
+    ) -> QuantityEstimate:
+        counts = isinstance(quantity.subject, Counted)
+        reach = span(quantity) if quantity.kind == "long_run" else time / self.runs
+        limits = (0.0, math.inf if counts else span(quantity))
+        half = 2 * math.sqrt(variance(errors))
+        doubts, grain, reason = [], float(np.abs(errors).max()), None
+        if handful or not 0 < value < math.inf:
+            reason = f"{FEW_FAMILIES if 0 < value < math.inf else NOT_SEEN}, so there is only a bound"
+            if quantity == MTTFF:
+                safe = min(time, value)
+                return QuantityEstimate(
+                    math.nan, self.name, doubts=(Doubt(reason),), reason=reason, survived=safe
+                )
+            # The main histories are plain ones, and only they give a bound.
+            lasts = 1.0 if counts else float(self.curves.times[-1])
+            grain = lasts / time if quantity.kind == "long_run" else span(quantity) / self.runs
+            grain, errors = max(grain, half), 0.0 * errors
+            doubts.append(Doubt(reason, UNSEEN * grain))
+        elif half > TRUSTED * value:
+            doubts.append(Doubt(f"{FEW_FAMILIES} for the interval to be trusted", half))
+        for label, rate in self.calls:
+            if rate * time < FEWEST_DRAWS:
+                # Each such wait may bring a failure, and may last as long as the time between them.
+                size = rate if counts or quantity.kind != "long_run" else 1.0
+                size *= value * value if quantity == MTTFF else reach * span(quantity)
+                text = f"splitting does not hasten {label}, and about {rate * time:.2g} have come"
+                doubts.append(Doubt(text, size))
+        return QuantityEstimate(
+            min(value, limits[1]), self.name, errors, grain, limits, None, tuple(doubts), reason
+        )
+
+    def _lasting(self, sums: Floats) -> tuple[Floats, Floats]:
+        """Values and errors from sums [group, probe] of ``_lasting_probes``."""
+        if self.quantities[0] == MTTFF:
+            return ratios(sums[:, 1:], sums[:, 0])
+        return ratios(sums[:, :-1], sums[:, -1])
+
+
+class SplitMissions(SplittingSource):
+    """As ``Missions``. HAS_FAILED must be its only subject, or none of them."""
+
+    def __init__(self, pilot: Pilot, name: str, quantities: Sequence[Quantity]) -> None:
+        self.schedule = schedule = Schedule(quantities)
+        horizon = schedule.horizon * (3 if schedule.batch.stretch else 1)
+        plan = Plan(pilot.context.system, schedule.probes)
+        engine = SplittingEngine(plan, horizon, brief=schedule.probes == FIRST_FAILURE[:1])
+        super().__init__(pilot, name, quantities, engine, schedule.batch)
+
+    @property
+    def method(self) -> str:
+        return f"splitting (RESTART) of {self.runs:,} histories of {self.schedule.length}"
+
+    def _read(self) -> dict[Quantity, QuantityEstimate]:
+        sums, sizes = self._sums()
+        values, errors = ratios(self.schedule.pick(sums), sizes)
+        return self._readings(values, errors, self.runs * self.schedule.horizon)
+
+
+class SplitCycles(SplittingSource):
+    """The MTTFF is the mean of a cycle that a failure cuts short, over the chance that one does.
+
+    That holds too for runs that only a failure ends. The chance is then 1, but its estimate from the copies
+    grows with the length of the run, and so takes most of that length's variance away.
+    """
+
+    def __init__(
+        self,
+        pilot: Pilot,
+        name: str,
+        quantities: Sequence[Quantity],
+        until: Literal["regeneration", "failure"] = "regeneration",
+    ) -> None:
+        plan = Plan(pilot.context.system, _lasting_probes(quantities))
+        engine = SplittingEngine(plan, math.inf, brief=quantities[0] == MTTFF)
+        super().__init__(pilot, name, quantities, engine, Batch(0, 0, 0, until=until))
+
+    @property
+    def method(self) -> str:
+        length = self.tally.sums[:, -1].sum() / max(1, self.runs)
+        runs = "regeneration cycles" if self.batch.until == "regeneration" else "histories to failure,"
+        return f"splitting (RESTART) of {self.runs:,} {runs} of mean length {length:.4g}"
+
+    def _read(self) -> dict[Quantity, QuantityEstimate]:
+        sums, _ = self._sums()
+        return self._readings(*self._lasting(sums), float(sums[:, -1].sum()))
+
+
+class SplitWindows(SplittingSource):
+    """Histories that are read at 1, 2 and 4 times ``start``, by when their beginning should not show.
+
+    What lies before the first mark is discarded, and the two windows after it are held against each other.
+    For the MTTFF it is kept, and histories that outlast it are taken to fail at the windows' rate for ever.
+    """
+
+    def __init__(self, pilot: Pilot, name: str, quantities: Sequence[Quantity], start: float) -> None:
+        self.start, self.change = start, ""
+        plan = Plan(pilot.context.system, _lasting_probes(quantities))
+        engine = SplittingEngine(plan, math.inf, brief=quantities[0] == MTTFF, even=True)
+        if engine.brief:
+            rows = pilot.context.engine(FIRST_FAILURE).replicate(
+                Batch(pilot.family, 0, 16, (start,), until="failure")
+            )
+            pilot.events += rows.events
+            if rows.values[:, 0, 0].mean() > MOST_FAILED:
+                raise Unfit("the system often fails before its rate of failure has settled")
+        super().__init__(pilot, name, quantities, engine, Batch(0, 0, 0, (start, 2 * start, 4 * start)))
+
+    @property
+    def method(self) -> str:
+        runs = f"splitting (RESTART) of {self.runs:,} histories of length about {4 * self.start:.4g}"
+        if self.quantities[0] != MTTFF:
+            return f"{runs}, less the first {self.start:.4g}"
+        return f"{runs}, taking the rate of first failure as constant after {self.start:.4g}{self.change}"
+
+    def grow(self, order: Order, workers: Workers) -> Source:
+        if not order.longer:
+            return super().grow(order, workers)
+        pilot = Pilot(self.context)
+        pilot.events = math.ceil(self.cost)
+        try:
+            if order.most > 2 * self.cost:
+                return SplitWindows(pilot, self.name, self.quantities, 2 * self.start)
+        except Unfit:
+            pass
+        self.finished = True  # more of the same would only bury the doubt
+        return self
+
+    def _read(self) -> dict[Quantity, QuantityEstimate]:
+        sums, sizes = self._sums()
+        first, second, last = sums.reshape(len(sums), 3, -1).transpose(1, 0, 2)
+        values, errors = self._lasting(last - first)
+        (before, early), (after, late) = self._lasting(second - first), self._lasting(last - second)
+        if self.quantities[0] == MTTFF:
+            (failed, lived), (of_failed, of_lived) = ratios(first, sizes)
+            errors = errors * (1 - failed) - values * of_failed + of_lived
+            values = lived + (1 - failed) * values
+        readings = self._readings(values, errors, float((last - first)[:, -1].sum()))
+        for n, (quantity, reading) in enumerate(readings.items()):
+            if 0 < before[n] < math.inf and 0 < after[n] < math.inf and len(sums) > 1:
+                drift, error = float(after[n] - before[n]), math.sqrt(variance(late[n] - early[n]))
+                self.change = (
+                    f" (it changes by {-drift / after[n]:.1%} ± {2 * error / after[n]:.1%} from there on)"
+                )
+                limit = stdtrit(len(sums) - 1, 1 - FALSE_ALARM / (2 * len(values))) * error
+                if abs(drift) > limit and not reading.doubts:
+                    readings[quantity] = replace(reading, doubts=(Doubt(DRIFTS, abs(drift), "longer"),))
+        return readings

@@ -1,0 +1,177 @@
+"""Whether long histories have settled into a long run, and whether there is one to settle into."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from simrel.analysis.reachability import Reachability
+from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios
+from simrel.model.expressions.terms import Counted, Expr, InState, Op, Quantity
+from simrel.model.system import Plain
+from simrel.simulation.adequacy import SampleAdequacy
+from simrel.simulation.samples import Sample, read
+
+FEWEST_PERIODS = 16  # of a calendar, before anything is kept
+MOST_CORRELATION = 0.6
+USE_A_MISSION = "measure over a mission, as in mean_availability(t)"
+
+DRIFTS = f"the estimate still drifts, so there may be no long run (if so, {USE_A_MISSION})"
+KEEPS_APART = "each history keeps to a level of its own, so the long run may depend on the history"
+AT_REST = (
+    "every history came to rest in a state that it cannot leave, so the long run may depend on the history; "
+    "this is its mean, and for more precision measure at a late time, as in availability(t)"
+)
+
+
+@dataclass(frozen=True)
+class Window:
+    """What groups of histories tallied over a stretch of time, which begins at about ``start``.
+
+    ``sums`` is [group, column]: the quantities, then the time that units spent in transient states.
+    """
+
+    start: float
+    sums: Floats
+    times: Floats
+    draws: NDArray[np.int64]
+    events: float
+
+    def __add__(self, later: Window) -> Window:
+        return Window(
+            self.start,
+            self.sums + later.sums,
+            self.times + later.times,
+            self.draws + later.draws,
+            self.events + later.events,
+        )
+
+
+def transient(episodes: SampleAdequacy) -> Expr | None:
+    """How many units are in states that they will leave for good."""
+    counts = [InState(reach.part.name, reach.transient) for reach in episodes.reaches if reach.transient]
+    return Op("+", tuple(counts)) if len(counts) > 1 else counts[0] if counts else None
+
+
+def read_windows(
+    source: str,
+    quantities: Sequence[Quantity],
+    episodes: SampleAdequacy,
+    histories: int,
+    kept: Window,
+    compared: tuple[Window, Window],
+    false_alarm: float,
+    at_rest: bool,
+) -> dict[Quantity, QuantityEstimate]:
+    """Read the kept window. ``compared`` are two successive windows, between which nothing should change."""
+    count, time = len(quantities), float(kept.times.sum())
+    sample = Sample(source, kept.sums[:, :count], kept.times, histories, time, kept.events, kept.draws)
+    unsettled = episodes.unsettled(kept.draws, histories, kept.start, time, kept.events)
+    readings = read(sample, quantities, episodes, unsettled)
+    common = [*no_long_run(episodes), *_on_the_way(episodes, kept, count)]
+    if at_rest:
+        readings = {
+            quantity: _at_rest(quantity, reading, histories) for quantity, reading in readings.items()
+        }
+    else:
+        common += _too_early(episodes, kept)
+    own = _changes(*compared, count, false_alarm)
+    if at_rest or any(len(reach.closed) > 1 for reach in episodes.reaches):
+        own = [[doubt for doubt in doubts if doubt.text != KEEPS_APART] for doubts in own]
+    return {
+        quantity: replace(reading, doubts=(*common, *reading.doubts, *doubts))
+        for (quantity, reading), doubts in zip(readings.items(), own, strict=True)
+    }
+
+
+def no_long_run(episodes: SampleAdequacy) -> Iterator[Doubt]:
+    """What in the model keeps it from having one long run."""
+    for reach in episodes.reaches:
+        name = reach.part.name
+        if _ages_for_ever(reach):
+            yield Doubt(
+                f"{name} is never renewed and changes with every repair, so there may be no long run, "
+                "and this estimate depends on the histories' length; add replace_at or preventive, or "
+                f"{USE_A_MISSION}",
+                cure="none",
+            )
+            return
+        if len(reach.closed) > 1:
+            yield Doubt(
+                f"{name} can end in several sets of states that it cannot leave, so the long run depends "
+                "on the history, and this is its mean; for more precision measure at a late time, as in "
+                "availability(t)",
+                cure="none",
+            )
+            return
+
+
+def _ages_for_ever(reach: Reachability) -> bool:
+    kind = reach.part.kind
+    if not isinstance(kind, Plain) or not kind.after_repair or kind.replace_at or "failed" not in reach.ever:
+        return False
+    repair = kind.after_repair
+    if kind.preventive or reach.transient:
+        return False
+    if not repair.kijima:
+        return (repair.life_factor, repair.repair_factor) != (1, 1)
+    ages = any(law is not None and law.rate is None for law in (kind.life, kind.standby_life))
+    return ages and (repair.kijima == 1 or repair.q >= 1)
+
+
+def _on_the_way(episodes: SampleAdequacy, kept: Window, count: int) -> Iterator[Doubt]:
+    if kept.sums[:, count:].any():
+        name = next(reach.part.name for reach in episodes.reaches if reach.transient)
+        yield Doubt(
+            f"units such as {name} end in a state that they cannot leave, and the long run begins only then, "
+            f"which not all histories have reached (for the time before, {USE_A_MISSION})",
+            cure="longer",
+        )
+
+
+def _too_early(episodes: SampleAdequacy, kept: Window) -> Iterator[Doubt]:
+    for reach in episodes.reaches:
+        kind = reach.part.kind
+        if isinstance(kind, Plain):
+            ends = [kind.tests.first + FEWEST_PERIODS * kind.tests.every] if kind.tests else []
+            ends += (
+                [FEWEST_PERIODS * kind.preventive.every] if kind.preventive and kind.preventive.every else []
+            )
+            if kept.start < max(ends, default=0.0) < math.inf:
+                yield Doubt(
+                    f"the histories span too few periods of {reach.part.name}'s calendar", cure="longer"
+                )
+                return
+    if kept.start < episodes.longest(kept.draws):
+        yield Doubt("the histories are too short for the longest times that can be drawn", cure="longer")
+
+
+def _changes(earlier: Window, later: Window, count: int, false_alarm: float) -> list[list[Doubt]]:
+    """Student's paired test for drift, and the correlation of the groups' errors between the windows."""
+    groups = len(later.times)
+    if groups < 2:
+        return [[] for _ in range(count)]
+    (before, first), (after, second) = (ratios(w.sums[:, :count], w.times) for w in (earlier, later))
+    drift = np.abs(after - before)
+    error = np.sqrt(((second - first) ** 2).sum(axis=1) * groups / (groups - 1))
+    drifts = drift > stdtrit(groups - 1, 1 - false_alarm / (2 * count)) * error + 1e-9 * np.abs(after)
+    spread = np.sqrt((first * first).sum(axis=1) * (second * second).sum(axis=1))
+    apart = ((first * second).sum(axis=1) > MOST_CORRELATION * spread) & (groups >= 20)
+    return [
+        [Doubt(DRIFTS, float(drift[n]), "longer")] * int(drifts[n])
+        + [Doubt(KEEPS_APART, cure="longer")] * int(apart[n])
+        for n in range(count)
+    ]
+
+
+def _at_rest(quantity: Quantity, reading: QuantityEstimate, histories: int) -> QuantityEstimate:
+    """Another ending may have a chance of a few in ``histories``, and last for ever."""
+    width = reading.limits[1] - reading.limits[0]
+    counted = isinstance(quantity.subject, Counted)
+    grain = reading.grain if counted or width == math.inf else width / histories
+    return replace(reading, grain=grain, doubts=(Doubt(AT_REST, cure="none"),))
