@@ -1,8 +1,8 @@
 """Timelines worked out on paper: queues, pre-emption, thresholds, vacations and shifts."""
 
 import pytest
-from timelines import graph, tells, unit
-from timelines import system_of as system
+from support.timelines import graph, tells, unit
+from support.timelines import system_of as system
 
 
 def test_jobs_go_by_priority_then_request_and_those_without_one_last():

@@ -1,8 +1,8 @@
 """Timelines worked out on paper: tests, preventive work, spares, imperfect repair, shocks and outages."""
 
 import pytest
-from timelines import graph, tells, unit
-from timelines import system_of as system
+from support.timelines import graph, tells, unit
+from support.timelines import system_of as system
 
 
 def test_a_failure_goes_through_detection_spare_delay_queue_and_repair():

@@ -1,7 +1,7 @@
 """Timelines worked out on paper: ties, instants, speeds and multi-state units."""
 
-from timelines import graph, tells, unit
-from timelines import system_of as system
+from support.timelines import graph, tells, unit
+from support.timelines import system_of as system
 
 
 def test_a_repair_comes_before_a_failure_at_the_same_instant():

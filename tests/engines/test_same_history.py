@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, reject, settings
-from random_models import plan_of, scenario, scenarios
+from support.random_models import plan_of, scenario, scenarios
 
 from simrel.engines.interface import Batch, prepare
 from simrel.errors import InputError

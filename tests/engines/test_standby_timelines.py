@@ -1,7 +1,7 @@
 """Timelines worked out on paper: standby groups and their switches."""
 
-from timelines import graph, tells, unit
-from timelines import system_of as system
+from support.timelines import graph, tells, unit
+from support.timelines import system_of as system
 
 
 def bank(*units, **keys):

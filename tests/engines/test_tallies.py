@@ -3,8 +3,8 @@
 from math import inf, log
 
 import pytest
-from timelines import graph, rows, unit
-from timelines import system_of as system
+from support.timelines import graph, rows, unit
+from support.timelines import system_of as system
 
 from simrel.engines import streams
 from simrel.engines.interface import Ending, prepare

@@ -6,9 +6,9 @@ import xml.etree.ElementTree as ElementTree
 from html.parser import HTMLParser
 
 import numpy as np
-import outcomes
 import pytest
 from matplotlib.image import imread
+from support import outcomes
 
 import simrel
 from simrel.model.resolve import resolve

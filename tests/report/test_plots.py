@@ -3,10 +3,10 @@ import math
 import xml.etree.ElementTree as ElementTree
 
 import numpy as np
-import outcomes
 import pytest
 from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.figure import Figure
+from support import outcomes
 
 import simrel
 from simrel.report.result import Estimate, Result, Solution, Study

@@ -9,9 +9,9 @@ import subprocess
 from pathlib import Path
 
 import openpyxl
-import outcomes
 import pytest
-from outcomes import AWKWARD
+from support import outcomes
+from support.outcomes import AWKWARD
 
 import simrel
 from simrel.report import saving

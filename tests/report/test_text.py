@@ -2,7 +2,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
-from outcomes import AWKWARD, RUN, awkward, near, result, study
+from support.outcomes import AWKWARD, RUN, awkward, near, result, study
 
 from simrel.report import progress
 from simrel.report.result import Estimate, Result, Solution

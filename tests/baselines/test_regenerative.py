@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
-from solved import declines, exp, solves
+from support.solved import declines, exp, solves
 
 import simrel
 from simrel.baselines.regenerative import rounds

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from sweeping import QUICK, SCENARIO, contents, finished, mean_availability, wait_for
+from support.sweeping import QUICK, SCENARIO, contents, finished, mean_availability, wait_for
 
 import simrel
 from simrel.experiments.sweep import point

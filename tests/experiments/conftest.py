@@ -1,5 +1,5 @@
 import pytest
-from sweeping import SCENARIO
+from support.sweeping import SCENARIO
 
 from simrel.experiments.sweep import point, table
 

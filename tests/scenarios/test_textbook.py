@@ -3,9 +3,9 @@
 from math import comb, exp, factorial, gamma, inf, pi, sqrt
 
 import pytest
-from estimates import meets
 from scipy.integrate import dblquad, quad
 from scipy.special import erfcx
+from support.estimates import meets
 
 from simrel import Model
 

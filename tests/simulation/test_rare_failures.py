@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from estimates import meets
+from support.estimates import meets
 
 import simrel
 from simrel import Model

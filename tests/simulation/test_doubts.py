@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from small_systems import graph, model, near, simulate, unit
+from support.small_systems import graph, model, near, simulate, unit
 
 from simrel import Model
 

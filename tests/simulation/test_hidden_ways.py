@@ -5,7 +5,7 @@ answer, which is that of the Markov chain. `meets` states the chance of a false 
 """
 
 import pytest
-from estimates import meets
+from support.estimates import meets
 
 import simrel
 

@@ -9,8 +9,8 @@ from random import Random
 
 import numpy as np
 import pytest
-import random_models
 from hypothesis import HealthCheck, given, settings, strategies
+from support import random_models
 
 from simrel import InputError, baselines
 from simrel.baselines.budget import Budget

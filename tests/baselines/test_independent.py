@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from scipy import integrate, linalg, stats
-from solved import declines, exp, solves
+from support.solved import declines, exp, solves
 
 import simrel
 

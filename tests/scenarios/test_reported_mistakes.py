@@ -4,9 +4,9 @@ from itertools import islice
 from math import gamma
 
 import pytest
-from estimates import meets
-from random_models import plan_of, scenario
-from timelines import system_of, tells, unit
+from support.estimates import meets
+from support.random_models import plan_of, scenario
+from support.timelines import system_of, tells, unit
 
 import simrel
 from simrel import InputError, Model

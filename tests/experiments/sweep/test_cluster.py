@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import pytest
-from sweeping import QUICK, SCENARIO, finished, wait_for
+from support.sweeping import QUICK, SCENARIO, finished, wait_for
 
 import simrel
 from simrel.simulation import cluster as clusters

@@ -3,7 +3,7 @@ import math
 import pandas as pd
 import pytest
 import scipy.stats
-from sweeping import QUICK, mean_availability
+from support.sweeping import QUICK, mean_availability
 
 import simrel
 from simrel.experiments.sweep import cores, point

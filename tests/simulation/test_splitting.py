@@ -7,8 +7,8 @@ from itertools import product
 
 import numpy as np
 import pytest
-from random_models import plan_of, scenario
 from scipy import stats
+from support.random_models import plan_of, scenario
 
 from simrel import Model
 from simrel.analysis.structure_function import StructureDiagram, Unfit

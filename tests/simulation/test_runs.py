@@ -4,7 +4,7 @@ import math
 import tracemalloc
 
 import pytest
-from small_systems import model, near, simulate, unit
+from support.small_systems import model, near, simulate, unit
 
 import simrel
 from simrel.errors import InputError, Interrupted

@@ -4,9 +4,9 @@ from math import exp
 
 import numpy as np
 import pytest
-from estimates import meets
 from scipy.integrate import quad
 from scipy.stats import binom
+from support.estimates import meets
 
 import simrel
 from simrel import Model

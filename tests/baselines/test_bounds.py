@@ -4,8 +4,8 @@ import math
 
 import pytest
 from scipy import special
-from small_systems import graph, unit
-from solved import declines, exp, solves
+from support.small_systems import graph, unit
+from support.solved import declines, exp, solves
 
 import simrel
 

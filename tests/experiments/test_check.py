@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from solved import exp
+from support.solved import exp
 
 import simrel
 from simrel import InputError

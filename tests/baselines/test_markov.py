@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy import linalg, stats
-from solved import declines, exp, solves
+from support.solved import declines, exp, solves
 
 import simrel
 from simrel import baselines

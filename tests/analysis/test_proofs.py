@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 import pytest
-from random_models import plan_of, scenario
-from small_systems import graph, model, near, simulate, unit
+from support.random_models import plan_of, scenario
+from support.small_systems import graph, model, near, simulate, unit
 
 import simrel
 from simrel.analysis.deterministic_prefix import deterministic_prefix

@@ -5,7 +5,7 @@ import pytest
 import scipy.stats
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
-from sweeping import QUICK, mean_availability
+from support.sweeping import QUICK, mean_availability
 from typer.testing import CliRunner
 
 import simrel
