@@ -10,6 +10,7 @@ To rewrite those blocks with today's output: REFRESH_DOCS=1 pytest tests/test_do
 import math
 import os
 import re
+import runpy
 import shlex
 import sys
 import textwrap
@@ -18,6 +19,7 @@ from pathlib import Path
 
 import pytest
 
+import simrel
 from simrel.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -133,3 +135,15 @@ def test_the_links_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text("utf-8")))
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_is_current_and_describes_every_argument():
+    reference = runpy.run_path(str(ROOT / "docs" / "reference.py"))
+    undescribed = [
+        (name, argument)
+        for name in simrel.__all__
+        for argument, text in reference["arguments"](getattr(simrel, name)).items()
+        if not text
+    ]
+    assert undescribed == []
+    assert reference["PAGE"].read_text("utf-8") == reference["page"](), "run python docs/reference.py"

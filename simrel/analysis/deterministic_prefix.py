@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
-from simrel.engines.interface import prepare
-from simrel.engines.plan import Plan
+from simrel.analysis.declarations import ANY_EVENT
+from simrel.analysis.static import StaticAnalysis
 from simrel.errors import InputError
 from simrel.model.distributions import Distribution, fixed
 from simrel.model.expressions.terms import SYSTEM
-from simrel.model.system import Graph, Plain
-from simrel.simulation.sources.base import RunContext, is_random
+from simrel.model.system import ResolvedSystem
 
 MOST_EVENTS = 1_000  # that are followed
 
@@ -32,25 +32,27 @@ class DeterministicPrefix(NamedTuple):
         return time <= self.until if self.inclusive else time < self.until * (1 - 1e-9)
 
 
-def deterministic_prefix(context: RunContext) -> DeterministicPrefix:
-    """Follow the history whose random times are as short as they can be, until one of them ends."""
-    system, engine = context.system, context.settings.engine
-    if context.analysis.start.range(SYSTEM)[0] < 1 and not next(context.engine([]).moments(0, 0, 0.0)).up:
-        return _at_once(context)._replace(failure=0.0)
-    if context.deterministic:
+def deterministic_prefix(
+    analysis: StaticAnalysis, moments: Callable[[ResolvedSystem], Iterator[Any]]
+) -> DeterministicPrefix:
+    """Follow the history whose random times are as short as they can be, until one of them ends.
+
+    ``moments`` gives any one history of a system, as an engine does.
+    """
+    system, declared = analysis.system, analysis.declared
+    if declared.unknown:
+        return DeterministicPrefix(0.0, False)
+    if analysis.start.range(SYSTEM)[0] < 1 and not next(moments(system)).up:
+        return _at_once(analysis)._replace(failure=0.0)
+    if declared.deterministic:
         return DeterministicPrefix(math.inf, True)
-    if _may_start_at_once(context) or any(0 < group.switch_success < 1 for group in system.groups):
-        return _at_once(context)
-    random = {(t.owner, t.purpose.split(" by ")[0]) for t in context.timings if is_random(t)}
-    random |= {(shock.name, "after") for shock in system.shocks if 0 < shock.probability < 1}
-    for part in system.parts:
-        edges = part.kind.edges if isinstance(part.kind, Graph) else ()
-        random |= {(part.name, f"transition {n}") for n, edge in enumerate(edges, 1) if len(edge.targets) > 1}
+    if _may_start_at_once(system) or any(ANY_EVENT in own.chances for own in declared):
+        return _at_once(analysis)
+    random = {(t.owner, t.purpose.split(" by ")[0]) for t in declared.times if t.is_random}
+    random |= {(own.name, purpose) for own in declared for purpose in own.chances}
     failure, time = None, 0.0
     try:
-        for count, moment in enumerate(
-            islice(prepare(Plan(_hurried(system)), engine).moments(0, 0, 1e300), MOST_EVENTS)
-        ):
+        for count, moment in enumerate(islice(moments(_hurried(system)), MOST_EVENTS)):
             time = moment.time
             if (moment.owner, moment.event) in random or count == MOST_EVENTS - 1:
                 break
@@ -59,36 +61,27 @@ def deterministic_prefix(context: RunContext) -> DeterministicPrefix:
         else:
             return DeterministicPrefix(math.inf, True, failure)
     except InputError:  # such as a loop, which the real times need not have
-        return _at_once(context)
+        return _at_once(analysis)
     if not time:
-        return _at_once(context)
-    smooth = not context.has_chances and not any(len(t.law.atoms[0]) for t in context.timings if is_random(t))
+        return _at_once(analysis)
+    smooth = not declared.has_chances and not any(len(t.law.atoms[0]) for t in declared.times if t.is_random)
     return DeterministicPrefix(time, smooth and (moment.owner, moment.event) in random, failure)
 
 
-def _may_start_at_once(context: RunContext) -> bool:
+def _may_start_at_once(system: ResolvedSystem) -> bool:
     """The common case, seen without an engine: a unit's first time may be as short as any."""
-    for part in context.system.parts:
-        kind = part.kind
-        if isinstance(kind, Plain):
-            laws = [kind.life]
-        else:
-            laws = [law for edge in kind.edges if edge.source == kind.start for law in edge.work.times]
-        if any(law.constant is None and not law.never and law.support[0] == 0 for law in laws):
-            return True
-    return False
+    laws = (law for part in system.parts for law in part.kind.first_times)
+    return any(law.constant is None and not law.never and law.support[0] == 0 for law in laws)
 
 
-def _at_once(context: RunContext) -> DeterministicPrefix:
-    """Time 0 itself is calm if no random time can be 0, and no event then could draw a chance."""
-    instant = [t for t in context.timings if t.law.support[0] == 0 and 0 in t.law.atoms[0]]
-    parts = context.system.parts
-    tested = any(isinstance(p.kind, Plain) and p.kind.tests and p.kind.tests.first == 0 for p in parts)
-    rushed = any(context.analysis.ever.range(owner.speed)[1] == math.inf for owner in context.system.crews)
-    eventful = instant or tested or rushed or any(part.start_down for part in parts)
-    return DeterministicPrefix(
-        0.0, not any(map(is_random, instant)) and not (context.has_chances and eventful)
-    )
+def _at_once(analysis: StaticAnalysis) -> DeterministicPrefix:
+    """Time 0 itself is certain if no random time can be 0, and no event then could draw a chance."""
+    declared = analysis.declared
+    instant = [t for t in declared.times if t.law.support[0] == 0 and 0 in t.law.atoms[0]]
+    rushed = any(analysis.ever.range(crew.speed)[1] == math.inf for crew in analysis.system.crews)
+    eventful = instant or rushed or any(own.acts_at_start for own in declared)
+    chancy = any(timing.is_random for timing in instant) or (declared.has_chances and eventful)
+    return DeterministicPrefix(0.0, not chancy)
 
 
 def _hurried(item: Any) -> Any:
@@ -97,7 +90,7 @@ def _hurried(item: Any) -> Any:
         return item if item.never or item.constant is not None else fixed(item.support[0])
     if isinstance(item, tuple):
         return tuple(map(_hurried, item))
-    if dataclasses.is_dataclass(item) and type(item).__module__ == Plain.__module__:
+    if dataclasses.is_dataclass(item) and type(item).__module__ == ResolvedSystem.__module__:
         fields = {field.name: _hurried(getattr(item, field.name)) for field in dataclasses.fields(item)}
         return dataclasses.replace(item, **fields)  # type: ignore[type-var]
     return item

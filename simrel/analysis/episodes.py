@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from simrel.analysis.reachability import Reachability
 from simrel.analysis.static import StaticAnalysis
-from simrel.model.system import Graph, Plain, ShockSpec, Work, works
+from simrel.model.system import Graph, Plain, ShockSpec, Work
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -91,7 +91,7 @@ class Survey:
         for reach in self.reaches:
             kind = reach.part.kind
             own = self._of_graph(reach, kind) if isinstance(kind, Graph) else self._of_plain(reach, kind)
-            crews = [self.crews[name] for _, work in works(reach.part) for name in work.crews]
+            crews = [self.crews[name] for work in reach.part.kind.works.values() for name in work.crews]
             speeds = [self.analysis.ever.range(crew.speed)[0] for crew in crews]
             slowest = min([1.0, *(speed for speed in speeds if speed > 0)])
             for episode in own:
@@ -116,7 +116,7 @@ class Survey:
                     *(edge.work.times[0] for edge in kind.edges if edge.source == kind.start),
                     *reach.shocks,
                 ]
-            lists = [work.crews for _, work in works(reach.part)]
+            lists = [work.crews for work in reach.part.kind.works.values()]
             late = [names for names in lists if all(self.crews[name].start_at > 1 for name in names)]
             for name in dict.fromkeys(name for names in late for name in names):
                 own = sum(self._rate(law) for law in laws if law is not None)

@@ -10,18 +10,18 @@ from typing import Any
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from simrel.model.expressions.arithmetic import leaves, substituted
-from simrel.model.expressions.terms import ONE, SYSTEM, Entries, Expr, InState, Level
-from simrel.model.system import ComponentSpec, Graph, Plain, ResolvedSystem, works
-
-Member = tuple[str, str]  # a field of System, and a name in it
-_FIELDS = ("parts", "crews", "groups", "shelves", "shocks")
-_FIELD_OF_LEVEL = {"serving": "groups", "busy": "crews", "away": "crews", "stock": "shelves"}
+from simrel.analysis.declarations import declared, names_read
+from simrel.model.expressions.arithmetic import substituted
+from simrel.model.expressions.terms import ONE, SYSTEM, Counted, Entries, Expr
+from simrel.model.system import RECORDS, ResolvedSystem
 
 
 @dataclass(frozen=True, eq=False)
 class Subsystem:
-    """With ``copies`` above 1 it is one component whose units are independent of each other too."""
+    """A part of a system that nothing else acts on.
+
+    With ``copies`` above 1 it is one component whose units are independent of each other too.
+    """
 
     system: ResolvedSystem
     copies: int
@@ -33,33 +33,22 @@ class Subsystem:
         return replace(self.system, parts=(replace(self.system.parts[0], count=1),), up=ONE)
 
 
-def _member(leaf: Expr | Entries) -> Member:
-    if isinstance(leaf, InState | Entries):
-        return "parts", leaf.part
-    assert isinstance(leaf, Level)
-    return _FIELD_OF_LEVEL[leaf.kind], leaf.name
-
-
-def _wears(part: ComponentSpec) -> bool:
-    return not isinstance(part.kind, Graph) or any(edge.wear for edge in part.kind.edges)
-
-
 class Decomposition:
     """The subsystems, in order of declaration. What one of ``joined`` reads is kept in one subsystem."""
 
     def __init__(self, system: ResolvedSystem, joined: Iterable[Expr] = ()) -> None:
         self.system = system
-        self._up = [_member(leaf) for leaf in leaves(system.up)]
-        members = [(field, item) for field in _FIELDS for item in getattr(system, field)]
-        places = {(field, item.name): n for n, (field, item) in enumerate(members)}
-        ties = [[places[member] for member in tie] for tie in (*self._ties(), *map(self._reads, joined))]
+        self._up = names_read(system.up)
+        members = [(field, item) for field in RECORDS for item in getattr(system, field)]
+        places = {item.name: n for n, (_, item) in enumerate(members)}
+        ties = [[places[name] for name in tie] for tie in (*self._ties(), *map(self._reads, joined))]
         pairs = [(tie[0], other) for tie in ties for other in tie]
         ends = tuple(zip(*pairs, strict=True)) if pairs else ([], [])
         links = sparse.csr_array(([1.0] * len(pairs), ends), shape=(len(members),) * 2, dtype=float)
         labels = csgraph.connected_components(links, directed=False)[1].tolist()
         tied = {first for first, _ in pairs} | {other for _, other in pairs}
         self._labels = {member: labels[n] for member, n in places.items()}
-        grouped: dict[int, dict[str, list[Any]]] = defaultdict(lambda: {field: [] for field in _FIELDS})
+        grouped: dict[int, dict[str, list[Any]]] = defaultdict(lambda: {field: [] for field in RECORDS})
         copies = dict.fromkeys(labels, 1)
         for n, (field, item) in enumerate(members):
             grouped[labels[n]][field].append(item)
@@ -68,44 +57,33 @@ class Decomposition:
         deciding = {self._labels[member] for member in self._up}
         self.subsystems = {
             label: Subsystem(
-                ResolvedSystem(
-                    up=system.up if deciding == {label} else ONE, **{f: tuple(v) for f, v in own.items()}
+                replace(
+                    system,
+                    up=system.up if deciding == {label} else ONE,
+                    **{f: tuple(v) for f, v in own.items()},
                 ),
                 copies[label],
             )
             for label, own in grouped.items()
         }
 
-    def _reads(self, expr: Expr) -> list[Member]:
-        return [
-            member for leaf in leaves(expr) for member in (self._up if leaf == SYSTEM else [_member(leaf)])
-        ]
+    def _reads(self, subject: Expr | Counted) -> list[str]:
+        return [name for read in names_read(subject) for name in ([read] if read else self._up)]
 
-    def _ties(self) -> Iterator[list[Member]]:
-        system = self.system
-        resting = [("parts", part.name) for part in system.parts if part.when_down != "run" and _wears(part)]
-        if resting:
-            yield [*resting, *self._up]
-        for part in system.parts:
-            needs = [("crews", crew) for _, work in works(part) for crew in work.crews] + self._reads(
-                part.speed
-            )
-            if isinstance(part.kind, Plain) and part.kind.spare:
-                needs.append(("shelves", part.kind.spare))
-            if needs:
-                yield [("parts", part.name), *needs]
-        for crew in system.crews:
-            yield [("crews", crew.name), *self._reads(crew.speed), *[("crews", crew.relieves or crew.name)]]
-        for group in system.groups:
-            yield [
-                ("groups", group.name),
-                *(("parts", name) for name in (*group.parts, group.switch) if name),
-            ]
-        for shock in system.shocks:
-            yield [("shocks", shock.name), *(("parts", name) for name in shock.hits)]
+    def _ties(self) -> Iterator[list[str]]:
+        declarations = declared(self.system)
+        if declarations.unknown:
+            yield list(declarations.of)
+        # All who read the system's state are tied to it at once, which in a large plant saves pairs.
+        if readers := [own.name for own in declarations if SYSTEM in own.reads]:
+            yield [*readers, *self._up]
+        for own in declarations:
+            read = [name for subject in own.reads if subject != SYSTEM for name in self._reads(subject)]
+            if read or own.writes:
+                yield [own.name, *own.writes, *read]
 
     def home(self, leaf: Expr | Entries) -> Subsystem:
-        return self.subsystems[self._labels[_member(leaf)]]
+        return self.subsystems[self._labels[names_read(leaf)[0]]]
 
     def inlined(self, expr: Expr) -> Expr:
         """The expression with the system's condition written out."""
@@ -117,14 +95,12 @@ class Decomposition:
 
     def narrowed(self, read: Iterable[Expr | Entries], up: bool) -> ResolvedSystem:
         """The subsystems that bear on these leaves or, with ``up``, on the system's state."""
-        kept = {self._labels[_member(leaf)] for leaf in read}
+        kept = {self._labels[names_read(leaf)[0]] for leaf in read}
         deciding = {self._labels[member] for member in self._up}
         kept |= deciding if up else set()
-        own = {
-            f: tuple(x for x in getattr(self.system, f) if self._labels[f, x.name] in kept) for f in _FIELDS
-        }
+        own = {f: tuple(x for x in getattr(self.system, f) if self._labels[x.name] in kept) for f in RECORDS}
         return (
-            ResolvedSystem(up=self.system.up if deciding <= kept else ONE, **own)
+            replace(self.system, up=self.system.up if deciding <= kept else ONE, **own)
             if own["parts"]
             else self.system
         )

@@ -12,8 +12,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from simrel.analysis.episodes import Episode
+from simrel.analysis.importance.curves import Floats
 from simrel.analysis.structure_function import Count, StructureDiagram, Unfit
-from simrel.estimators.quantities import Floats
 from simrel.model.system import ResolvedSystem, ShockSpec
 
 FEWEST_OUTAGES = 50  # fewer than of other episodes, whose number is counted and not reckoned

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
-from simrel.model.system import ComponentSpec, Graph, Plain, ResolvedSystem, StandbySpec, Work
+from simrel.analysis.declarations import declared
+from simrel.model.system import ComponentSpec, Plain, ResolvedSystem, StandbySpec, Work
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -40,7 +41,9 @@ def reach(starts: Iterable[str], arrows: dict[str, set[str]]) -> States:
 
 
 class Reachability:
-    """The states of one component in its system."""
+    """The states of a component that another rule may move: nothing is known of them."""
+
+    moved = True
 
     def __init__(
         self,
@@ -61,9 +64,8 @@ class Reachability:
 
     @cached_property
     def start(self) -> States:
-        kind = self.part.kind
-        good, failed = (GOOD, FAILED) if isinstance(kind, Plain) else ({kind.start}, {kind.failed or ""})
-        return _shared(frozenset({*good, *failed} if self.part.start_down else good))
+        """Those in which a unit may be at time 0."""
+        return _shared(frozenset(self.part.states))
 
     @cached_property
     def ever(self) -> States:
@@ -73,38 +75,110 @@ class Reachability:
     @cached_property
     def lasting(self) -> States:
         """Those in which it may spend time."""
-        kind = self.part.kind
-        if self.may_loop:
-            return self.ever
-        if isinstance(kind, Graph):
-            passing = {e.source for e in kind.edges if _instant(e.work) and not e.wear}
-            return (self.ever - passing) or self.ever
-        passing = set()
+        return self.ever if self.may_loop else _shared(self.ever - self._passing()) or self.ever
+
+    @cached_property
+    def may_loop(self) -> bool:
+        """Whether times of 0, or times that shrink without end, may keep time from passing."""
+        return True
+
+    def lucky(self, lasts: Lasts) -> States:
+        """States to which all units may keep for good, if the times that ``lasts`` picks are never to end."""
+        return self._reached(lasts)
+
+    @cached_property
+    def closed(self) -> list[States]:
+        """The sets of states that a unit never leaves once it is in them."""
+        return [self.ever]
+
+    @cached_property
+    def transient(self) -> States:
+        """The states that a unit leaves for good, if it is given time."""
+        return _shared(self.ever.difference(*self.closed))
+
+    def settles(self) -> bool:
+        """Whether a unit that is never kept from ageing surely leaves its transient states."""
+        return False
+
+    def _struck(self, lasts: Lasts) -> bool:
+        return self.refused or not all(map(lasts, self.shocks))
+
+    def _reached(self, lasts: Lasts) -> States:
+        return self.start
+
+    def _passing(self) -> set[str]:
+        return set()
+
+
+class _OfPlain(Reachability):
+    """The states of a plain component."""
+
+    moved = False
+
+    @property
+    def kind(self) -> Plain:
+        return cast(Plain, self.part.kind)
+
+    @cached_property
+    def start(self) -> States:
+        return _shared(GOOD | FAILED) if self.part.start_down else GOOD
+
+    @cached_property
+    def may_loop(self) -> bool:
+        kind = self.kind
+        shrinks = bool(kind.after_repair and kind.after_repair.life_factor < 1 and not kind.replace_at)
+        return kind.repair is not None and (shrinks or kind.life.constant == 0)
+
+    @cached_property
+    def closed(self) -> list[States]:
+        kind = self.kind
+        orders = [shelf.lead_time for shelf in self.system.shelves if shelf.name == kind.spare]
+        works = [work for work in (kind.repair, kind.replacement) if work]
+        unmended = any(law is None or law.never for law in orders)
+        unmended |= all(law.defect > 0 for work in works for law in work.times)
+        return [FAILED if "failed" in self.ever and unmended else self.ever]
+
+    def settles(self) -> bool:
+        return self.kind.life.defect == 0 and not self.kind.after_repair and not self.kind.preventive
+
+    def _reached(self, lasts: Lasts) -> States:
+        kind, planned = self.kind, declared(self.system).of[self.part.name].stops
+        lives = [kind.life] if kind.standby_life is None else [kind.life, kind.standby_life]
+        fails = not all(map(never if kind.preventive else lasts, lives)) or self._struck(lasts)
+        fails |= planned and self.group is not None and self.group.switch_success < 1
+        return self.start | (FAILED if fails else set()) | ({"maintenance"} if planned else set())
+
+    def _passing(self) -> set[str]:
+        kind, passing = self.kind, set()
         waits = kind.delay is not None or kind.tests or kind.spare
         if _instant(kind.repair) and not waits and (kind.replacement is None or _instant(kind.replacement)):
             passing.add("failed")
         if not kind.tests and kind.preventive and _instant(kind.preventive.work):
             passing.add("maintenance")
-        return _shared(self.ever - passing)
+        return passing
+
+
+class _OfGraph(Reachability):
+    """The states of a multi-state component."""
+
+    moved = False
+
+    @cached_property
+    def start(self) -> States:
+        kind = self.part.kind
+        return _shared(frozenset({kind.start, kind.failed or ""} if self.part.start_down else {kind.start}))
 
     @cached_property
     def may_loop(self) -> bool:
-        """Whether times of 0, or times that shrink without end, may keep time from passing."""
-        kind = self.part.kind
-        if isinstance(kind, Plain):
-            shrinks = bool(kind.after_repair and kind.after_repair.life_factor < 1 and not kind.replace_at)
-            return kind.repair is not None and (shrinks or kind.life.constant == 0)
         arrows: dict[str, set[str]] = {}
-        for edge in kind.edges:
+        for edge in self.part.kind.edges:
             if edge.source in self.ever and any(law.constant == 0 for law in edge.work.times):
                 arrows.setdefault(edge.source, set()).update(edge.targets)
         return any(state in reach(onward, arrows) for state, onward in arrows.items())
 
     def lucky(self, lasts: Lasts) -> States:
-        """States to which all units may keep for good, if the times that ``lasts`` picks are never to end."""
-        kind = self.part.kind
-        found = self._reached(lasts)
-        if isinstance(kind, Plain) or self._struck(lasts) or self.part.start_down:
+        kind, found = self.part.kind, self._reached(lasts)
+        if self._struck(lasts) or self.part.start_down:
             return found
         arrows = self._arrows(lasts)
         open_arrows: dict[str, set[str]] = {}
@@ -119,26 +193,12 @@ class Reachability:
 
     @cached_property
     def closed(self) -> list[States]:
-        """The sets of states that a unit never leaves once it is in them."""
-        kind = self.part.kind
-        if isinstance(kind, Plain):
-            return [FAILED if "failed" in self.ever and self._unmended(kind) else self.ever]
         arrows = self._arrows(lambda law: law.defect > 0, self._struck(never))
         onward = {state: reach([state], arrows) for state in sorted(self.ever)}
         return list(dict.fromkeys(to for s, to in onward.items() if all(s in onward[t] for t in to)))
 
-    @cached_property
-    def transient(self) -> States:
-        """The states that a unit leaves for good, if it is given time."""
-        return _shared(self.ever.difference(*self.closed))
-
     def settles(self) -> bool:
-        """Whether a unit that is never kept from ageing surely leaves its transient states."""
-        kind = self.part.kind
-        if isinstance(kind, Plain):
-            gentler = kind.after_repair is not None or kind.preventive is not None
-            return kind.life.defect == 0 and not gentler
-        edges = [edge for edge in kind.edges if edge.source in self.transient]
+        edges = [edge for edge in self.part.kind.edges if edge.source in self.transient]
         return not self._struck(never) and all(
             not edge.work.crews
             and edge.work.times[0].defect == 0
@@ -149,34 +209,18 @@ class Reachability:
             for edge in edges
         )
 
-    def _unmended(self, kind: Plain) -> bool:
-        if any(
-            s.name == kind.spare and (s.lead_time is None or s.lead_time.never) for s in self.system.shelves
-        ):
-            return True
-        works = [work for work in (kind.repair, kind.replacement) if work]
-        return all(law.defect > 0 for work in works for law in work.times)
-
-    def _struck(self, lasts: Lasts) -> bool:
-        return self.refused or not all(map(lasts, self.shocks))
-
     def _reached(self, lasts: Lasts) -> States:
-        kind = self.part.kind
-        if isinstance(kind, Graph):
-            # A unit that has been down may be refused on its way back, even if it began in service.
-            found = reach(self.start, self._arrows(lasts, self._struck(lasts)))
-            risky = self.group is not None and self.group.switch_success < 1 and not found <= kind.up
-            return reach(found, self._arrows(lasts, True)) if risky else found
-        planned = bool(kind.preventive or (kind.tests and kind.tests.duration is not None))
-        lives = [kind.life] if kind.standby_life is None else [kind.life, kind.standby_life]
-        fails = not all(map(never if kind.preventive else lasts, lives)) or self._struck(lasts)
-        fails |= planned and self.group is not None and self.group.switch_success < 1
-        return self.start | (FAILED if fails else set()) | ({"maintenance"} if planned else set())
+        # A unit that has been down may be refused on its way back, even if it began in service.
+        found = reach(self.start, self._arrows(lasts, self._struck(lasts)))
+        risky = self.group is not None and self.group.switch_success < 1 and not found <= self.part.up_states
+        return reach(found, self._arrows(lasts, True)) if risky else found
+
+    def _passing(self) -> set[str]:
+        return {edge.source for edge in self.part.kind.edges if _instant(edge.work) and not edge.wear}
 
     def _arrows(self, lasts: Lasts, struck: bool = False) -> dict[str, set[str]]:
         """Where each state leads. One whose ways out may all last for ever leads nowhere."""
         kind = self.part.kind
-        assert isinstance(kind, Graph)
         leaving = {edge.source for edge in kind.edges if not all(map(lasts, edge.work.times))}
         arrows: dict[str, set[str]] = {}
         for edge in kind.edges:
@@ -193,10 +237,15 @@ def _instant(work: Work | None) -> bool:
 
 
 def reaches(system: ResolvedSystem) -> dict[str, Reachability]:
-    """The Reach of each component."""
+    """The Reachability of each component."""
     groups = {name: group for group in system.groups for name in group.parts}
     shocks: dict[str, list[Distribution]] = {}
     for shock in system.shocks:
         for name in shock.hits if shock.probability > 0 else ():
             shocks.setdefault(name, []).append(shock.after)
-    return {p.name: Reachability(p, groups.get(p.name), shocks.get(p.name, []), system) for p in system.parts}
+    found = {}
+    for part in system.parts:
+        known = _OfPlain if isinstance(part.kind, Plain) else _OfGraph
+        kind = Reachability if part.name in declared(system).moved else known
+        found[part.name] = kind(part, groups.get(part.name), shocks.get(part.name, []), system)
+    return found

@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from typing import NamedTuple
 
+from simrel.analysis.declarations import declared, names_read
 from simrel.analysis.reachability import FAILED, GOOD, Lasts, Reachability, States, reaches
-from simrel.estimators.quantities import QuantityEstimate
 from simrel.model.expressions.arithmetic import leaves, nodes
-from simrel.model.expressions.ranges import YES_OR_NO, Range, only, range_of
+from simrel.model.expressions.ranges import ANYTHING, YES_OR_NO, Range, only, range_of
 from simrel.model.expressions.terms import (
+    HAS_FAILED,
     MTTFF,
     SYSTEM,
     UNFAILED,
@@ -25,12 +27,17 @@ from simrel.model.expressions.terms import (
     Quantity,
     Rises,
 )
-from simrel.model.system import ComponentSpec, Graph, ResolvedSystem, StandbySpec
-
-HAS_FAILED = Op("not", (UNFAILED,))
+from simrel.model.system import ComponentSpec, ResolvedSystem, StandbySpec
 
 CANNOT_FAIL = "the system cannot fail"
 NEVER_RECOVERS = "in the end the system is down for good"
+
+
+class Proven(NamedTuple):
+    """A value that the model's structure fixes, and why."""
+
+    value: float
+    reason: str
 
 
 class Bounds:
@@ -60,6 +67,8 @@ class Bounds:
             return YES_OR_NO if only(ever) is None else ever
         if leaf.kind == "down_by":
             return 0.0, (1.0 - self.range(SYSTEM)[0]) * self.analysis.may_set_off(leaf.name)
+        if leaf.name in self.analysis.declared.moved:
+            return ANYTHING
         if leaf.kind == "serving":
             return self._serving(self.analysis.groups[leaf.name])
         if leaf.kind == "stock":
@@ -89,7 +98,7 @@ class StaticAnalysis:
     """Proofs from structure. Where none is found the answer is "unknown", never a guess."""
 
     def __init__(self, system: ResolvedSystem) -> None:
-        self.system = system
+        self.system, self.declared = system, declared(system)
         self.reaches = reaches(system)
         self.groups = {group.name: group for group in system.groups}
         self.start = Bounds(self, lambda reach: reach.start, from_start=True)
@@ -97,16 +106,18 @@ class StaticAnalysis:
         same = all(reach.lasting == reach.ever for reach in self.reaches.values())
         self.lasting = self.ever if same else Bounds(self, lambda reach: reach.lasting)
 
-    def proven(self, quantity: Quantity) -> QuantityEstimate | None:
+    def proven(self, quantity: Quantity) -> Proven | None:
         """The quantity's value, if structure fixes it."""
+        if self.declared.unknown:
+            return None
         if quantity == MTTFF:
             return self._endless_life()
         if self._may_loop and quantity.kind == "long_run" and self.ever.range(SYSTEM)[0] < 1:
             return None
         if self._only_stops and (quantity.subject == HAS_FAILED or isinstance(quantity.subject, Failures)):
-            return QuantityEstimate(0.0, reason=CANNOT_FAIL)
+            return Proven(0.0, reason=CANNOT_FAIL)
         if self._only_stops and quantity.subject == UNFAILED:
-            return QuantityEstimate(span(quantity), reason=CANNOT_FAIL)
+            return Proven(quantity.span, reason=CANNOT_FAIL)
         subject, long_run = quantity.subject, quantity.kind == "long_run"
         views = [self.ever] if isinstance(subject, Counted) else [self.ever, self.lasting]
         for view in [*views, self.in_the_end] if long_run else views:
@@ -115,7 +126,7 @@ class StaticAnalysis:
             else:
                 value = only(view.range(subject))
             if value is not None:
-                return QuantityEstimate(value * span(quantity) if value else 0.0, reason=self._reason(view))
+                return Proven(value * quantity.span if value else 0.0, reason=self._reason(view))
         return None
 
     def outlives(self, lasts: Lasts) -> bool:
@@ -142,25 +153,14 @@ class StaticAnalysis:
 
     def relevant(self, subjects: Iterable[Expr | Counted]) -> set[str]:
         """The components, crews, groups, shelves and shocks that can affect these subjects."""
-        system = self.system
-        ties: dict[str, set[str]] = {"": _names(system.up)}  # "" stands for the system's state
-
-        def tie(name: str, others: Iterable[str | None], mutual: bool = True) -> None:
-            for other in (other for other in others if other is not None):
-                ties.setdefault(name, set()).add(other)
-                ties.setdefault(other, set()).update([name] if mutual else [])
-
-        for part in system.parts:
-            tie(part.name, _shared(part))
-            tie(part.name, [*_names(part.speed), None if part.when_down == "run" else ""], mutual=False)
-        for crew in system.crews:
-            tie(crew.name, [crew.relieves])
-            tie(crew.name, _names(crew.speed), mutual=False)
-        for group in system.groups:
-            tie(group.name, [*group.parts, group.switch])
-        for shock in system.shocks:
-            tie(shock.name, shock.hits)
-        found = set().union(*map(_names, subjects))
+        if self.declared.unknown:
+            return {"", *self.declared.of}
+        ties = {"": set(names_read(self.system.up))}  # "" stands for the system's state
+        for own in self.declared:
+            ties.setdefault(own.name, set()).update(own.writes, *map(names_read, own.reads))
+            for other in own.writes:
+                ties.setdefault(other, set()).add(own.name)
+        found = set[str]().union(*map(names_read, subjects))
         stack = list(found)
         while stack:
             fresh = ties.get(stack.pop(), set()) - found
@@ -175,46 +175,41 @@ class StaticAnalysis:
     @cached_property
     def _only_stops(self) -> bool:
         """No unit can fail, and the system is up unless some are stopped, so every outage is planned."""
-        if self.groups or not all(reach.ever <= GOOD | {"maintenance"} for reach in self.reaches.values()):
+        if self.groups or not all(r.part.kind.life and "failed" not in r.ever for r in self.reaches.values()):
             return False
-        plain = not any(isinstance(part.kind, Graph) for part in self.system.parts)
-        return (
-            plain
-            and all(map(_favours_good_units, nodes(self.system.up)))
-            and self.start.range(SYSTEM)[0] == 1
-        )
+        return all(map(_favours_good_units, nodes(self.system.up))) and self.start.range(SYSTEM)[0] == 1
 
     @cached_property
     def _causes(self) -> set[str] | None:
         """The components that can set off an outage; None where planned stops blur that."""
-        if any("maintenance" in reach.ever for reach in self.reaches.values()):
+        if self.declared.has_stops or self.declared.moved:
             return None
         named = {leaf for leaf in leaves(self.system.up) if isinstance(leaf, InState | Level)}
         if any(isinstance(leaf, Level) and leaf.kind != "serving" for leaf in named):
             return None
         grouped = {name for group in self.system.groups for name in (*group.parts, group.switch or "")}
-        found = grouped | _names(self.system.up)
+        found = grouped.union(names_read(self.system.up))
         return {
             n for n, r in self.reaches.items() if n in found and (r.ever != r.start or r.part.start_down)
         } | grouped
 
-    def _endless_life(self) -> QuantityEstimate | None:
+    def _endless_life(self) -> Proven | None:
         if self.ever.range(SYSTEM)[0] == 1 or self._only_stops:
-            return QuantityEstimate(math.inf, reason=CANNOT_FAIL)
+            return Proven(math.inf, reason=CANNOT_FAIL)
         if self.outlives(lambda law: law.defect > 0):
-            return QuantityEstimate(
+            return Proven(
                 math.inf, reason="the system may never fail, so its mean time to failure is infinite"
             )
         # The shortest of several such lives may have a finite mean, so one must be enough by itself.
         for name in [name for name, reach in self.reaches.items() if self._has_infinite_mean(reach)][:10]:
             kept = {other: GOOD if other == name else reach.ever for other, reach in self.reaches.items()}
             if self._stays_up(kept):
-                return QuantityEstimate(math.inf, reason=f"the life of {name} has an infinite mean")
+                return Proven(math.inf, reason=f"the life of {name} has an infinite mean")
         return None
 
     def _has_infinite_mean(self, reach: Reachability) -> bool:
         part, kind = reach.part, reach.part.kind
-        if isinstance(kind, Graph) or kind.life.rate or part.count > 1 or reach.group or reach.shocks:
+        if not kind.life or kind.life.rate or part.count > 1 or reach.group or reach.shocks or reach.moved:
             return False
         undisturbed = reach.ever == GOOD | FAILED and reach.start == GOOD
         return undisturbed and self.ever.range(part.speed)[1] < math.inf and kind.life.mean() == math.inf
@@ -235,8 +230,7 @@ class StaticAnalysis:
 
     def _dead_ends(self, name: str) -> list[States]:
         reach = self.reaches[name]
-        kind = reach.part.kind
-        loops = isinstance(kind, Graph) and any(edge.source in edge.targets for edge in kind.edges)
+        loops = reach.moved or any(edge.source in edge.targets for edge in reach.part.kind.edges)
         return [] if loops else reach.closed
 
     def _reason(self, view: Bounds) -> str:
@@ -276,40 +270,9 @@ class StaticAnalysis:
         return not any(states & reach.part.up_states for states in reach.closed)
 
 
-def span(quantity: Quantity) -> float:
-    """The quantity's value if its subject were always 1."""
-    if quantity.kind == "transform":
-        return 1.0 / quantity.argument if quantity.argument else math.inf
-    return quantity.argument if quantity.kind == "integral" else 1.0
-
-
 def _favours_good_units(node: Expr) -> bool:
     """Whether this node of an expression cannot fall when a unit comes back up."""
     if isinstance(node, Op):
         threshold = node.name in (">=", ">") and isinstance(node.args[1], Const)
         return threshold or node.name in ("+", "*", "and", "or", "min", "max")
     return node.states == GOOD if isinstance(node, InState) else isinstance(node, Const) and node.value >= 0
-
-
-def _names(subject: Expr | Counted) -> set[str]:
-    """What the subject reads, with "" for the system's state."""
-    if isinstance(subject, Entries):
-        return {subject.part}
-    if isinstance(subject, Rises):
-        return _names(subject.condition)
-    if not isinstance(subject, Op | InState | Level):
-        return {""} if isinstance(subject, Counted) else set()
-    found = [leaf for leaf in leaves(subject) if isinstance(leaf, InState | Level)]
-    return {
-        leaf.part if isinstance(leaf, InState) else "" if leaf.kind == "down_by" else leaf.name
-        for leaf in found
-    }
-
-
-def _shared(part: ComponentSpec) -> list[str | None]:
-    """The crews and the shelf that a component uses."""
-    kind = part.kind
-    if isinstance(kind, Graph):
-        return [crew for edge in kind.edges for crew in edge.work.crews]
-    works = (kind.repair, kind.replacement, kind.preventive.work if kind.preventive else None)
-    return [kind.spare, *(crew for work in works if work for crew in work.crews)]

@@ -11,7 +11,7 @@ import numpy as np
 
 from simrel.model.expressions.arithmetic import apply, describe
 from simrel.model.expressions.terms import COMPARISON_TOLERANCE, Const, Expr, InState, Level, Op
-from simrel.model.system import ComponentSpec, Graph, ResolvedSystem
+from simrel.model.system import ComponentSpec, ResolvedSystem
 
 MOST_STEPS = 1_000_000
 TOO_LARGE = "the system's structure is too intricate to steer by"
@@ -42,7 +42,9 @@ class Node(NamedTuple):
 
 
 class StructureDiagram:
-    """``branches`` lists (count, children), each after its children. 0 is "up", 1 is "down".
+    """The structure function, as a decision diagram.
+
+    ``branches`` lists (count, children), each after its children. 0 is "up", 1 is "down".
 
     The last child of a branch serves all higher values of its count too.
     """
@@ -97,6 +99,8 @@ def _binomial(units: int, chances: Any, cap: int) -> list[Any]:
 
 
 class _DiagramBuilder:
+    """Builds a reduced, ordered diagram from an expression, within a number of steps."""
+
     def __init__(self, system: ResolvedSystem, most_steps: int) -> None:
         self.most_steps = most_steps
         self.parts = {part.name: part for part in system.parts}
@@ -248,10 +252,8 @@ class _DiagramBuilder:
         return self._select(a, lambda x: self._select(b, lambda y: self.constant(apply(name, x, y))))
 
     def _in_state(self, part: ComponentSpec, states: frozenset[str]) -> int:
-        if isinstance(part.kind, Graph):
-            at_home = part.kind.start in states
-        else:
-            at_home = "working" in states
+        at_home = part.kind.start in states
+        if part.kind.life:
             if part.name in self.grouped and at_home != ("standby" in states):
                 raise Unfit(f"the system depends on which units of {part.name} are in service")
             states = states | {"standby"} if at_home else states - {"standby"}
@@ -278,7 +280,7 @@ class _DiagramBuilder:
         total = self.constant(0.0)
         for part in parts:
             down = frozenset(part.states) - part.up_states
-            if down and not (isinstance(part.kind, Graph) and part.kind.start in down):
+            if down and part.kind.start not in down:
                 count = self.counts.setdefault(Count(part, down, reason), len(self.counts))
                 own = self._add(
                     Node(count, tuple(self.constant(min(n, most)) for n in range(part.count + 1)))

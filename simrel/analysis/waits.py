@@ -10,7 +10,7 @@ from simrel.analysis.episodes import Episode
 from simrel.analysis.static import StaticAnalysis
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import InState
-from simrel.model.system import ComponentSpec, Plain, works
+from simrel.model.system import ComponentSpec
 
 
 def waits(analysis: StaticAnalysis, episodes: Iterable[Episode]) -> dict[str, float]:
@@ -32,7 +32,9 @@ def waits(analysis: StaticAnalysis, episodes: Iterable[Episode]) -> dict[str, fl
             busy[episode.owner] += share
             left[episode.owner] += episode.length * min(1.0, share)
 
-    crews_of = {part.name: {name for _, work in works(part) for name in work.crews} for part in system.parts}
+    crews_of = {
+        part.name: {name for work in part.kind.works.values() for name in work.crews} for part in system.parts
+    }
     users: dict[str, list[ComponentSpec]] = defaultdict(list)
     for part in system.parts:
         for name in crews_of[part.name]:
@@ -48,7 +50,7 @@ def waits(analysis: StaticAnalysis, episodes: Iterable[Episode]) -> dict[str, fl
     switches = {name: group.switch for group in system.groups for name in group.parts}
     found = {}
     for part in system.parts:
-        others = (part.kind.spare if isinstance(part.kind, Plain) else None, switches.get(part.name))
+        others = (part.kind.spare, switches.get(part.name))
         crews = max((for_crew[name] for name in crews_of[part.name]), default=0.0)
         found[part.name] = crews + sum(left[name] for name in others if name)
     return found | dict.fromkeys(runaway, math.inf)

@@ -14,6 +14,8 @@ from simrel.baselines.graph import Rewards, StateGraph
 
 
 class MarkovChain:
+    """Solves a state graph whose steps are all memoryless."""
+
     periodic = False
 
     def __init__(self, graph: StateGraph, budget: Budget) -> None:

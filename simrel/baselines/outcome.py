@@ -28,6 +28,8 @@ class Solved:
 
 @dataclass(frozen=True)
 class Declined:
+    """Why there is no exact value."""
+
     reason: str
 
 

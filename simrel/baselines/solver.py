@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from simrel.analysis.ample_crews import without_ample_crews
+from simrel.analysis.declarations import declared
 from simrel.analysis.independence import Decomposition
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import causes
@@ -14,7 +15,6 @@ from simrel.baselines.independent.combine import Combination, has_history, obser
 from simrel.baselines.independent.series import in_series, solve_series
 from simrel.baselines.outcome import Answers, Declined, Solved
 from simrel.baselines.whole import is_first_passage, solve_whole
-from simrel.engines.plan import has_stops
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import Entries, Expr, Failures, Level, Quantity
 from simrel.model.system import ResolvedSystem
@@ -23,6 +23,8 @@ from simrel.model.system import ResolvedSystem
 def solve(system: ResolvedSystem, quantities: Iterable[Quantity], quick: bool = False) -> Answers:
     """Each quantity's exact value, or the reason why there is none. ``quick`` allows only a few seconds."""
     asked = list(dict.fromkeys(quantities))
+    if reason := declared(system).why_unknown:
+        return dict.fromkeys(asked, Declined(reason))
     try:
         with np.errstate(all="ignore"):  # what overflows fails the test of its error, and is declined
             return _solve(system, asked, Budget.of(quick))
@@ -39,7 +41,7 @@ def _solve(system: ResolvedSystem, asked: list[Quantity], budget: Budget) -> Ans
         apart = [quantity for quantity in asked if not has_history(quantity.subject)]
         answers |= Combination(split, apart, budget.share(0.9)).answers()
     passages = [quantity for quantity in asked if is_first_passage(quantity)]
-    if passages and not has_stops(system) and len(systems := in_series(system)) > 1:
+    if passages and not declared(system).has_stops and len(systems := in_series(system)) > 1:
         answers |= solve_series(systems, passages, budget.share(0.7))
     if rest := [quantity for quantity in asked if not isinstance(answers.get(quantity), Solved)]:
         for quantity, answer in solve_whole(_needed(split, rest), rest, budget).items():
@@ -53,7 +55,7 @@ def _solve(system: ResolvedSystem, asked: list[Quantity], budget: Budget) -> Ans
 def _needed(split: Decomposition, quantities: list[Quantity]) -> ResolvedSystem:
     """The system without the subsystems that have no bearing on these quantities."""
     subjects = dict.fromkeys(quantity.subject for quantity in quantities)
-    if has_stops(split.system) and any(isinstance(s, Failures) or has_history(s) for s in subjects):
+    if declared(split.system).has_stops and any(isinstance(s, Failures) or has_history(s) for s in subjects):
         return split.system  # any unit in maintenance keeps an outage planned
     read: list[Expr | Entries] = []
     for subject in map(observed, subjects):

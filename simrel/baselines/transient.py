@@ -51,7 +51,9 @@ def curves(
         budget.spend(squaring, what)
         now, so_far, errors = _square(step, start, both.toarray(), jumps)
     else:
-        now, so_far, errors = _uniformise(step, outflow > 0, start, both, jumps, budget, step_work, what)
+        now, so_far, errors = _uniformise(
+            step, outflow > 0, start, rewards=both, jumps=jumps, budget=budget, work=step_work, what=what
+        )
     so_far /= pace
     cut = 1e-40 * abs(rewards).max(axis=0).toarray().ravel() * (times[:, None] > 0)
     return (

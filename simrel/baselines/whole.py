@@ -108,7 +108,12 @@ def answer(
         )
         try:
             found = _read(
-                process, rewards, kind, discount, asked, {subject: n for n, subject in enumerate(subjects)}
+                process,
+                rewards,
+                kind,
+                discount,
+                asked,
+                places={subject: n for n, subject in enumerate(subjects)},
             )
         except NotCovered as refusal:
             answers |= dict.fromkeys(asked, Declined(str(refusal)))

@@ -23,6 +23,8 @@ _SAME_AGE = 1.0 + 1e-12
 
 
 class Kind(IntEnum):
+    """How a law is sampled."""
+
     FIXED = 0
     TABLE = 1
     VALUES = 2

@@ -17,6 +17,8 @@ Influence = dict[str, Any]
 
 
 class Difference(NamedTuple):
+    """An estimate of a difference, with its interval."""
+
     estimate: float
     low: float
     high: float

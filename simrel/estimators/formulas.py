@@ -8,9 +8,18 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import digamma
 
-from simrel.analysis.static import HAS_FAILED, span
 from simrel.model.expressions.arithmetic import apply, nodes
-from simrel.model.expressions.terms import DOWN, MTTFF, SYSTEM, UNFAILED, Const, Expr, Op, Quantity
+from simrel.model.expressions.terms import (
+    DOWN,
+    HAS_FAILED,
+    MTTFF,
+    SYSTEM,
+    UNFAILED,
+    Const,
+    Expr,
+    Op,
+    Quantity,
+)
 
 
 def from_the_down_side(formula: Expr) -> Expr:
@@ -64,8 +73,8 @@ def _affine(name: str, terms: list[tuple[float, Expr | None]]) -> tuple[float, E
 def _complement(quantity: Quantity) -> Expr:
     if quantity == Quantity("transform", UNFAILED, 0.0):
         return MTTFF
-    if quantity.subject == SYSTEM and span(quantity) < math.inf:
-        return Op("-", (Const(span(quantity)), Quantity(quantity.kind, DOWN, quantity.argument)))
+    if quantity.subject == SYSTEM and quantity.span < math.inf:
+        return Op("-", (Const(quantity.span), Quantity(quantity.kind, DOWN, quantity.argument)))
     if quantity.subject == UNFAILED and quantity.kind == "at":
         return Op("-", (Const(1.0), Quantity("at", HAS_FAILED, quantity.argument)))
     return quantity

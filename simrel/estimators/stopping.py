@@ -33,6 +33,8 @@ class Want:
 
 @dataclass
 class Judgement:
+    """Whether a measure's half-width is within its target, and the doubts that matter."""
+
     precise: bool
     target: float = 0.0
     doubts: list[tuple[str | None, Doubt]] = field(default_factory=list)

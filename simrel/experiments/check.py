@@ -36,14 +36,16 @@ def check(
     measures: Measures = None,
     **options: Unpack[Options],
 ) -> Result | Study:
-    """Give a verdict on each of the model's claims, and on ``claims``, which adds to them or replaces them.
+    """Give a verdict on each claim, against the exact value or else against simulation.
 
-    A claim is a number, a formula or a function of the parameters. With ``vary`` or ``points`` the claims
-    are tried at each point of a grid, and the answer is a Study. ``measures`` limits the check to the claims
-    on those measures. The other arguments are for ``simulate``, which is used where there is no exact value.
+    With ``vary`` or ``points`` the claims are tried at each point, and the answer is a Study.
     ``run["false_alarm"]`` bounds the chance that any true claim was refuted.
-
     Raises InputError on bad input. After Ctrl-C, the KeyboardInterrupt's ``result`` has the verdicts so far.
+
+    Args:
+        claims: For each measure a number, a formula or a function of the parameters. They add to the
+            model's claims, or replace them.
+        measures: Limits the check to the claims on these.
     """
     request = Request(measures, options)
     grid = read_grid(as_model(model), vary, points, request.set)
@@ -83,6 +85,8 @@ def _with_claims(model: Model, claims: Mapping[str, Any] | None) -> Model:
 
 @dataclass
 class _Checker:
+    """Holds claims against exact values and estimates."""
+
     claims: Mapping[str, Any] | None
     request: Request
     settings: Settings

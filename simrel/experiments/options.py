@@ -17,6 +17,8 @@ Measures = str | Iterable[str] | None
 
 
 class Options(TypedDict, total=False):
+    """The options that the commands share, checked."""
+
     replications: int | None
     precision: float | None
     budget: float | None

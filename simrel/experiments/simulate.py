@@ -25,14 +25,25 @@ if TYPE_CHECKING:
 def simulate(model: Scenario, measures: Measures = None, **options: Unpack[Options]) -> Result:
     """Estimate measures, with confidence intervals, beside their exact values where there are any.
 
-    ``model`` is a Model, a scenario file or a bundled scenario's name, and ``set`` overrides its parameters.
-    A setting that is left out is taken from its [run] section. The run stops after exactly ``replications``
-    runs of each kind, or else when every half-width is within ``precision`` of its estimate or ``budget``
-    events are spent. ``method`` is "auto", "plain" or "rare", and ``engine`` is "compiled" or "simpy". The
-    ``seed`` fixes the result, whatever ``jobs`` and ``cluster`` are. ``exact=False`` skips the exact
-    values, ``save`` names files to write, and ``progress`` shows long work on standard error.
-
+    A setting that is left out is taken from the scenario's [run] section.
     Raises InputError on bad input. After Ctrl-C, the KeyboardInterrupt's ``result`` has the estimates so far.
+
+    Args:
+        model: A Model, a scenario file or a bundled scenario's name.
+        measures: The measures, as expressions. By default the scenario's.
+        replications: Stop after exactly this many runs of each kind.
+        precision: Stop when every half-width is within this share of its estimate. By default 0.01.
+        budget: The most events to spend.
+        method: "auto", "plain" or "rare".
+        confidence: The level of the intervals. By default 0.95.
+        seed: Fixes the result, whatever ``jobs`` and ``cluster`` are. By default one is drawn.
+        engine: "compiled" or "simpy".
+        jobs: How many workers. By default all cores.
+        cluster: A Dask scheduler's address, client or cluster to run on.
+        set: Other values for some parameters.
+        exact: False skips the exact values.
+        save: A file to write, or several. The ending chooses the form.
+        progress: Whether long work is shown on standard error.
     """
     request = Request(measures, options)
     model = as_model(model).with_parameters(request.set)

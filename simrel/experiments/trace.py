@@ -17,7 +17,7 @@ from simrel.errors import InputError
 from simrel.experiments.causes import conclude
 from simrel.files.scenario import Scenario, as_model
 from simrel.model.resolve import resolve
-from simrel.model.system import Graph, ResolvedSystem
+from simrel.model.system import ResolvedSystem
 from simrel.report.result import Estimate, Event, Span, Trace
 from simrel.report.saving import Paths, check_paths
 from simrel.simulation.settings import settle
@@ -50,10 +50,13 @@ def trace(
     set: Mapping[str, Any] | None = None,
     save: Paths = None,
 ) -> Trace:
-    """Simulate one history from time 0 up to and including ``until``, and list its events.
+    """Simulate one history from time 0, and list its events.
 
-    A seed gives the same history on both engines. ``set`` overrides parameters, and ``save`` names files
-    to write. A history with too many events to list ends early, with a warning.
+    A seed gives the same history on both engines. One with too many events ends early, with a warning.
+    Raises InputError on bad input.
+
+    Args:
+        until: The last time that is included.
     """
     model = as_model(model).with_parameters(set)
     resolved = resolve(model)
@@ -112,7 +115,7 @@ class _Story:
         self._counts = {part.name: part.count for part in system.parts} | {
             c.name: c.size for c in system.crews
         }
-        self._graphs = {part.name: part.kind for part in system.parts if isinstance(part.kind, Graph)}
+        self._graphs = {part.name: part.kind for part in system.parts if not part.kind.life}
         self._grouped = {name for group in system.groups for name in group.parts}
         self._may_set_off = {part.name for part in system.parts} | {shock.name for shock in system.shocks}
         self._set_off: list[str | None] = []  # what set off each outage
@@ -121,12 +124,12 @@ class _Story:
         self._last = Moment(
             0.0,
             "",
-            0,
-            "start",
-            tuple(part.kind.start if isinstance(part.kind, Graph) else "working" for part in self.parts),
-            tuple(part.name in self._grouped for part in self.parts),
-            (FREE,) * len(self.repairmen),
-            tuple(shelf.stock for shelf in system.shelves),
+            index=0,
+            event="start",
+            states=tuple(part.kind.start for part in self.parts),
+            serving=tuple(part.name in self._grouped for part in self.parts),
+            repairmen=(FREE,) * len(self.repairmen),
+            stocks=tuple(shelf.stock for shelf in system.shelves),
             up=True,
             failures=0,
             outages=0,
@@ -160,7 +163,7 @@ class _Story:
             self._note_unit(moment, unit)
             part, state = self.parts[unit], moment.states[unit]
             subject = "" if self.units[unit] == who else f"{self.units[unit]} "
-            if isinstance(part.kind, Graph):
+            if part.name in self._graphs:
                 if state != self._last.states[unit]:
                     yield f"{subject}enters {state}"
                 if moment.serving[unit] != self._last.serving[unit]:
@@ -199,7 +202,7 @@ class _Story:
     def _note_unit(self, moment: Moment, unit: int) -> None:
         part, state = self.parts[unit], moment.states[unit]
         up = state in part.up_states
-        if isinstance(part.kind, Graph) and up and part.name in self._grouped and not moment.serving[unit]:
+        if part.name in self._graphs and up and part.name in self._grouped and not moment.serving[unit]:
             state = f"{state} (standby)"
         self._note("unit", self.units[unit], state, moment.time, up)
 
@@ -217,7 +220,7 @@ class _Story:
             lane.clear()
         elif lane:
             lane[-1] = lane[-1]._replace(end=time)
-        lane.append(Span(kind, who, state, time, time, up))
+        lane.append(Span(kind, who, state, start=time, end=time, up=up))
 
     def spans(self, until: float) -> list[Span]:
         return [

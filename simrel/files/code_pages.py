@@ -47,6 +47,8 @@ _PIECE = re.compile(rb"[^\r\n]{1,300}[^\x00-/]{0,2000}")
 
 
 class Guess(NamedTuple):
+    """A reading of bytes under one encoding."""
+
     page: str
     account: str  # for the user, with a word by which to judge it
 

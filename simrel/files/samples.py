@@ -96,7 +96,14 @@ def empirical(
     sheet: str | int | None = None,
     shift: float = 0,
 ) -> Distribution:
-    """One of the ``values``, or of the times in a ``column`` of a table, each with an equal chance."""
+    """One of the observed times, each with an equal chance.
+
+    Args:
+        values: The observed times.
+        file: In place of them, a CSV or Excel table.
+        column: The heading of the column of times, if there are several.
+        sheet: The workbook's sheet, if there are several.
+    """
     if values is None and isinstance(file, str | os.PathLike):
         samples = Samples(Path())
         values = samples.times(os.fspath(file), column, sheet)

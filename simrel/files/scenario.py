@@ -110,9 +110,11 @@ def bundled() -> dict[str, Path]:
 
 
 def load(scenario: str | os.PathLike[str], parameters: Mapping[str, Any] | None = None) -> Model:
-    """Read a scenario file, or the bundled scenario of that name, with other values for some parameters.
+    """Read a scenario as a Model. Raises InputError, with every mistake that it has.
 
-    Raises InputError, with every mistake that it has.
+    Args:
+        scenario: A scenario file, or a bundled scenario's name.
+        parameters: Other values for some parameters.
     """
     model = as_model(scenario).with_parameters(parameters)
     resolve(model)

@@ -43,18 +43,25 @@ class Description(Section):
     parameters: Annotated[dict[str, Parameter], FROZEN] = Field(default_factory=Frozen)
     """Named numbers, expressions and distributions."""
     components: Annotated[dict[str, Component], FROZEN] = Field(default_factory=Frozen)
+    """The components, by name."""
     crews: Annotated[dict[str, Crew], FROZEN] = Field(default_factory=Frozen)
+    """The crews, by name."""
     standby: Annotated[dict[str, Standby], FROZEN] = Field(default_factory=Frozen)
+    """The standby groups, by name."""
     spares: Annotated[dict[str, Spares], FROZEN] = Field(default_factory=Frozen)
+    """The shelves of spares, by name."""
     shocks: Annotated[dict[str, Shock], FROZEN] = Field(default_factory=Frozen)
+    """The common causes of failure, by name."""
     blocks: Annotated[dict[str, Number], FROZEN] = Field(default_factory=Frozen)
     """Named state expressions."""
     system: System = Field(default_factory=System)
+    """What makes the system up."""
     measures: Annotated[dict[str, Number], FROZEN] = Field(default_factory=Frozen)
     """Named measures. They are reported by default."""
     claims: Annotated[dict[str, Claimed], FROZEN] = Field(default_factory=Frozen)
     """For a measure, the formula or number that someone asserts."""
     run: Run = Field(default_factory=Run)
+    """Settings for simulation."""
 
     _source: ModelSource | None = PrivateAttr(None)
     _notices: tuple[str, ...] = PrivateAttr(())

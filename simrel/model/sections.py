@@ -103,11 +103,13 @@ class Component(Section):
     transitions: tuple[Transition, ...] | None = None
     """The ways between the component's own states."""
     inspection: Inspection | None = None
+    """Periodic tests. A failure is hidden until one ends."""
     spare: Text | None = None
     """The spares from which each failure takes one."""
     delay: Time | None = None
     """A wait before the repair that holds no repairman."""
     preventive: Preventive | None = None
+    """Renewal of a good unit, by age or by the calendar."""
     after_repair: AfterRepair | None = None
     """"new" (the default), "old", `{ kijima, q }` or `{ life_factor, repair_factor }`."""
     replace_at: Number | None = None

@@ -1,13 +1,15 @@
 """A model after checking, with every parameter evaluated: what engines and baselines read.
 
-Tuples keep the order of declaration, which breaks ties between events.
+Each field has its role in ``analysis.declarations``. Tuples keep the order of declaration, which
+breaks ties between events.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from simrel.model.expressions.terms import ONE, Expr
 
@@ -25,6 +27,10 @@ class Work:
 
     times: tuple[Distribution, ...]
     crews: tuple[str, ...] = ()
+
+    def purposes(self, purpose: str) -> list[str]:
+        """The purpose of each of its times."""
+        return [f"{purpose} by {crew}" for crew in self.crews] or [purpose]
 
 
 @dataclass(frozen=True)
@@ -48,9 +54,34 @@ class Graph:
     edges: tuple[TransitionSpec, ...]
     failed: str | None = None
 
+    # What only a plain component has.
+    life: ClassVar[None] = None
+    standby_life = repair = replacement = tests = spare = delay = None
+    preventive = after_repair = replace_at = None
+
+    @property
+    def works(self) -> dict[str, Work]:
+        return {f"transition {n}": edge.work for n, edge in enumerate(self.edges, 1)}
+
+    @property
+    def wears(self) -> bool:
+        return any(edge.wear for edge in self.edges)
+
+    @property
+    def first_times(self) -> list[Distribution]:
+        return [law for edge in self.edges if edge.source == self.start for law in edge.work.times]
+
+    def jobs_at_once(self, crew: str) -> int:
+        return max(Counter(edge.source for edge in self.edges if crew in edge.work.crews).values(), default=0)
+
+    def with_works(self, change: Callable[[Work], Work]) -> Graph:
+        return replace(self, edges=tuple(replace(edge, work=change(edge.work)) for edge in self.edges))
+
 
 @dataclass(frozen=True)
 class InspectionSpec:
+    """Periodic tests, which reveal hidden failures."""
+
     every: float
     first: float
     duration: Distribution | None = None
@@ -90,10 +121,44 @@ class Plain:
     replace_at: int | None = None
     replacement: Work | None = None
 
+    states: ClassVar = PLAIN_STATES
+    up: ClassVar = PLAIN_UP
+    start: ClassVar = "working"
+    failed: ClassVar = "failed"
+    edges: ClassVar[tuple[TransitionSpec, ...]] = ()
+    wears: ClassVar = True
+
+    @property
+    def works(self) -> dict[str, Work]:
+        """By purpose."""
+        found = {"repair": self.repair, "replacement": self.replacement}
+        found["preventive"] = self.preventive.work if self.preventive else None
+        return {purpose: work for purpose, work in found.items() if work}
+
+    @property
+    def first_times(self) -> list[Distribution]:
+        """The laws by which a new unit leaves its first state."""
+        return [self.life]
+
+    def jobs_at_once(self, crew: str) -> int:
+        """The most that one unit can have for this crew."""
+        return int(any(crew in work.crews for work in self.works.values()))
+
+    def with_works(self, change: Callable[[Work], Work]) -> Plain:
+        return replace(
+            self,
+            repair=self.repair and change(self.repair),
+            replacement=self.replacement and change(self.replacement),
+            preventive=self.preventive and replace(self.preventive, work=change(self.preventive.work)),
+        )
+
 
 @dataclass(frozen=True)
 class ComponentSpec:
-    """A component. ``when_down`` has the system's rule filled in; no priority is infinity."""
+    """A component. ``when_down`` has the system's rule filled in; no priority is infinity.
+
+    Both kinds answer to the same names, so that only what plays out their rules need tell them apart.
+    """
 
     name: str
     kind: Plain | Graph
@@ -106,25 +171,16 @@ class ComponentSpec:
 
     @property
     def states(self) -> tuple[str, ...]:
-        return self.kind.states if isinstance(self.kind, Graph) else PLAIN_STATES
+        return self.kind.states
 
     @property
     def up_states(self) -> frozenset[str]:
-        return self.kind.up if isinstance(self.kind, Graph) else PLAIN_UP
+        return self.kind.up
 
-
-def works(part: ComponentSpec) -> Iterator[tuple[str, Work]]:
-    """Every Work of a component, with its purpose."""
-    kind = part.kind
-    if isinstance(kind, Graph):
-        yield from ((f"transition {n}", edge.work) for n, edge in enumerate(kind.edges, 1))
-        return
-    if kind.repair:
-        yield "repair", kind.repair
-    if kind.replacement:
-        yield "replacement", kind.replacement
-    if kind.preventive:
-        yield "preventive", kind.preventive.work
+    @property
+    def crews(self) -> list[str]:
+        """Those that may work on it."""
+        return list(dict.fromkeys(crew for work in self.kind.works.values() for crew in work.crews))
 
 
 @dataclass(frozen=True)
@@ -175,9 +231,12 @@ class ShockSpec:
     probability: float = 1.0
 
 
+RECORDS = ("parts", "groups", "crews", "shelves", "shocks")  # the fields of a system that hold named records
+
+
 @dataclass(frozen=True)
 class ResolvedSystem:
-    """The whole of it. ``up`` does not depend on the system's own state."""
+    """A whole system. No two of its records share a name, and ``up`` does not read the system's state."""
 
     parts: tuple[ComponentSpec, ...]
     up: Expr
@@ -185,3 +244,7 @@ class ResolvedSystem:
     groups: tuple[StandbySpec, ...] = ()
     shelves: tuple[SparesSpec, ...] = ()
     shocks: tuple[ShockSpec, ...] = ()
+
+    @property
+    def records(self) -> list[Any]:
+        return [record for field in RECORDS for record in getattr(self, field)]

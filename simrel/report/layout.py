@@ -30,7 +30,10 @@ _STOPS = {
 
 @dataclass
 class Page:
-    """``alerts`` are what must not be overlooked; ``findings`` answer the question that was asked."""
+    """An outcome as a reader sees it, in any format.
+
+    ``alerts`` are what must not be overlooked; ``findings`` answer the question that was asked.
+    """
 
     title: str
     parameters: str = ""

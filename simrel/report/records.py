@@ -133,7 +133,11 @@ def _finite(value: Any, place: tuple[Any, ...], infinite: list[dict[str, Any]]) 
 
 
 def load_result(path: PathLike) -> Result | Study | Trace:
-    """Load what was saved as .json, or printed by ``--json``, with the model that it came from."""
+    """Load what was saved as .json, or printed by ``--json``, with the model that it came from.
+
+    Args:
+        path: The file.
+    """
     try:
         data = json.loads(Path(path).expanduser().read_bytes())  # bytes: PowerShell redirects as UTF-16
     except OSError as error:

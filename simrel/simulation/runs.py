@@ -81,6 +81,8 @@ def run(
 
 
 class Simulation:
+    """Grows the sources of some measures, round by round."""
+
     def __init__(
         self,
         system: ResolvedSystem,

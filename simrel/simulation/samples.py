@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from simrel.analysis.static import HAS_FAILED, span
 from simrel.estimators.quantities import ROUNDING, Cure, Doubt, Floats, QuantityEstimate, ratios
 from simrel.model.expressions.arithmetic import describe
 from simrel.model.expressions.ranges import YES_OR_NO
 from simrel.model.expressions.terms import (
     COMPARISONS,
     DOWN,
+    HAS_FAILED,
     Counted,
     Expr,
     Failures,
@@ -33,7 +33,9 @@ UNSEEN = 3.69  # events that can be expected where none was seen, at 95%
 
 @dataclass(frozen=True)
 class Sample:
-    """``sums`` is [group, quantity]; each column is to be divided by the total of ``weights``.
+    """The sums of a set of independent runs.
+
+    ``sums`` is [group, quantity]; each column is to be divided by the total of ``weights``.
 
     The ``runs`` lasted ``time`` in all, in which there were ``events`` and each law had its ``draws``.
     """
@@ -69,14 +71,14 @@ def read(
         trials = None
         if isinstance(subject, Counted):
             limits = (0.0, math.inf)
-            each = span(quantity)
+            each = quantity.span
             grain = 1 / sample.time if long_run else each / sample.runs
             reach = 1.0 if long_run else each * each if quantity.kind == "transform" else quantity.argument
         else:
             low, high = episodes.analysis.ever.range(subject)
-            limits = (low * span(quantity), high * span(quantity))
-            width = high - low if high - low < math.inf else max(1.0, abs(value) / span(quantity))
-            reach = width * span(quantity)
+            limits = (low * quantity.span, high * quantity.span)
+            width = high - low if high - low < math.inf else max(1.0, abs(value) / quantity.span)
+            reach = width * quantity.span
             if quantity.kind == "at":
                 grain = width / sample.runs
                 trials = sample.runs if (low, high) == YES_OR_NO and _is_whole(subject) else None
@@ -84,7 +86,7 @@ def read(
                 grain = width * min(length / sample.time, 1 / sample.runs if length == math.inf else 1.0)
             else:
                 lasts = math.inf if subject == Level("unfailed") else length
-                grain = width * min(lasts, span(quantity)) / sample.runs
+                grain = width * min(lasts, quantity.span) / sample.runs
         doubts = []
         for shortfall, cure in shortfalls:
             if shortfall and not trials:
@@ -102,7 +104,14 @@ def read(
             doubts.insert(0, Doubt(f"{reason}, so there is only a bound", UNSEEN * grain))
         value = min(max(value, limits[0]), limits[1])  # rounding may carry a share past 1
         found[quantity] = QuantityEstimate(
-            value, sample.source, errors[n], grain, limits, trials, tuple(doubts), reason
+            value,
+            sample.source,
+            errors=errors[n],
+            grain=grain,
+            limits=limits,
+            trials=trials,
+            doubts=tuple(doubts),
+            reason=reason,
         )
     return found
 

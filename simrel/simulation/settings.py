@@ -73,9 +73,11 @@ def settle(
     )
     if method == "rare" and engine == "simpy":
         problems.append("--method rare: it needs the compiled engine; leave out --engine simpy")
-    replications = _whole("replications", replications, 1, MOST, "10000", problems)
-    budget = _whole("budget", chosen("budget", budget), 1, MOST, "1e9", problems)
-    seed = _whole("seed", chosen("seed", seed), 0, math.inf, "1", problems)
+    replications = _whole(
+        "replications", replications, least=1, most=MOST, example="10000", problems=problems
+    )
+    budget = _whole("budget", chosen("budget", budget), least=1, most=MOST, example="1e9", problems=problems)
+    seed = _whole("seed", chosen("seed", seed), least=0, most=math.inf, example="1", problems=problems)
     precision = _share("precision", precision, "0.01 for 1%", problems)
     confidence = _share("confidence", chosen("confidence", confidence), "0.95 for 95%", problems)
     if problems:
@@ -83,18 +85,20 @@ def settle(
     return Settings(
         secrets.randbelow(10**9) if seed is None else seed,
         replications,
-        precision or PRECISION,
-        budget or BUDGETS[engine],
-        confidence or CONFIDENCE,
-        method,
-        engine,
+        precision=precision or PRECISION,
+        budget=budget or BUDGETS[engine],
+        confidence=confidence or CONFIDENCE,
+        method=method,
+        engine=engine,
     )
 
 
 def check_jobs(jobs: Any) -> int | None:
     """The number of workers, or None for all cores, which joblib's users write as -1."""
     problems: list[str] = []
-    found = _whole("jobs", None if jobs == -1 else jobs, 1, MOST_JOBS, "2", problems)
+    found = _whole(
+        "jobs", None if jobs == -1 else jobs, least=1, most=MOST_JOBS, example="2", problems=problems
+    )
     if problems:
         raise InputError(*problems)
     return found

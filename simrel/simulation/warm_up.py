@@ -13,7 +13,6 @@ from scipy.special import stdtrit
 from simrel.analysis.reachability import Reachability
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios
 from simrel.model.expressions.terms import Counted, Expr, InState, Op, Quantity
-from simrel.model.system import Plain
 from simrel.simulation.adequacy import SampleAdequacy
 from simrel.simulation.samples import Sample, read
 
@@ -70,7 +69,15 @@ def read_windows(
 ) -> dict[Quantity, QuantityEstimate]:
     """Read the kept window. ``compared`` are two successive windows, between which nothing should change."""
     count, time = len(quantities), float(kept.times.sum())
-    sample = Sample(source, kept.sums[:, :count], kept.times, histories, time, kept.events, kept.draws)
+    sample = Sample(
+        source,
+        kept.sums[:, :count],
+        weights=kept.times,
+        runs=histories,
+        time=time,
+        events=kept.events,
+        draws=kept.draws,
+    )
     unsettled = episodes.unsettled(kept.draws, histories, kept.start, time, kept.events)
     readings = read(sample, quantities, episodes, unsettled)
     common = [*no_long_run(episodes), *_on_the_way(episodes, kept, count)]
@@ -113,7 +120,7 @@ def no_long_run(episodes: SampleAdequacy) -> Iterator[Doubt]:
 
 def _ages_for_ever(reach: Reachability) -> bool:
     kind = reach.part.kind
-    if not isinstance(kind, Plain) or not kind.after_repair or kind.replace_at or "failed" not in reach.ever:
+    if not kind.after_repair or kind.replace_at or "failed" not in reach.ever:
         return False
     repair = kind.after_repair
     if kind.preventive or reach.transient:
@@ -136,17 +143,11 @@ def _on_the_way(episodes: SampleAdequacy, kept: Window, count: int) -> Iterator[
 
 def _too_early(episodes: SampleAdequacy, kept: Window) -> Iterator[Doubt]:
     for reach in episodes.reaches:
-        kind = reach.part.kind
-        if isinstance(kind, Plain):
-            ends = [kind.tests.first + FEWEST_PERIODS * kind.tests.every] if kind.tests else []
-            ends += (
-                [FEWEST_PERIODS * kind.preventive.every] if kind.preventive and kind.preventive.every else []
-            )
-            if kept.start < max(ends, default=0.0) < math.inf:
-                yield Doubt(
-                    f"the histories span too few periods of {reach.part.name}'s calendar", cure="longer"
-                )
-                return
+        periods = episodes.analysis.declared.of[reach.part.name].periods
+        ends = [first + FEWEST_PERIODS * length for length, first in periods if first is not None]
+        if kept.start < max(ends, default=0.0) < math.inf:
+            yield Doubt(f"the histories span too few periods of {reach.part.name}'s calendar", cure="longer")
+            return
     if kept.start < episodes.longest(kept.draws):
         yield Doubt("the histories are too short for the longest times that can be drawn", cure="longer")
 

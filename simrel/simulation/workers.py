@@ -27,7 +27,10 @@ class ClusterError(InputError):
 
 @dataclass
 class Workers:
-    """``jobs`` is None for all cores. ``tick`` hears of the events spent, for the progress bar."""
+    """Where tasks run.
+
+    ``jobs`` is None for all cores. ``tick`` hears of the events spent, for the progress bar.
+    """
 
     engine: EngineName = "compiled"
     jobs: int | None = 1

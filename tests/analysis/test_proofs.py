@@ -153,7 +153,8 @@ def contradictions(plan):
     rows = prepare(plan).replicate(Batch(1, 0, 40, marks, max_events=50_000))
     if rows.endings.any():
         return 0, []
-    analysis, quiet = StaticAnalysis(plan.system), deterministic_prefix(RunContext(plan.system, Settings(1)))
+    analysis = StaticAnalysis(plan.system)
+    quiet = deterministic_prefix(analysis, RunContext(plan.system, Settings(1)).moments)
     claims = []
     for probe, values in zip(plan.probes, rows.values.transpose(2, 1, 0), strict=True):
         for mark, found in zip(marks, values, strict=True):

@@ -1,4 +1,4 @@
-"""Rough chances that a unit is in each state at a grid of later times, from which dangers are found."""
+"""Rough chances that a unit is in each state at a grid of later times, from which importances are found."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import expm
 
+from simrel.analysis.declarations import Timing, declared
 from simrel.analysis.importance.rates import WorstRates, mean, mean_work
 from simrel.analysis.structure_function import Count
-from simrel.engines.plan import Timing, timings
 from simrel.model.system import ComponentSpec, Graph, Plain, ResolvedSystem, Work
 
 if TYPE_CHECKING:
@@ -29,15 +29,18 @@ WAITING, PLAIN_MOVE = 2, 4  # rows of a plain unit's curves: failed with no job,
 
 def home(part: ComponentSpec) -> int:
     """The row of the state that its units start in."""
-    return part.kind.states.index(part.kind.start) if isinstance(part.kind, Graph) else 0
+    return part.states.index(part.kind.start)
 
 
 class Curves(WorstRates):
-    """``times`` are the middles of the grid's cells, and ``widths`` their lengths."""
+    """Each unit's chances to be in each state, on a grid of later times.
+
+    ``times`` are the middles of the grid's cells, and ``widths`` their lengths.
+    """
 
     def __init__(self, system: ResolvedSystem, horizon: float) -> None:
         super().__init__(system, horizon)
-        self.jobs = [timing for timing in timings(system) if self._is_job(timing)]
+        self.jobs = [timing for timing in declared(system).times if self._is_job(timing)]
         laws = [law for law in {timing.law for timing in self.jobs} if 0 < law.typical < math.inf]
         waits = [*map(self.outage, system.parts), *map(self.lead_time, system.shelves)]
         waits += [mean(group.switch_time) for group in system.groups if group.switch_time is not None]
@@ -58,7 +61,6 @@ class Curves(WorstRates):
     def _is_job(self, timing: Timing) -> bool:
         if timing.purpose.startswith("transition"):
             graph = self.parts[timing.owner].kind
-            assert isinstance(graph, Graph)
             edge = graph.edges[int(timing.purpose.split()[1]) - 1]
             return bool(edge.work.crews) or edge.source not in graph.up
         return timing.purpose not in ("life", "standby_life", "after", "switch_time", "lead_time")
@@ -151,13 +153,13 @@ class Curves(WorstRates):
     def starts_new(self, part: ComponentSpec) -> bool:
         """Whether its units take over from cold standby as new, and that changes their hazard."""
         group, kind = self.groups.get(part.name), part.kind
-        if not group or group.switch_back or part.dormancy or isinstance(kind, Graph) or kind.standby_life:
+        if not group or group.switch_back or part.dormancy or not kind.life or kind.standby_life:
             return False
         return not kind.after_repair and kind.life.rate is None and 0 < mean(kind.life) < math.inf
 
     def youth(self, part: ComponentSpec) -> float:
         """Up to what age such a unit counts as new, if others may be serving beside it; else 0."""
-        if isinstance(part.kind, Plain) and self.starts_new(part) and self.groups[part.name].active > 1:
+        if part.kind.life and self.starts_new(part) and self.groups[part.name].active > 1:
             return YOUTH * mean(part.kind.life)
         return 0.0
 

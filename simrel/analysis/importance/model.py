@@ -4,25 +4,26 @@ from __future__ import annotations
 
 import numpy as np
 
+from simrel.analysis.declarations import declared
 from simrel.analysis.importance.curves import WAITING, Curves, Floats, home
 from simrel.analysis.importance.rates import MOST_DOWN
-from simrel.analysis.structure_function import StructureDiagram
-from simrel.engines.compiled.records import Row
-from simrel.engines.plan import Plan
-from simrel.model.system import SparesSpec
+from simrel.analysis.structure_function import StructureDiagram, Unfit
+from simrel.model.system import ResolvedSystem, SparesSpec
 
-FAILURE_WEIGHT = 0.5  # in the danger, of being down over a span of time that grows by e
+FAILURE_WEIGHT = 0.5  # in the importance, of being down over a span of time that grows by e
 MOST_STRETCH = 3  # times the unavailability
 
 
 class ImportanceModel:
-    """The system's structure and its units' curves. ``weights`` turn chances to be down into a danger.
+    """The system's structure and its units' curves. ``weights`` turn chances to be down into an importance.
 
-    ``background`` is the danger while every unit is in its first state.
+    ``background`` is the importance while every unit is in its first state.
     """
 
-    def __init__(self, plan: Plan, horizon: float) -> None:
-        self.diagram, self.curves = StructureDiagram(plan.system), Curves(plan.system, horizon)
+    def __init__(self, system: ResolvedSystem, horizon: float) -> None:
+        if moved := declared(system).moved:
+            raise Unfit(f"it cannot tell what the rules do to {min(moved)}")
+        self.diagram, self.curves = StructureDiagram(system), Curves(system, horizon)
         curves, counts = self.curves, self.diagram.counts
         found = [curves.of_count(count) for count in counts]
         self.rows, self.stays = [rows for rows, _ in found], [stay for _, stay in found]
@@ -54,21 +55,21 @@ class ImportanceModel:
                 return
             length /= 4
 
-    def shortage(self, shelf: SparesSpec) -> Row:
-        """A wait is as dangerous as the worst user's, while the other users' failures wait too."""
+    def shortage(self, shelf: SparesSpec) -> dict[str, float]:
+        """A wait is as important as the worst user's, while the other users' failures wait too."""
         curves, counts = self.curves, self.diagram.counts
-        users = [n for n, own in enumerate(counts) if getattr(own.part.kind, "spare", None) == shelf.name]
+        users = [n for n, own in enumerate(counts) if own.part.kind.spare == shelf.name]
         chances = list(self.good)
         for n in users:
             odds = (
                 curves.failures(counts[n].part) * curves.open_share(self.rows[n][WAITING, 0]) * curves.times
             )
             chances[n] = np.maximum(chances[n], np.minimum(odds, 1.0))
-        dangers = [
+        importances = [
             self.weights @ self.diagram.chance_down(chances, n, self.rows[n][WAITING, 0]) for n in users
         ]
-        danger = max(0.0, max(dangers, default=0.0) - self.background)
-        return {"danger": danger, "chance": curves.demand_chance(shelf)}
+        importance = max(0.0, max(importances, default=0.0) - self.background)
+        return {"importance": importance, "chance": curves.demand_chance(shelf)}
 
     def _mean_down_time(self) -> float:
         """The unavailability over the frequency of failure, of independent units and of each shock."""

@@ -12,7 +12,7 @@ from scipy.special import gammainc
 
 from simrel.model.expressions.arithmetic import evaluate, leaves
 from simrel.model.expressions.terms import Expr, InState, Level
-from simrel.model.system import ComponentSpec, CrewSpec, Graph, Plain, ResolvedSystem, SparesSpec, Work, works
+from simrel.model.system import ComponentSpec, CrewSpec, ResolvedSystem, SparesSpec, Work
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -72,9 +72,8 @@ class Rates:
     def failures(self, part: ComponentSpec) -> float:
         """Of one unit. A multi-state one fails when it leaves its first state."""
         kind = part.kind
-        if isinstance(kind, Graph):
-            edges = [edge for edge in kind.edges if edge.source == kind.start]
-            return sum(self.rate(edge.work.times[0]) for edge in edges) + self.shocks(part)
+        if not kind.life:
+            return sum(map(self.rate, kind.first_times)) + self.shocks(part)
         renewed = (kind.preventive.age or kind.preventive.every) if kind.preventive else None
         wear = self.wear(part)
         rate = self.rate(kind.life, renewed or math.inf, wear) * wear + self.shocks(part)
@@ -85,7 +84,7 @@ class Rates:
     def outage(self, part: ComponentSpec) -> float:
         """How long a unit stays away from its first state, with a spare at hand."""
         kind = part.kind
-        if isinstance(kind, Plain):
+        if kind.life:
             return min(self.horizon, self.waiting(part) + mean_work(kind.repair))
         stays = {state: math.inf for state in kind.states if state != kind.start}
         for edge in kind.edges:
@@ -96,21 +95,19 @@ class Rates:
     def waiting(self, part: ComponentSpec) -> float:
         """From a failure to its repair: for a test, a delay, and whatever holds up the crews."""
         kind = part.kind
-        assert isinstance(kind, Plain)
         total = (kind.tests.every / 2 if kind.tests else 0.0) + (mean(kind.delay) if kind.delay else 0.0)
         return total + self.stall(part)
 
     def stall(self, part: ComponentSpec) -> float:
         """What the speed of its crews may add to a job: a standstill, or slow work."""
-        jobs = [(work, self.crews[name].speed) for _, work in works(part) for name in work.crews]
+        jobs = [(work, self.crews[name].speed) for work in part.kind.works.values() for name in work.crews]
         means = [mean_work(work) * (1 / self.speeds(speed, None)[0] - 1) for work, speed in jobs]
         means += [
             mean_work(work)
             for _, speed in jobs
             for other in self.named(speed)
-            for _, work in works(other)
-            if isinstance(other.kind, Plain)
-            or all(e.work != work or e.source != other.kind.start for e in other.kind.edges)
+            for work in other.kind.works.values()
+            if all(e.work != work or e.source != other.kind.start for e in other.kind.edges)
         ]
         return max((time for time in means if 0 < time < math.inf), default=0.0)
 
@@ -118,7 +115,7 @@ class Rates:
         return [self.parts[leaf.part] for leaf in leaves(expr) if isinstance(leaf, InState)]
 
     def demand(self, shelf: SparesSpec) -> float:
-        users = [p for p in self.system.parts if isinstance(p.kind, Plain) and p.kind.spare == shelf.name]
+        users = [p for p in self.system.parts if p.kind.spare == shelf.name]
         return sum(part.count * self.failures(part) for part in users)
 
     def lead_time(self, shelf: SparesSpec) -> float:
@@ -136,14 +133,14 @@ class Rates:
 
     def _speeds(self, speed: Expr, running: str | None) -> tuple[float, float]:
         """The least and the most, apart from 0 and infinity, while a unit of this component is up."""
-        dice = np.random.default_rng(0)
+        generator = np.random.default_rng(0)
 
         def tried(leaf: InState | Level) -> NDArray[np.float64]:
             low, high = 0, self._most(leaf)
             if isinstance(leaf, InState) and leaf.part == running:
                 up = self.parts[leaf.part].up_states
                 low, high = int(leaf.states >= up), high - leaf.states.isdisjoint(up)
-            values = dice.integers(low, high, TRIED_STATES, endpoint=True).astype(float)
+            values = generator.integers(low, high, TRIED_STATES, endpoint=True).astype(float)
             # Many leaves are seldom all at an end by chance.
             values[:5] = low, high, min(low + 1, high), max(high - 1, low), self._at_start(leaf) and high
             values[5] = low + high - values[4]
@@ -166,8 +163,7 @@ class Rates:
         if isinstance(leaf, Level):
             return 1.0
         part = self.parts[leaf.part]
-        first = part.kind.start if isinstance(part.kind, Graph) else "working"
-        return float(part.count * (first in leaf.states))
+        return float(part.count * (part.kind.start in leaf.states))
 
 
 class WorstRates(Rates):

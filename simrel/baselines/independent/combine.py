@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simrel.analysis.declarations import declared
 from simrel.analysis.independence import Decomposition, Subsystem
 from simrel.baselines.arrays import TINY, UNDERFLOW, Bounded, Floats
 from simrel.baselines.budget import LEAST_SUBSYSTEM_WORK, Budget
@@ -16,7 +17,6 @@ from simrel.baselines.independent.integrals import fastest, integrals
 from simrel.baselines.independent.piece import Alternating, Explored, Piece
 from simrel.baselines.outcome import NOT_FINITE, Answers, Declined, NotCovered, judged
 from simrel.baselines.whole import Subject
-from simrel.engines.plan import has_stops
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import (
     DOWN,
@@ -49,6 +49,8 @@ def has_history(subject: Subject) -> bool:
 
 
 class Combination:
+    """Answers quantities from the solutions of independent subsystems."""
+
     def __init__(self, split: Decomposition, quantities: Sequence[Quantity], budget: Budget) -> None:
         self._split, self._budget = split, budget
         self._asked: dict[Subject, list[Quantity]] = defaultdict(list)
@@ -115,7 +117,7 @@ class Combination:
         return [self._alternating.get(subsystem) or next(others) for subsystem in subsystems]
 
     def _answer(self, subject: Subject, kind: str, asked: list[Quantity]) -> Answers:
-        if isinstance(subject, Failures) and has_stops(self._split.system):
+        if isinstance(subject, Failures) and declared(self._split.system).has_stops:
             raise NotCovered("whether a planned outage becomes a failure depends on all subsystems' past")
         homes = self._homes[observed(subject)]
         pieces: Sequence[Piece]

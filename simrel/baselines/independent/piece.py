@@ -175,10 +175,10 @@ class Alternating(Piece):
     def laws(subsystem: Subsystem) -> list[Distribution]:
         """The life and the repair time, or none if the subsystem is more than that."""
         system = subsystem.one_copy
-        if len(system.parts) != 1 or system.crews or system.groups or system.shocks:
+        if len(system.records) != 1:
             return []
         kind = system.parts[0].kind
-        if not isinstance(kind, Plain) or kind.repair is None:
+        if not kind.life or kind.repair is None:
             return []
         bare = ComponentSpec(system.parts[0].name, Plain(kind.life, kind.repair)) == system.parts[0]
         return [kind.life, *kind.repair.times] if bare else []

@@ -69,6 +69,8 @@ def _sums(breaks: list[float], end: float) -> list[float]:
 
 
 class _Equation:
+    """The Markov renewal equation on one grid of times."""
+
     def __init__(self, graph: StateGraph, episodes: list[Episodes], rewards: Rewards, budget: Budget) -> None:
         self._graph, self._episodes, self._budget = graph, episodes, budget
         self.atoms = [time / timer.speed for timer in graph.timers for time in timer.law.atoms[0]]

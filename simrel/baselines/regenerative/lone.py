@@ -25,6 +25,8 @@ _NEGLIGIBLE = 1e-45
 
 
 class LoneClock(Race):
+    """Solves the stays in which one general clock runs with nothing beside it."""
+
     @cached_property
     def _known(self) -> dict[float, Totals | None]:
         return {}

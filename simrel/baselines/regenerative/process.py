@@ -48,6 +48,8 @@ class _Kernel:
 
 
 class RegenerativeProcess:
+    """Solves a state graph with general clocks, as a Markov regenerative process."""
+
     def __init__(self, graph: StateGraph, budget: Budget) -> None:
         self.graph = graph
         self._budget = budget

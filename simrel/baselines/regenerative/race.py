@@ -29,6 +29,8 @@ _MOST_NUMBERS = 4e7
 
 @dataclass(frozen=True)
 class _Course:
+    """One general clock of a race, over time."""
+
     edges: Floats
     stays: Floats  # [panel, node, start, state]: the time that the node stands for
     hazards: Floats  # [panel, node, timer], for each unit of time
@@ -37,6 +39,8 @@ class _Course:
 
 
 class Race(Episodes):
+    """Solves the stays in which general clocks that began together race each other."""
+
     @cached_property
     def steady(self) -> bool:
         return bool(self.graph.steady[self.steps].all())

@@ -28,6 +28,8 @@ _MOST_SMOOTH_CELLS = 600_000  # sharing a density out takes about 1 kB for each
 
 
 class Rounds(Episodes):
+    """Solves the stays in which one general clock starts again and again while another runs on."""
+
     def __init__(self, graph: StateGraph, states: Ints, steps: Ints, budget: Budget) -> None:
         super().__init__(graph, states, steps, budget)
         loops = np.flatnonzero(self.sources == self.targets)

@@ -32,7 +32,10 @@ def phases_of(law: Distribution) -> tuple[Floats, Floats] | None:
 
 @dataclass(frozen=True)
 class ClockStates:
-    """[state, clock]. A clock that does not run has speed 0."""
+    """What the clocks of several states are doing.
+
+    [state, clock]. A clock that does not run has speed 0.
+    """
 
     alive: Flags
     laws: Ints
@@ -41,6 +44,8 @@ class ClockStates:
 
 
 class Clocks:
+    """Reads the clocks of the engine's states."""
+
     def __init__(self, image: Image, expand_phases: bool) -> None:
         self.image = image
         self.laws = [timing.law for timing in image.plan.timings]

@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+from simrel.analysis.declarations import declared
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import StateGraph
 from simrel.baselines.outcome import NotCovered, TooLarge
 from simrel.baselines.statespace.clocks import phases_of
 from simrel.baselines.statespace.firing import Firing
+from simrel.baselines.statespace.identity import REMEMBERED
 from simrel.baselines.statespace.search import Search
 from simrel.engines.compiled.symbolic import Stepper
 from simrel.engines.plan import Plan, Probe
 from simrel.errors import InputError
 from simrel.model.expressions.terms import UNFAILED, Counted, Expr, Failures
-from simrel.model.system import ComponentSpec, Graph, ImperfectRepair, ResolvedSystem
+from simrel.model.system import ComponentSpec, ImperfectRepair, ResolvedSystem
 
 
 def explore(
@@ -29,6 +31,9 @@ def explore(
 
     With ``until_failure`` the first system failure leads to the last state, which is final.
     """
+    for own in declared(system):
+        if unread := set(own.remembers) - REMEMBERED:
+            raise NotCovered(f"{own.name} remembers {min(unread)}, so its states cannot be listed")
     size = sum(part.count for part in system.parts) + sum(crew.size for crew in system.crews)
     size += sum(shelf.stock for shelf in system.shelves if shelf.lead_time is not None)
     system = replace(system, parts=tuple(map(_finite, system.parts)))
@@ -55,15 +60,13 @@ def explore(
 def _finite(part: ComponentSpec) -> ComponentSpec:
     """The component, if its repairs leave it in one of finitely many conditions."""
     kind = part.kind
-    if isinstance(kind, Graph):
-        if any(len(edge.targets) > 255 for edge in kind.edges):
-            raise NotCovered(f"a transition of {part.name} has more than 255 targets")
-        return part
+    if any(len(edge.targets) > 255 for edge in kind.edges):
+        raise NotCovered(f"a transition of {part.name} has more than 255 targets")
     repair = kind.after_repair
     if repair and repair.kijima:
         if any(law is not None and law.rate is None for law in (kind.life, kind.standby_life)):
             raise NotCovered(f"{part.name} keeps some of its age after a repair")
-        return replace(part, kind=replace(kind, after_repair=ImperfectRepair()))
+        return replace(part, kind=replace(kind, after_repair=ImperfectRepair()))  # type: ignore[arg-type]
     if repair and repair != ImperfectRepair() and kind.replace_at is None:
         raise NotCovered(f"the times of {part.name} change with every repair, and it is never replaced")
     return part

@@ -80,7 +80,15 @@ class Firing:
         first = self.stepper.start()
         tags = np.zeros((1, len(self.clocks.fixed)), np.int32)
         values, counts = np.split(first.probes, [self._values], axis=1)
-        paths = Paths(first.states, tags, np.zeros(1, np.int64), np.ones(1), values, counts, np.full(1, None))
+        paths = Paths(
+            first.states,
+            tags,
+            origins=np.zeros(1, np.int64),
+            weights=np.ones(1),
+            values=values,
+            counts=counts,
+            instants=np.full(1, None),
+        )
         return self._settle(paths, np.zeros(1, dtype=bool))
 
     def fire(self, paths: Paths, clocks: Ints, sharp: NDArray[np.bool_]) -> Paths:
@@ -127,8 +135,8 @@ class Firing:
                     chosen.origins,
                     weights,
                     values,
-                    chosen.counts + counts,
-                    chosen.instants,
+                    counts=chosen.counts + counts,
+                    instants=chosen.instants,
                 )
             )
             # Each choice that was left to its first outcome starts a new script for each other outcome.

@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simrel.analysis.declarations import CALENDAR, REPAIRS, START, declared
 from simrel.baselines.statespace.clocks import Clocks, ClockStates, Tags
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.image import Memory
-from simrel.engines.plan import has_stops, on_calendar
 from simrel.engines.streams import GAMMA, MULTIPLIERS
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import Counted, Failures, Level
-from simrel.model.system import ComponentSpec, Graph, Plain, ResolvedSystem
+from simrel.model.system import ComponentSpec, ResolvedSystem
 
 Keys = NDArray[np.uint64]
+REMEMBERED = {CALENDAR, REPAIRS, START}  # what a key takes in, of all that a record may remember
 
 
 def mix(numbers: Any) -> Keys:
@@ -44,20 +45,20 @@ def _packed(*fields: Any) -> Any:
 
 
 def counts_failures(part: ComponentSpec) -> bool:
-    return isinstance(part.kind, Plain) and part.kind.replace_at is not None
+    return part.kind.replace_at is not None
 
 
 def _interchangeable(system: ResolvedSystem, part: ComponentSpec, sharp_times: int) -> bool:
     """Whether its units' numbers never decide between units that differ. ``sharp_times`` have atoms."""
-    kind = part.kind
-    by_age = isinstance(kind, Plain) and kind.preventive is not None
-    struck = any(part.name in shock.hits for shock in system.shocks)
-    if on_calendar(part) or sharp_times + by_age > 1 or (struck and (counts_failures(part) or by_age)):
+    kind, declarations = part.kind, declared(system)
+    by_age, dated = kind.preventive is not None, CALENDAR in declarations.of[part.name].remembers
+    struck = (counts_failures(part) or by_age) and any(part.name in own.fails for own in declarations)
+    if dated or struck or sharp_times + by_age > 1 or part.name in declarations.moved:
         return False
     group = next((group for group in system.groups if part.name in group.parts), None)
     if group is None:
         return True
-    if isinstance(kind, Graph):
+    if not kind.life:
         works = [edge.work for edge in kind.edges if edge.source in kind.up]
         return len(kind.up) == 1 and all(not work.crews and work.times[0].rate is not None for work in works)
     ageless = all(law is None or law.rate is not None for law in (kind.life, kind.standby_life))
@@ -66,6 +67,8 @@ def _interchangeable(system: ResolvedSystem, part: ComponentSpec, sharp_times: i
 
 
 class Identity:
+    """Gives each of the engine's states its key."""
+
     def __init__(self, clocks: Clocks) -> None:
         self._clocks = clocks
         image = self._image = clocks.image
@@ -104,16 +107,14 @@ class Identity:
         self._keeps_place = np.array([*gives_back, True])  # by crew; the last stands for none
 
         def ordered(shelf: str) -> bool:
-            users = [
-                part for part in system.parts if isinstance(part.kind, Plain) and part.kind.spare == shelf
-            ]
+            users = [part for part in system.parts if part.kind.spare == shelf]
             return len(users) > 1 or any(not lumped[part.name] or counts_failures(part) for part in users)
 
         self._ordered_shelves = [n for n, shelf in enumerate(system.shelves) if ordered(shelf.name)]
         subjects = [probe.subject for probe in image.plan.probes]
         levels = [leaf for s in subjects if not isinstance(s, Counted) for leaf in leaves(s)]
         self._asks_outage_cause = any(isinstance(leaf, Level) and leaf.kind == "down_by" for leaf in levels)
-        self._asks_last_failed = has_stops(system) and any(
+        self._asks_last_failed = declared(system).has_stops and any(
             isinstance(s, Failures) and s.cause for s in subjects
         )
 
@@ -127,11 +128,11 @@ class Identity:
         np.cumsum(mix(codes + self._clock_salts)[:, self._by_unit], axis=1, out=sums[:, 1:])
         own = np.diff(sums[:, self._bounds], axis=1)
         own[:, :-1] = mix(own[:, :-1] + self._unit_codes(rows).view(np.uint64) + self._unit_salts)
-        world = image.header(rows)
+        block = image.header(rows)
         shared = [
-            world["planned"],
-            np.where(world["up"], layout.NONE, world["outage_cause"]) * self._asks_outage_cause,
-            world["last_failed"] * self._asks_last_failed,
+            block["planned"],
+            np.where(block["up"], layout.NONE, block["outage_cause"]) * self._asks_outage_cause,
+            block["last_failed"] * self._asks_last_failed,
             image.view(rows, "crews")["on_duty"],
             image.view(rows, "shelves")["stock"],
         ]

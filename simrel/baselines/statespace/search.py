@@ -130,7 +130,7 @@ class Search:
         for n in np.flatnonzero(general):
             found = self._clocks.timer(laws[n], float(speeds[n]), int(identity.ranks[clocks[n]]))
             timer[n] = self._timers.setdefault(found, len(self._timers))
-        return _Running(states, clocks, laws, tags, timer, several * np.where(general, 1.0, speeds))
+        return _Running(states, clocks, laws, tags, timer, scales=several * np.where(general, 1.0, speeds))
 
     def _expand(self, front: _Front) -> None:
         reading = self._clocks.read(front.rows)
@@ -152,7 +152,9 @@ class Search:
         def paths(rows: Memory, origins: Ints, weights: Floats) -> Paths:
             own = running.states[origins]
             counts, instants = np.zeros((len(own), firing.counted)), np.full(len(own), None)
-            return Paths(rows, aged[own], origins, weights, front.values[own], counts, instants)
+            return Paths(
+                rows, aged[own], origins, weights, values=front.values[own], counts=counts, instants=instants
+            )
 
         phased, sharp = clocks.kinds[running.laws] == PHASED, clocks.has_atoms[running.laws]
         rates = np.where(running.timer == MEMORYLESS, clocks.rates[running.laws], 1.0)

@@ -19,6 +19,8 @@ SLICE = 2**20  # the most events in a call of the kernel
 
 
 class CompiledEngine:
+    """The Engine of ``interface``, on the Numba kernel."""
+
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.image = Image(plan)
@@ -29,7 +31,7 @@ class CompiledEngine:
 
     def replicate(self, batch: Batch, stop: Callable[[], bool] | None = None) -> Rows:
         image = self.image
-        world = image.world()
+        block = image.block()
         marks = np.array(batch.marks, np.float64)
         values = np.empty((batch.count, len(marks), len(self.plan.probes)))
         endings = np.empty(batch.count, np.uint8)
@@ -48,41 +50,41 @@ class CompiledEngine:
             values=address(values),
             endings=address(endings),
         )
-        while self.slices.call(image, task, world) == Ending.CUT:
+        while self.slices.call(image, task, block) == Ending.CUT:
             if stop is not None and stop():
                 task["max_events"] = 0
         done = task["done"][0]
-        return Rows(values[:done], endings[:done], int(task["events"][0]), image.draws(world).copy())
+        return Rows(values[:done], endings[:done], int(task["events"][0]), image.draws(block).copy())
 
     def history(self, family: int, replication: int) -> CompiledHistory:
-        world = self.image.world()
+        block = self.image.block()
         start = address(self.image.start)
-        self.image.call(new_task(mode=layout.RESET, start=start, family=family, first=replication), world)
-        return CompiledHistory(self, world)
+        self.image.call(new_task(mode=layout.RESET, start=start, family=family, first=replication), block)
+        return CompiledHistory(self, block)
 
     def moments(self, family: int, replication: int, until: float) -> Iterator[Moment]:
         history = self.history(family, replication)
         names = [state for part in self.plan.system.parts for state in part.states]
         while True:
-            yield self._moment(history.world, names)
+            yield self._moment(history.block, names)
             before = history.events
             if history.advance(until, 1) == Ending.LOOP:
-                raise loop_error(self._moment(history.world, names))
+                raise loop_error(self._moment(history.block, names))
             if history.events == before:
                 return
 
-    def _moment(self, world: Memory, names: list[str]) -> Moment:
+    def _moment(self, block: Memory, names: list[str]) -> Moment:
         image = self.image
-        header, units = image.header(world)[0], image.view(world, "units")
-        owners = image.view(world, "clocks")["owner"]
+        header, units = image.header(block)[0], image.view(block, "units")
+        owners = image.view(block, "clocks")["owner"]
         fired = int(header["fired"])
         return Moment(
             float(header["origin"] + header["now"]),
             *(("", 0, "start") if fired == layout.NONE else image.labels[fired]),
             states=tuple(names[state] for state in units["state"].tolist()),
             serving=tuple(units["serving"].astype(bool).tolist()),
-            repairmen=tuple(c if c < 0 else int(owners[c]) for c in image.view(world, "men")["job"].tolist()),
-            stocks=tuple(image.view(world, "shelves")["stock"].tolist()),
+            repairmen=tuple(c if c < 0 else int(owners[c]) for c in image.view(block, "men")["job"].tolist()),
+            stocks=tuple(image.view(block, "shelves")["stock"].tolist()),
             up=bool(header["up"]),
             failures=int(header["failures"]),
             outages=int(header["outages"]),
@@ -90,13 +92,15 @@ class CompiledEngine:
 
 
 class CompiledHistory:
-    def __init__(self, engine: CompiledEngine, world: Memory, time: float = 0.0) -> None:
-        self.engine, self.world, self.time = engine, world, time
-        self._header = engine.image.header(world)[0]
+    """The History of ``interface``, in one state block."""
+
+    def __init__(self, engine: CompiledEngine, block: Memory, time: float = 0.0) -> None:
+        self.engine, self.block, self.time = engine, block, time
+        self._header = engine.image.header(block)[0]
         self._task = new_task()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.engine, self.world.tobytes(), self.time)
+        return _restore, (self.engine, self.block.tobytes(), self.time)
 
     @property
     def events(self) -> int:
@@ -111,13 +115,13 @@ class CompiledHistory:
         task["mode"] = mode
         for name, value in fields.items():
             task[name] = value
-        return self.engine.image.call(self._task, self.world)
+        return self.engine.image.call(self._task, self.block)
 
     def advance(self, until: float, max_events: int) -> Ending:
         engine, task, last = self.engine, self._task[0], self.events + max_events
         while True:
             task["mode"], task["until"] = layout.ADVANCE, until
-            ending = Ending(engine.slices.call(engine.image, self._task, self.world, most=last - self.events))
+            ending = Ending(engine.slices.call(engine.image, self._task, self.block, most=last - self.events))
             reached = until if ending == Ending.DONE else self._header["origin"] + self._header["now"]
             self.time = max(self.time, float(reached))
             if ending != Ending.CUT or self.events >= last:
@@ -126,11 +130,11 @@ class CompiledHistory:
     def take(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         values = np.empty(len(self.engine.plan.probes))
         self._call(layout.TAKE, until=self.time, values=address(values))
-        draws = self.engine.image.draws(self.world)
+        draws = self.engine.image.draws(self.block)
         taken = draws.copy()
         draws[:] = 0
         return values, taken
 
 
-def _restore(engine: CompiledEngine, world: bytes, time: float) -> CompiledHistory:
-    return CompiledHistory(engine, engine.image.world(np.frombuffer(world, np.uint8)), time)
+def _restore(engine: CompiledEngine, block: bytes, time: float) -> CompiledHistory:
+    return CompiledHistory(engine, engine.image.block(np.frombuffer(block, np.uint8)), time)

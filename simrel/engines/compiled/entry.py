@@ -19,7 +19,7 @@ _LOCK = Lock()
 
 
 def kernel(module: str = "runs") -> Kernel:
-    """The function ``run(task address, world address)`` of a kernel module. It releases the GIL."""
+    """The function ``run(task address, block address)`` of a kernel module. It releases the GIL."""
     with _LOCK:
         return _load(module)
 
@@ -47,25 +47,25 @@ def _compile(module: str) -> Any:
 
 
 @intrinsic(prefer_literal=True)
-def _run(context: Any, module: Any, task: Any, world: Any) -> Any:
+def _run(context: Any, module: Any, task: Any, block: Any) -> Any:
     """Calls a kernel module's ``run``. The module is imported only if the disk has no machine code."""
     if not isinstance(module, types.IntegerLiteral):
         return None
     run = _compile(MODULES[module.literal_value])
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return context.get_function(run, types.int64(task, world))(builder, args[1:])
+        return context.get_function(run, types.int64(task, block))(builder, args[1:])
 
-    return types.int64(module, task, world), generate
+    return types.int64(module, task, block), generate
 
 
 @cache
 def _load(module: str) -> Kernel:
     digest, number = _digest(module), MODULES.index(module)
 
-    def enter(task: int, world: int) -> int:
+    def enter(task: int, block: int) -> int:
         # What a closure holds is part of Numba's key to its cache.
-        return _run(number, task, world) if digest is not None else 0
+        return _run(number, task, block) if digest is not None else 0
 
     enter.__qualname__ += str(number)  # each kernel has its own files in the cache
     signature = "int64(int64, int64)"

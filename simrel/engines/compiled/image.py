@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from simrel.analysis.declarations import Timing
 from simrel.engines import sampling
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.entry import kernel
 from simrel.engines.compiled.lowering import Lowering
 from simrel.engines.compiled.records import Row, aligned, records
 from simrel.engines.interface import speed_error
-from simrel.engines.plan import Plan, Timing
+from simrel.engines.plan import Plan
 
 Memory = NDArray[np.uint8]
 CACHE = 500_000  # bytes of state past which it pays to fetch ahead
@@ -35,13 +36,13 @@ def new_task(**fields: Any) -> NDArray[Any]:
 
 
 class Image:
-    """The fixed arrays, and ``start``: a world at time 0, whose clocks are yet to be drawn."""
+    """The fixed arrays, and ``start``: a block at time 0, whose clocks are yet to be drawn."""
 
     steady = 4  # draws of a stream, after which it pays to work out each time early
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        # The rows of a large plan take ten times the memory of its world. Python gives that back only if no
+        # The rows of a large plan take ten times the memory of its block. Python gives that back only if no
         # object among them lives on, as a label would, or one that waits on a free list.
         labels = pickle.dumps(self._lay_out(Lowering(plan)))
         if self.size > LARGE:
@@ -53,32 +54,32 @@ class Image:
 
     def _lay_out(self, lowering: Lowering) -> list[tuple[str, int, str]]:
         plan = self.plan
-        sheets = lowering.sheets
+        rows = lowering.rows
         self._table_rows: dict[int, int] = {}
         self._kept: dict[int, object] = {}  # whatever the kernel knows by address
-        self._tables = sheets["tables"]
-        sheets["laws"].extend(map(self._law, plan.timings))
+        self._tables = rows["tables"]
+        rows["laws"].extend(map(self._law, plan.timings))
 
-        self.fixed = {name: records(dtype, sheets[name]) for name, dtype in layout.FIXED.items()}
-        self.fixed["lists"] = np.array(sheets.lists, np.int32).view(layout.INT)
-        state = {name: records(dtype, sheets[name]) for name, dtype in layout.STATE.items()}
+        self.fixed = {name: records(dtype, rows[name]) for name, dtype in layout.FIXED.items()}
+        self.fixed["lists"] = np.array(rows.lists, np.int32).view(layout.INT)
+        state = {name: records(dtype, rows[name]) for name, dtype in layout.STATE.items()}
         leaves = 1 << max(lowering.leaves - 1, 1).bit_length()
         state["clocks"]["leaf"] += leaves
         state["trees"] = np.full(3 * 2 * leaves, layout.EMPTY).view(layout.KEY)
         self.lengths = {name: len(array) for name, array in state.items()}
-        scratch = ("draws", "stack", "changed", "stale", "restless", "busy_pools", "leavers")
+        scratch = ("draws", "stack", "changed", "stale", "woken_groups", "busy_pools", "leavers")
         listed = ("laws", "nodes", "nodes", "clocks", "groups", "pools", "men")
-        self.lengths |= {name: len(sheets[rows]) for name, rows in zip(scratch, listed, strict=True)}
+        self.lengths |= {name: len(rows[of]) for name, of in zip(scratch, listed, strict=True)}
 
         self.offsets: dict[str, int] = {}
-        self.total = layout.WORLD.itemsize
+        self.total = layout.HEADER.itemsize
         for name, dtype in (layout.STATE | layout.SCRATCH).items():
             self.offsets[name] = self.total = self.total + -self.total % layout.LINE
             self.total += dtype.itemsize * self.lengths[name]
         self.size = self.offsets["draws"]  # the bytes that hold the state
 
         counted = ("clocks", "units", "nodes", "men", "crews", "groups", "shelves", "probes")
-        header = sheets.world | self.offsets | {f"n_{name}": len(sheets[name]) for name in counted}
+        header = rows.header | self.offsets | {f"n_{name}": len(rows[name]) for name in counted}
         header.update(
             size=self.size,
             leaves=leaves,
@@ -88,12 +89,12 @@ class Image:
             steady=self.steady,
         )
         header.update(
-            loop_limit=plan.loop_limit, may_regenerate=plan.may_regenerate, stop_cause=layout.NO_STOP
+            loop_limit=plan.loop_limit, may_regenerate=plan.declared.may_regenerate, stop_cause=layout.NO_STOP
         )
-        header["foresight"] = max(leaves.bit_length() - 6, 0) if self.size > CACHE else 0
+        header["prefetch_level"] = max(leaves.bit_length() - 6, 0) if self.size > CACHE else 0
         header["pauses"] = bool((state["clocks"]["tree"] == layout.UPTIME).any())
         self.start = aligned(self.total)
-        self.header(self.start)[:] = records(layout.WORLD, [header])
+        self.header(self.start)[:] = records(layout.HEADER, [header])
         self._bind(self.start)
         for name, array in state.items():
             self.view(self.start, name)[:] = array
@@ -123,42 +124,42 @@ class Image:
             )
         return self._table_rows[id(table)]
 
-    def world(self, source: Memory | None = None) -> Memory:
-        """A copy of ``start``, or of another world of this plan."""
-        world = aligned(self.total)
-        world[:] = self.start if source is None else source
+    def block(self, source: Memory | None = None) -> Memory:
+        """A copy of ``start``, or of another block of this plan."""
+        block = aligned(self.total)
+        block[:] = self.start if source is None else source
         if source is not None:
-            self._bind(world)
-        return world
+            self._bind(block)
+        return block
 
     @staticmethod
-    def header(world: Memory) -> NDArray[Any]:
-        """The WORLD record of a world, or of each in a stack of them."""
-        return world[..., : layout.WORLD.itemsize].view(layout.WORLD)
+    def header(block: Memory) -> NDArray[Any]:
+        """The HEADER record of a block, or of each in a stack of them."""
+        return block[..., : layout.HEADER.itemsize].view(layout.HEADER)
 
-    def view(self, world: Memory, name: str) -> NDArray[Any]:
-        """One of the arrays of a world, or of each in a stack of them."""
+    def view(self, block: Memory, name: str) -> NDArray[Any]:
+        """One of the arrays of a block, or of each in a stack of them."""
         dtype = layout.STATE.get(name) or layout.SCRATCH[name]
         first = self.offsets[name]
-        return world[..., first : first + dtype.itemsize * self.lengths[name]].view(dtype)
+        return block[..., first : first + dtype.itemsize * self.lengths[name]].view(dtype)
 
-    def draws(self, world: Memory) -> NDArray[np.int64]:
-        return self.view(world, "draws")["value"]
+    def draws(self, block: Memory) -> NDArray[np.int64]:
+        return self.view(block, "draws")["value"]
 
-    def _bind(self, world: Memory) -> None:
-        """Point a world at the fixed arrays, which lie elsewhere in each process."""
-        header = self.header(world)
+    def _bind(self, block: Memory) -> None:
+        """Point a block at the fixed arrays, which lie elsewhere in each process."""
+        header = self.header(block)
         for name, array in self.fixed.items():
             header[name] = address(array)
 
-    def call(self, task: NDArray[Any], world: Memory, module: str = "runs") -> int:
-        status = kernel(module)(address(task), address(world))
+    def call(self, task: NDArray[Any], block: Memory, module: str = "runs") -> int:
+        status = kernel(module)(address(task), address(block))
         if status == layout.BAD_SPEED:
-            header = self.header(world)[0]
-            clock = self.view(world, "clocks")[header["bad_clock"]]
+            header = self.header(block)[0]
+            clock = self.view(block, "clocks")[header["bad_clock"]]
             name, crew = self.labels[header["bad_clock"]][0], clock["pace"] == layout.CREW_SPEED
             if crew:
-                name = self.plan.system.crews[self.view(world, "men")["crew"][clock["man"]]].name
+                name = self.plan.system.crews[self.view(block, "men")["crew"][clock["man"]]].name
             raise speed_error(header["origin"] + header["now"], name, crew)
         return status
 

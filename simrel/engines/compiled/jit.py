@@ -1,6 +1,6 @@
 """How the kernel is compiled: one decorator, and unchecked access to records by address.
 
-Kernel functions pass one pointer, the world, and never an array. So Numba counts no references, which
+Kernel functions pass one pointer, the block, and never an array. So Numba counts no references, which
 would cost more than the simulation itself, and calls between functions are cheap.
 """
 
@@ -27,7 +27,7 @@ Group: TypeAlias = Any
 Bits: TypeAlias = Any
 
 _TYPES = {
-    "StateBlock": numba.from_dtype(layout.WORLD),
+    "StateBlock": numba.from_dtype(layout.HEADER),
     "Task": numba.from_dtype(layout.TASK),
     "Clock": numba.from_dtype(layout.CLOCK),
     "Unit": numba.from_dtype(layout.UNIT),
@@ -60,22 +60,22 @@ def hot(function: F) -> F:
     return _compile(function, inline=True)
 
 
-def section(name: str, dtype: Any, inside: bool, owner: Any = layout.WORLD) -> Any:
+def section(name: str, dtype: Any, inside: bool, owner: Any = layout.HEADER) -> Any:
     """The function (record, i) -> row i of the array that this field of the record leads to."""
     row = numba.from_dtype(dtype)
     field = owner.fields[name][1]
 
-    def address(builder: Any, world: Any, index: Any) -> Any:
-        base = builder.bitcast(world, _BYTE.as_pointer())
+    def address(builder: Any, block: Any, index: Any) -> Any:
+        base = builder.bitcast(block, _BYTE.as_pointer())
         start = builder.load(builder.bitcast(builder.gep(base, [_WORD(field)]), _WORD.as_pointer()))
         first = builder.gep(base, [start]) if inside else builder.inttoptr(start, _BYTE.as_pointer())
         return builder.gep(first, [builder.mul(index, _WORD(dtype.itemsize))])
 
-    def typer(context: Any, world: Any, index: Any) -> Any:
+    def typer(context: Any, block: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return builder.bitcast(address(builder, *args), context.get_value_type(row))
 
-        return row(world, types.int64), generate
+        return row(block, types.int64), generate
 
     return intrinsic(typer)
 
@@ -139,12 +139,12 @@ clock_at, stream_at, unit_at, node_at = (_ROWS[n] for n in ("clocks", "streams",
 man_at, crew_at, queue_at, pool_at = (_ROWS[n] for n in ("men", "crews", "queues", "pools"))
 group_at, shelf_at, tree_at, draws_at = (_ROWS[n] for n in ("groups", "shelves", "trees", "draws"))
 stack_at, changed_at, stale_at, leaver_at = (_ROWS[n] for n in ("stack", "changed", "stale", "leavers"))
-restless_at, busy_pool_at = _ROWS["restless"], _ROWS["busy_pools"]
+woken_group_at, busy_pool_at = _ROWS["woken_groups"], _ROWS["busy_pools"]
 part_at, state_at, edge_at, outcome_at = (_ROWS[n] for n in ("parts", "states", "edges", "outcomes"))
 shock_at, cause_at, link_at, probe_at = (_ROWS[n] for n in ("shocks", "causes", "links", "probes"))
 law_at, table_at, list_at = _ROWS["laws"], _ROWS["tables"], _ROWS["lists"]
 
-as_world, as_task = _pointer(_TYPES["StateBlock"]), _pointer(_TYPES["Task"])
+as_block, as_task = _pointer(_TYPES["StateBlock"]), _pointer(_TYPES["Task"])
 as_floats, as_bytes = _pointer(types.CPointer(types.float64)), _pointer(types.CPointer(types.uint8))
 as_keys, as_ints = _pointer(types.CPointer(types.int64)), _pointer(types.CPointer(types.int32))
 bits_of, float_of = _same_bits(types.float64, types.int64), _same_bits(types.int64, types.float64)

@@ -1,8 +1,8 @@
 """The records that the kernel works on, and the codes in them.
 
-A *world* is one block of bytes: a WORLD record, the arrays of STATE, the counts of draws, and scratch
-lists. The WORLD record holds each of these arrays' offsets, so copying the bytes copies a history.
-The arrays of FIXED never change; worlds share them, and hold their addresses.
+A *state block* is one block of bytes: a HEADER record, the arrays of STATE, the counts of draws, and scratch
+lists. The HEADER record holds each of these arrays' offsets, so copying the bytes copies a history.
+The arrays of FIXED never change; blocks share them, and hold their addresses.
 
 A pair of fields ``x`` and ``x_end`` is a range of rows; unless said otherwise, of the array ``lists``.
 """
@@ -149,7 +149,7 @@ SCRATCH = {
     "stack": INT,
     "changed": INT,
     "stale": INT,
-    "restless": INT,
+    "woken_groups": INT,
     "busy_pools": INT,
     "leavers": INT,
 }
@@ -168,16 +168,16 @@ FIXED = {
 }
 
 NO_STOP = -2
-WORLD = record(
+HEADER = record(
     f8="now origin lag worn span chance",  # UPTIME's time is now − lag while up, and `worn` while down
     u8="key steady",  # a stream that has been drawn from `steady` times works one time ahead
     i8=" ".join([*STATE, *SCRATCH, *FIXED]) + " size leaves mask events requests burst loop_limit "
     "failures outages script script_length choices",
     i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_probes "
-    "n_due n_changed n_stale n_restless n_busy_pools n_leavers "
+    "n_due n_changed n_stale n_woken_groups n_busy_pools n_leavers "
     "up_node unfailed_node tally_failures tally_outages "
     "displaced stopped "  # units away from home; units in maintenance or in a changeover
-    "foresight coming_clock coming_1 coming_2 coming_3 "  # see kernel/foresight.py
+    "prefetch_level coming_clock coming_1 coming_2 coming_3 "  # see kernel/prefetch.py
     "stop_cause last_failed outage_cause fired bad_clock",
     u1="up failed planned moved pauses doubt may_regenerate",
 )

@@ -12,7 +12,7 @@ from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.network import Atom, Network
 from simrel.engines.compiled.records import RecordBuilder, Row
 from simrel.engines.compiled.staffing import Staffing
-from simrel.engines.plan import Plan, Probe, purposes
+from simrel.engines.plan import Plan, Probe
 from simrel.model.expressions.terms import ONE, UNFAILED, Entries, Expr, Failures, Level, Outages, Rises
 from simrel.model.system import PLAIN_STATES, ComponentSpec, Graph, ImperfectRepair, Plain, Work
 
@@ -20,20 +20,20 @@ RESTORING, PLANNED, FAILING = range(3)
 
 
 class Lowering:
-    """Fills ``sheets``. ``labels`` gives each clock's owner, the owner's index and the purpose."""
+    """Fills ``rows``. ``labels`` gives each clock's owner, the owner's index and the purpose."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan, self.system = plan, plan.system
         system = plan.system
-        self.sheets = RecordBuilder()
+        self.rows = RecordBuilder()
         self.law_of = {(timing.owner, timing.purpose): n for n, timing in enumerate(plan.timings)}
         self.part_of = {part.name: n for n, part in enumerate(system.parts)}
         self.cause_of = self.part_of | {s.name: len(system.parts) + n for n, s in enumerate(system.shocks)}
         self.group_of = {name: g for g, group in enumerate(system.groups) for name in group.parts}
         self.shelf_of = {shelf.name: n for n, shelf in enumerate(system.shelves)}
         self.first_unit = [0, *accumulate(part.count for part in system.parts)]
-        self.network = Network(system, self.sheets, {p.name: self._first_state(p) for p in system.parts})
-        self.staffing = Staffing(system, self.sheets)
+        self.network = Network(system, self.rows, {p.name: self._first_state(p) for p in system.parts})
+        self.staffing = Staffing(system, self.rows)
         self.followers: dict[int, list[int]] = defaultdict(list)
         self.state_rows: dict[Atom, Row] = {}
         # Clocks by class, each with its label and the place that is to hold its number.
@@ -42,8 +42,8 @@ class Lowering:
         self.leaves = 0
         self.labels: list[tuple[str, int, str]] = []
 
-        self.sheets.world["up_node"] = self.network.node(system.up)
-        self.sheets["causes"].extend({} for _ in self.cause_of)
+        self.rows.header["up_node"] = self.network.node(system.up)
+        self.rows["causes"].extend({} for _ in self.cause_of)
         for part in system.parts:
             self._part(part)
         self._others()
@@ -55,9 +55,7 @@ class Lowering:
         self._wire()
 
     def _first_state(self, part: ComponentSpec) -> str:
-        if isinstance(part.kind, Graph):
-            return part.kind.start
-        return "standby" if part.name in self.group_of else "working"
+        return "standby" if part.kind.life and part.name in self.group_of else part.kind.start
 
     def _units(self, name: str) -> range:
         p = self.part_of[name]
@@ -65,7 +63,7 @@ class Lowering:
 
     def _stream(self, owner: str, purpose: str, index: int) -> int:
         law = self.law_of.get((owner, purpose), NONE)
-        return self.sheets.add("streams", salt=streams.salt(owner, purpose, index), law=law)
+        return self.rows.add("streams", salt=streams.salt(owner, purpose, index), law=law)
 
     def _clock(self, rank: int, label: tuple[str, int, str], holder: Any, key: Any, **row: Any) -> None:
         if "leaf" not in row:
@@ -79,9 +77,7 @@ class Lowering:
 
     def _outcomes(self, chances: tuple[float, ...], states: list[int]) -> Row:
         rows = zip(chances, accumulate(chances), states, strict=True)
-        return self.sheets.extend(
-            "outcomes", ({"chance": p, "cumulative": c, "state": s} for p, c, s in rows)
-        )
+        return self.rows.extend("outcomes", ({"chance": p, "cumulative": c, "state": s} for p, c, s in rows))
 
     def _yes_or_no(self, chance: float) -> int:
         return int(self._outcomes((chance, 1.0 - chance), [0, 0])["outcomes"])
@@ -90,8 +86,8 @@ class Lowering:
         return NONE if speed == ONE else self.network.node(speed)
 
     def _part(self, part: ComponentSpec) -> None:
-        kind, sheets = part.kind, self.sheets
-        first = len(sheets["states"])
+        kind, rows = part.kind, self.rows
+        first = len(rows["states"])
         row: Row = {
             "first_state": first,
             "start_down": part.start_down,
@@ -103,19 +99,19 @@ class Lowering:
             "repair_factor": 1.0,
             "renew_age": -1.0,
         }
-        p = sheets.add("parts", **row)
+        p = rows.add("parts", **row)
         for state in part.states:
             stopped = isinstance(kind, Plain) and state == PLAIN_STATES[layout.MAINTENANCE]
-            s = sheets.add("states", up=state in part.up_states, stopped=stopped)
-            self.state_rows[part.name, state] = sheets["states"][s]
+            s = rows.add("states", up=state in part.up_states, stopped=stopped)
+            self.state_rows[part.name, state] = rows["states"][s]
         if isinstance(kind, Graph):
             edge_rows = self._edges(part, kind, first)
             failed = first + kind.states.index(kind.failed) if kind.failed else NONE
-            sheets["parts"][p].update(graph=True, failed_state=failed)
+            rows["parts"][p].update(graph=True, failed_state=failed)
         else:
-            sheets["parts"][p].update(self._plain_fields(kind))
+            rows["parts"][p].update(self._plain_fields(kind))
         for index in range(part.count):
-            u = sheets.add("units", part=p, state=first + part.states.index(self._first_state(part)))
+            u = rows.add("units", part=p, state=first + part.states.index(self._first_state(part)))
             if isinstance(kind, Graph):
                 self._graph_clocks(part, kind, u, index, edge_rows)
             else:
@@ -145,7 +141,7 @@ class Lowering:
 
     def _job(self, part: ComponentSpec, index: int, purpose: str, work: Work) -> Row:
         """The fields of a clock for this work."""
-        first, *_ = (self._stream(part.name, name, index) for name in purposes(purpose, work))
+        first, *_ = (self._stream(part.name, name, index) for name in work.purposes(purpose))
         return {"stream": first, **self.staffing.job_fields(part, work)}
 
     def _wear(self, part: ComponentSpec, pace: int = layout.WEAR, *, stands_still: bool = False) -> Row:
@@ -157,13 +153,13 @@ class Lowering:
             or part.speed != ONE
             or part.name in self.group_of
             or (part.when_down == "standby" and not _pauses(part))
-            or (isinstance(kind, Plain) and kind.tests is not None and kind.tests.duration is not None)
+            or (kind.tests is not None and kind.tests.duration is not None)
         )
         tree = layout.UPTIME if _pauses(part) else layout.REAL
         return {"pace": pace if varies else layout.STEADY, "tree": tree}
 
     def _plain_clocks(self, part: ComponentSpec, kind: Plain, u: int, index: int) -> None:
-        unit, leaf = self.sheets["units"][u], self._new_leaves(1)
+        unit, leaf = self.rows["units"][u], self._new_leaves(1)
 
         def add(rank: int, purpose: str, **row: Any) -> None:
             if purpose in ("life", "delay", "repair", "replacement"):
@@ -199,12 +195,12 @@ class Lowering:
         """Add the edges, sorted by the state that they leave. Returns each one's row."""
         rows = {}
         for state in graph.states:
-            begin = len(self.sheets["edges"])
+            begin = len(self.rows["edges"])
             for n, edge in enumerate(graph.edges):
                 if edge.source == state:
                     targets = [first + graph.states.index(target) for target in edge.targets]
-                    rows[n] = self.sheets.add("edges", slot=n, **self._outcomes(edge.chances, targets))
-            self.state_rows[part.name, state].update(edges=begin, edges_end=len(self.sheets["edges"]))
+                    rows[n] = self.rows.add("edges", slot=n, **self._outcomes(edge.chances, targets))
+            self.state_rows[part.name, state].update(edges=begin, edges_end=len(self.rows["edges"]))
         return rows
 
     def _graph_clocks(
@@ -224,7 +220,7 @@ class Lowering:
             self._clock(FAILING if fails else RESTORING, (part.name, index, purpose), numbers, n, **row)
 
     def _changeover_clock(self, part: ComponentSpec, u: int, index: int) -> None:
-        unit = self.sheets["units"][u]
+        unit = self.rows["units"][u]
         group = self.system.groups[self.group_of[part.name]]
         if 0.0 < group.switch_success < 1.0:
             unit["switch_stream"] = self._stream(part.name, "switch_success", index)
@@ -239,8 +235,8 @@ class Lowering:
 
     def _others(self) -> None:
         """The clocks of repairmen, spares and shocks."""
-        sheets, system = self.sheets, self.system
-        for crew, row in zip(system.crews, sheets["crews"], strict=True):
+        rows, system = self.rows, self.system
+        for crew, row in zip(system.crews, rows["crews"], strict=True):
             row["speed_node"] = self._speed_node(crew.speed)
             for index, m in enumerate(range(row["men"], row["men_end"]) if crew.vacation is not None else ()):
                 clock = {
@@ -248,15 +244,15 @@ class Lowering:
                     "action": layout.VACATION,
                     "stream": self._stream(crew.name, "vacation", index),
                 }
-                self._clock(RESTORING, (crew.name, index, "vacation"), sheets["men"][m], "vacation", **clock)
+                self._clock(RESTORING, (crew.name, index, "vacation"), rows["men"][m], "vacation", **clock)
         for shelf in system.shelves:
-            s = sheets.add("shelves", stock=shelf.stock, full=shelf.stock)
+            s = rows.add("shelves", stock=shelf.stock, full=shelf.stock)
             if shelf.lead_time is not None:
                 # Each order stands for a gap on the shelf or a unit that waits.
-                users = [p for p in system.parts if isinstance(p.kind, Plain) and p.kind.spare == shelf.name]
+                users = [p for p in system.parts if p.kind.spare == shelf.name]
                 orders = shelf.stock + sum(part.count for part in users)
                 first = len(self._clocks[RESTORING])
-                sheets["shelves"][s].update(orders=first, orders_end=first + orders)
+                rows["shelves"][s].update(orders=first, orders_end=first + orders)
                 clock = {
                     "owner": s,
                     "action": layout.LEAD_TIME,
@@ -271,7 +267,7 @@ class Lowering:
                 for index, u in enumerate(self._units(name)):
                     hits += [u, self._stream(name, f"hit by {shock.name}", index) if doubtful else NONE]
             row = {"cause": self.cause_of[shock.name], "outcomes": self._yes_or_no(shock.probability)}
-            s = sheets.add("shocks", doubtful=doubtful, **row, **sheets.listing("hits", hits))
+            s = rows.add("shocks", doubtful=doubtful, **row, **rows.listing("hits", hits))
             clock = {"owner": s, "action": layout.SHOCK, "stream": self._stream(shock.name, "after", 0)}
             self._clock(FAILING, (shock.name, 0, "after"), {}, None, **clock)
 
@@ -279,16 +275,16 @@ class Lowering:
         for clocks in self._clocks:
             for row, label, holder, key in clocks:
                 holder[key] = len(self.labels)
-                self.sheets["clocks"].append(row)
+                self.rows["clocks"].append(row)
                 self.labels.append(label)
         for u, numbers in self._transitions.items():
-            self.sheets["units"][u]["transitions"] = self.sheets.listing("all", numbers)["all"]
+            self.rows["units"][u]["transitions"] = self.rows.listing("all", numbers)["all"]
 
     def _groups(self) -> None:
-        sheets = self.sheets
+        rows = self.rows
         concerns: dict[str, set[int]] = defaultdict(set)
         for g, group in enumerate(self.system.groups):
-            sheets.add(
+            rows.add(
                 "groups",
                 active=group.active,
                 switch_back=group.switch_back,
@@ -296,79 +292,79 @@ class Lowering:
                 doubtful=0.0 < group.switch_success < 1.0,
                 refuses=group.switch_success == 0.0,
                 outcomes=self._yes_or_no(group.switch_success),
-                **sheets.listing("members", (u for name in group.parts for u in self._units(name))),
+                **rows.listing("members", (u for name in group.parts for u in self._units(name))),
             )
             for preference, name in enumerate(group.parts):
-                sheets["parts"][self.part_of[name]]["preference"] = preference
+                rows["parts"][self.part_of[name]]["preference"] = preference
             for name in (*group.parts, *([group.switch] if group.switch else ())):
                 concerns[name].add(g)
         for name, groups in concerns.items():
-            sheets["parts"][self.part_of[name]].update(sheets.listing("groups", sorted(groups)))
+            rows["parts"][self.part_of[name]].update(rows.listing("groups", sorted(groups)))
 
     def _pace(self) -> None:
         """Say which clocks look at their speed when a unit moves or a node changes."""
-        sheets = self.sheets
+        rows = self.rows
         wear = defaultdict(list)
-        for c, clock in enumerate(sheets["clocks"]):
+        for c, clock in enumerate(rows["clocks"]):
             if clock.get("pace") in (layout.WEAR, layout.STANDBY_WEAR):
                 wear[clock["owner"]].append(c)
         for u, clocks in wear.items():
-            unit = sheets["units"][u]
-            unit.update(sheets.listing("wear", clocks))
-            part = sheets["parts"][unit["part"]]
+            unit = rows["units"][u]
+            unit.update(rows.listing("wear", clocks))
+            part = rows["parts"][unit["part"]]
             if part["speed_node"] != NONE:
                 self.followers[part["speed_node"]] += clocks
             if part["rests_when_down"]:
-                self.followers[sheets.world["up_node"]] += clocks
-        for crew in sheets["crews"]:
+                self.followers[rows.header["up_node"]] += clocks
+        for crew in rows["crews"]:
             if crew["speed_node"] != NONE:
                 self.followers[crew["speed_node"]] += [-1 - m for m in range(crew["men"], crew["men_end"])]
 
     def _probe(self, probe: Probe) -> None:
-        sheets = self.sheets
+        rows = self.rows
 
         def counter(row: Row, field: str) -> int:
             if field not in row:
-                row[field] = sheets.add("nodes")
+                row[field] = rows.add("nodes")
             return int(row[field])
 
         match probe.subject:
             case Entries(part, state):
                 node = counter(self.state_rows[part, state], "entries_node")
             case Failures(None):
-                node = counter(sheets.world, "tally_failures")
+                node = counter(rows.header, "tally_failures")
             case Failures(str(cause)):
-                node = counter(sheets["causes"][self.cause_of[cause]], "failures_node")
+                node = counter(rows["causes"][self.cause_of[cause]], "failures_node")
             case Outages():
-                node = counter(sheets.world, "tally_outages")
+                node = counter(rows.header, "tally_outages")
             case subject:
                 assert not isinstance(subject, Failures)
                 node = self.network.node(subject.condition if isinstance(subject, Rises) else subject)
-                sheets["nodes"][node]["watched"] = True
-        sheets.add("probes", node=node, how=getattr(layout, probe.how.upper()))
+                rows["nodes"][node]["watched"] = True
+        rows.add("probes", node=node, how=getattr(layout, probe.how.upper()))
 
     def _wire(self) -> None:
         """Connect the nodes to what feeds them and what follows them."""
-        sheets, system, levels = self.sheets, self.system, self.network.levels
+        rows, system, levels = self.rows, self.system, self.network.levels
         for source, links in self.network.links.items():
-            row = sheets["nodes"][source] if isinstance(source, int) else self.state_rows[source]
-            row.update(sheets.extend("links", ({"node": node, "weight": weight} for node, weight in links)))
+            row = rows["nodes"][source] if isinstance(source, int) else self.state_rows[source]
+            row.update(rows.extend("links", ({"node": node, "weight": weight} for node, weight in links)))
         for node, followers in self.followers.items():
-            sheets["nodes"][node].update(sheets.listing("followers", followers), watched=True)
-        sheets.world["unfailed_node"] = levels.get(UNFAILED, NONE)
-        for crew, row in zip(system.crews, sheets["crews"], strict=True):
+            rows["nodes"][node].update(rows.listing("followers", followers), watched=True)
+        rows.header["unfailed_node"] = levels.get(UNFAILED, NONE)
+        for crew, row in zip(system.crews, rows["crews"], strict=True):
             row["busy_node"] = levels.get(Level("busy", crew.name), NONE)
             row["away_node"] = levels.get(Level("away", crew.name), NONE)
-        for group, row in zip(system.groups, sheets["groups"], strict=True):
+        for group, row in zip(system.groups, rows["groups"], strict=True):
             row["serving_node"] = levels.get(Level("serving", group.name), NONE)
-        for shelf, row in zip(system.shelves, sheets["shelves"], strict=True):
+        for shelf, row in zip(system.shelves, rows["shelves"], strict=True):
             row["stock_node"] = levels.get(Level("stock", shelf.name), NONE)
         for level, node in levels.items():
             if level.kind == "down_by":
-                sheets["causes"][self.cause_of[level.name]]["down_node"] = node
+                rows["causes"][self.cause_of[level.name]]["down_node"] = node
 
 
 def _pauses(part: ComponentSpec) -> bool:
     """Whether all its wear stops while the system is down, as in cold standby."""
-    warm = part.dormancy or (isinstance(part.kind, Plain) and part.kind.standby_life is not None)
+    warm = part.dormancy or part.kind.standby_life is not None
     return part.when_down == "pause" or (part.when_down == "standby" and not warm)

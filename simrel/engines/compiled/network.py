@@ -36,9 +36,11 @@ class Form:
 
 
 class Network:
-    def __init__(self, system: ResolvedSystem, sheets: RecordBuilder, first_states: dict[str, str]) -> None:
+    """Builds the nodes that keep the values of expressions."""
+
+    def __init__(self, system: ResolvedSystem, rows: RecordBuilder, first_states: dict[str, str]) -> None:
         self.system = system
-        self.sheets = sheets
+        self.rows = rows
         self.parts = {part.name: part for part in system.parts}
         self.first_states = first_states
         self.levels: dict[Level, int] = {}
@@ -55,7 +57,7 @@ class Network:
 
     def _build(self, expr: Expr) -> int:
         if isinstance(expr, Const):
-            return self.sheets.add("nodes", kind=SUM, total=expr.value)
+            return self.rows.add("nodes", kind=SUM, total=expr.value)
         form = self._form(expr)
         if form is None or not (self._whole(form) and form.constant.is_integer()):
             assert isinstance(expr, Op)
@@ -73,14 +75,14 @@ class Network:
         if len(nodes) > 2:
             half = (len(nodes) + 1) // 2
             nodes = [self._operation(name, nodes[:half]), self._operation(name, nodes[half:])]
-        node = self.sheets.add("nodes", kind=GATE + 1 + OPERATIONS.index(name), a=nodes[0], b=nodes[-1])
+        node = self.rows.add("nodes", kind=GATE + 1 + OPERATIONS.index(name), a=nodes[0], b=nodes[-1])
         for source in set(nodes):
             self.links[source].append((node, 0.0))
         return node
 
     def _sum(self, form: Form, **fields: float) -> int:
         """A running sum. Weights count from a component's first state, so that most moves change nothing."""
-        node = len(self.sheets["nodes"])
+        node = len(self.rows["nodes"])
         total = form.constant
         parts = dict.fromkeys(atom[0] for atom in form.weights if isinstance(atom, tuple))
         for part in (self.parts[name] for name in parts):
@@ -92,7 +94,7 @@ class Network:
         for atom, weight in form.weights.items():
             if isinstance(atom, int):
                 self.links[atom].append((node, weight))
-        return self.sheets.add("nodes", total=total, **fields)
+        return self.rows.add("nodes", total=total, **fields)
 
     def _size(self, form: Form) -> float:
         """A bound on the weighted sum."""
@@ -192,6 +194,6 @@ class Network:
             largest = next(crew.size for crew in self.system.crews if crew.name == level.name)
         elif level.kind == "serving":
             largest = next(group.active for group in self.system.groups if group.name == level.name)
-        node = self.levels[level] = self.sheets.add("nodes", kind=SUM, total=first)
+        node = self.levels[level] = self.rows.add("nodes", kind=SUM, total=first)
         self._largest[node] = max(largest, 1)
         return node

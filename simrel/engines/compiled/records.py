@@ -41,7 +41,7 @@ class RecordBuilder:
     def __init__(self) -> None:
         self.rows: dict[str, list[Row]] = {name: [] for name in layout.STATE | layout.FIXED}
         self.lists: list[int] = []
-        self.world: Row = {}
+        self.header: Row = {}
 
     def __getitem__(self, name: str) -> list[Row]:
         return self.rows[name]

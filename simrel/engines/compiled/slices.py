@@ -21,10 +21,10 @@ class Slices:
         self.steps = self.fewest = max(usual // (1 + size), 64)
         self.most = min(usual, MOST_GROWTH * self.fewest)
 
-    def call(self, image: Image, task: NDArray[Any], world: Memory, most: int = 2**62) -> int:
+    def call(self, image: Image, task: NDArray[Any], block: Memory, most: int = 2**62) -> int:
         task["quota"] = steps = min(self.steps, most)
         began = time.monotonic()
-        status = image.call(task, world)
+        status = image.call(task, block)
         if status == Ending.CUT and steps < most:
             quick = time.monotonic() - began < SECONDS
             self.steps = min(2 * steps, self.most) if quick else max(steps // 2, self.fewest)

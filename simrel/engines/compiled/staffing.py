@@ -5,18 +5,23 @@ from collections import defaultdict
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.records import RecordBuilder, Row
 from simrel.model.expressions.terms import ONE
-from simrel.model.system import ComponentSpec, CrewSpec, ResolvedSystem, Work, works
+from simrel.model.system import ComponentSpec, CrewSpec, ResolvedSystem, Work
 
 
 class Staffing:
-    def __init__(self, system: ResolvedSystem, sheets: RecordBuilder) -> None:
+    """Builds the rows of repairmen, crews, queues and pools."""
+
+    def __init__(self, system: ResolvedSystem, rows: RecordBuilder) -> None:
         self.crews = {crew.name: crew for crew in system.crews}
         number = {name: k for k, name in enumerate(self.crews)}
         kinds = dict.fromkeys(
-            (part.priority, work.crews) for part in system.parts for _, work in works(part) if work.crews
+            (part.priority, work.crews)
+            for part in system.parts
+            for work in part.kind.works.values()
+            if work.crews
         )
         for k, crew in enumerate(system.crews):
-            sheets.add(
+            rows.add(
                 "crews",
                 start_at=crew.start_at,
                 stop_below=crew.stop_below,
@@ -25,11 +30,11 @@ class Staffing:
                 preempt={None: 0, "resume": layout.RESUME, "restart": layout.RESTART}[crew.preempt],
                 multiple=crew.multiple_vacations and crew.vacation is not None,
                 on_duty=crew.start_on_duty,
-                **sheets.extend("men", ({"crew": k, "job": layout.FREE} for _ in range(crew.size))),
+                **rows.extend("men", ({"crew": k, "job": layout.FREE} for _ in range(crew.size))),
             )
         for crew in system.crews:
             if crew.relieves and crew.start_on_duty:
-                relieved = sheets["crews"][number[crew.relieves]]
+                relieved = rows["crews"][number[crew.relieves]]
                 relieved["relievers"] = relieved.get("relievers", 0) + 1
 
         ties = [crews for _, crews in kinds] + [(c.name, c.relieves) for c in system.crews if c.relieves]
@@ -40,17 +45,15 @@ class Staffing:
             by_pool[pool_of[crews[0]]].append((priority, crews))
         self.queues: dict[tuple[float, tuple[str, ...]], int] = {}
         for p, names in enumerate(pools):
-            first = len(sheets["queues"])
+            first = len(rows["queues"])
             for priority, crews in by_pool[p]:
-                listed = sheets.listing("crews", (number[name] for name in crews))
-                self.queues[priority, crews] = sheets.add("queues", priority=priority, pool=p, **listed)
+                listed = rows.listing("crews", (number[name] for name in crews))
+                self.queues[priority, crews] = rows.add("queues", priority=priority, pool=p, **listed)
             has_duties = any(_has_duties(self.crews[name]) for name in names)
-            listed = sheets.listing("crews", (number[name] for name in names))
-            sheets.add(
-                "pools", queues=first, queues_end=len(sheets["queues"]), has_duties=has_duties, **listed
-            )
+            listed = rows.listing("crews", (number[name] for name in names))
+            rows.add("pools", queues=first, queues_end=len(rows["queues"]), has_duties=has_duties, **listed)
             for name in names:
-                sheets["crews"][number[name]].update(pool=p, works=not has_duties)
+                rows["crews"][number[name]].update(pool=p, works=not has_duties)
 
     def job_fields(self, part: ComponentSpec, work: Work) -> Row:
         if not work.crews:

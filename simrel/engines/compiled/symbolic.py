@@ -27,13 +27,13 @@ class Stepper:
     Of a clock: ``place`` is OFF unless it is alive, and DUE if it runs out at once (then the lowest such
     clock is the only one that can fire). It runs at ``speed``, which is 0 if HELD, except that a clock in
     the place UPTIME stands while the system is down. Its timing is the ``law`` of the stream ``source``;
-    with no source it is the fixed time ``drawn``. It is fresh if ``started`` equals the world's ``events``.
+    with no source it is the fixed time ``drawn``. It is fresh if ``started`` equals the block's ``events``.
     """
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.image = SymbolicImage(plan)
-        self._world = self.image.world()
+        self._block = self.image.block()
 
     def start(self) -> Steps:
         """The state at time 0, as one row."""
@@ -51,6 +51,6 @@ class Stepper:
         probes = np.empty((count, len(self.plan.probes)))
         task = new_task(mode=layout.FIRE, count=count, n_marks=length, values=address(probes))
         task["rows"], task["clocks"], task["scripts"] = address(states), address(clocks), address(pairs)
-        self.image.call(task, self._world)
+        self.image.call(task, self._block)
         header = self.image.header(states)[:, 0]
         return Steps(states, probes, header["chance"].copy(), header["choices"].copy(), pairs[:, :, 1])

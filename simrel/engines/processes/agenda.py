@@ -1,23 +1,23 @@
-"""Clocks, the order in which they fire, and the processes that they wake.
+"""The model's clocks, and the order in which they fire.
 
-SimPy runs the processes and carries the signals between them. Time is kept here, because SimPy's
-timeouts cannot change speed, know nothing of ties within rounding, and lose the digits of a short
-time that follows a very long one.
+They are not SimPy's timeouts, which cannot change speed, know nothing of ties within rounding, and lose the
+digits of a short time that follows a very long one.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from heapq import heapify, heappop, heappush
 from itertools import count
 from math import inf
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import simpy
 
 from simrel.engines.plan import Plan
+from simrel.engines.processes.draws import Times
+from simrel.engines.processes.environment import Environment, Occurrence
 
-Story = Generator[simpy.Event, Any, Any]
 Speed = Callable[[], float]
 
 # The classes of events, in the order in which they fire within an instant.
@@ -32,59 +32,26 @@ class Owner(NamedTuple):
     rank: int
 
 
-class Blow(NamedTuple):
-    """Tells a unit that a shock or a refused changeover has failed it."""
-
-    cause: str
-
-
-class Actor:
-    """Whatever has a process. It sleeps until it is told something, or one of its clocks fires."""
-
-    _signal: simpy.Event
-
-    def __init__(self, agenda: Agenda) -> None:
-        self.agenda = agenda
-        agenda.process(self.run())
-
-    def run(self) -> Story:
-        raise NotImplementedError
-
-    def signal(self) -> simpy.Event:
-        """Yield this to sleep. Its value is the clock that fired, or what the actor was told."""
-        self._signal = event = simpy.Event(self.agenda)
-        return event
-
-    def tell(self, news: object) -> None:
-        self._signal.succeed(news)
-
-
 def steady() -> float:
     return 1.0
 
 
-class Clock:
-    """A time that runs down at the speed that ``pace`` gives, and then wakes ``actor``.
+class Clock(Occurrence):
+    """A time that runs down at the speed that ``pace`` gives. What happens is that it fires.
 
     Among the clocks of one owner and class, the lower ``place`` fires first.
     """
 
     __slots__ = (
-        "actor", "agenda", "alive", "date", "drawn", "due", "event", "left", "memoryless", "order",
+        "agenda", "alive", "date", "drawn", "due", "event", "left", "memoryless", "order",
         "owner", "pace", "run_out", "since", "speed", "started_in", "ticket", "used",
     )  # fmt: skip
 
     def __init__(
-        self,
-        actor: Actor,
-        owner: Owner,
-        event: str,
-        kind: int,
-        place: int = 0,
-        pace: Speed = steady,
+        self, agenda: Agenda, owner: Owner, event: str, kind: int, *, place: int = 0, pace: Speed = steady
     ) -> None:
-        self.actor, self.owner, self.event, self.pace = actor, owner, event, pace
-        self.agenda = actor.agenda
+        super().__init__(agenda.env)
+        self.agenda, self.owner, self.event, self.pace = agenda, owner, event, pace
         self.order = (kind, owner.rank, place)
         self.alive = self.run_out = self.memoryless = False
         self.drawn = self.left = self.used = self.speed = self.since = 0.0  # left and used are as of since
@@ -105,10 +72,16 @@ class Clock:
         self.started_in = self.agenda.events
         self.agenda.unpaced.append(self)
 
-    def start_for(self, date: float) -> None:
-        """Set the clock for a time on the calendar."""
+    def run_down(self, times: Times, factor: float = 1.0, age: float = 0.0) -> simpy.Event:
+        """Set the clock to a fresh draw. Returns its firing."""
+        self.start(times.draw(factor, age), times.memoryless)
+        return self.next()
+
+    def run_until(self, date: float) -> simpy.Event:
+        """Set the clock for a time on the calendar. Returns its firing."""
         self.start(max(self.agenda.from_origin(date) - self.agenda.now, 0.0))
         self.date = date
+        return self.next()
 
     def cancel(self) -> None:
         """Stop the clock, and leave what it had ``used`` and had ``left`` there to be read."""
@@ -128,13 +101,11 @@ class Clock:
                 self.left = (self.due - now) * self.speed
 
 
-class Agenda(simpy.Environment):
+class Agenda:
     """The clocks of one history. ``now`` and every ``due`` count from an origin that moves up with time."""
 
-    now: float = 0.0
-
     def __init__(self, plan: Plan) -> None:
-        super().__init__()
+        self.env = Environment()
         self.now = 0.0
         self.events = 0
         self.events_this_instant = 0
@@ -156,11 +127,6 @@ class Agenda(simpy.Environment):
 
     def from_origin(self, time: float) -> float:
         return (time - self._origin) - self._origin_error
-
-    def deliver(self) -> None:
-        """Let the processes act on what they have been told, until all are asleep again."""
-        while self._queue:
-            self.step()
 
     def upcoming(self) -> float:
         """When the next clock fires, from the origin: infinity if none is running."""
@@ -184,6 +150,7 @@ class Agenda(simpy.Environment):
             self.now = now = self._running[0][0]
             self._instant_ends = now + self._tolerance(self._origin + now)
             self.events_this_instant = 0
+            self.env.move_to(self.time)
             self._gather()
         clock = heappop(self._run_out)[2]
         clock.cancel()

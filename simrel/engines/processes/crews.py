@@ -7,32 +7,35 @@ from collections.abc import Callable
 from heapq import heappop, heappush
 from typing import TYPE_CHECKING
 
-from simrel.engines.plan import purposes
-from simrel.engines.processes.agenda import RESTORING, Actor, Clock, Owner, Story
-from simrel.engines.processes.dice import Times
+import simpy
+
+from simrel.engines.processes.agenda import RESTORING, Clock, Owner
+from simrel.engines.processes.draws import Times
+from simrel.engines.processes.environment import Occurrence, ProcessGenerator
 from simrel.model.system import CrewSpec, Work
 
 if TYPE_CHECKING:
     from simrel.engines.processes.plant import Plant
     from simrel.engines.processes.units import Unit
 
-# What a repairman may be told, besides a job to do.
-LEAVE, CANCELLED, GIVE_BACK = "leave", "cancelled", "give back"
+# Why a repairman may be interrupted, besides a more urgent job.
+CANCELLED, GIVE_BACK = "cancelled", "give back"
 
 Queue = list[tuple[float, int, "Job"]]  # by priority, then request
 
 
 class Job:
-    """Work on a unit, which may need a repairman. When it is done, ``client`` is told with its clock."""
+    """Work on a unit, which may need a repairman. ``done`` happens with its clock."""
 
     def __init__(
-        self, unit: Unit, client: Actor, purpose: str, work: Work, kind: int = RESTORING, place: int = 0
+        self, unit: Unit, purpose: str, work: Work, *, kind: int = RESTORING, place: int = 0
     ) -> None:
         plant = unit.plant
-        self.unit, self.client = unit, client
-        self.clock = Clock(client, unit.owner, purpose, kind, place)
+        self.unit = unit
+        self.clock = Clock(plant.agenda, unit.owner, purpose, kind, place=place)
+        self.done = Occurrence(plant.env) if work.crews else self.clock
         self.crews = [plant.crews[name] for name in work.crews]
-        self.times = [Times(plant.dice, unit.owner, name) for name in purposes(purpose, work)]
+        self.times = [Times(plant.streams, unit.owner, name) for name in work.purposes(purpose)]
         self.dispatcher = self.crews[0].dispatcher if self.crews else None
         self.queue = self.dispatcher.queues.setdefault(work.crews, []) if self.dispatcher else []
         self.on_begin: Callable[[], None] | None = None
@@ -40,25 +43,26 @@ class Job:
         self.standing = (0.0, 0)  # its priority, and the number of its request
         self.requested = False
         self.repairman: Repairman | None = None
-        self.resumable_by: Crew | None = None
+        self.resumable_by: CrewState | None = None
 
     @property
     def exists(self) -> bool:
         return self.requested or self.clock.alive
 
-    def request(self, factor: float = 1.0) -> None:
-        """Join the queue, or without a crew begin at once. ``factor`` scales the time."""
+    def request(self, factor: float = 1.0) -> simpy.Event:
+        """Join the queue, or without a crew begin at once. Returns its end. ``factor`` scales the time."""
         self.factor = factor
         if self.dispatcher:
             self.dispatcher.admit(self)
         else:
             self.begin(None)
+        return self.done.next()
 
-    def begin(self, crew: Crew | None) -> None:
+    def begin(self, crew: CrewState | None) -> None:
         if crew and crew is self.resumable_by:
             self.clock.start(self.clock.left)
         else:
-            self.times[self.crews.index(crew) if crew else 0].wind(self.clock, self.factor)
+            self.clock.run_down(self.times[self.crews.index(crew) if crew else 0], self.factor)
         self.resumable_by = None
         if self.on_begin:
             self.on_begin()
@@ -68,90 +72,94 @@ class Job:
         if self.dispatcher and self.requested:
             self.dispatcher.dismiss(self)
             if self.repairman:
-                self.repairman.tell(CANCELLED)
+                self.repairman.process.interrupt(CANCELLED)
             else:
                 del self.queue[bisect_left(self.queue, self.standing)]
 
 
-class Repairman(Actor):
-    def __init__(self, plant: Plant, crew: Crew, owner: Owner) -> None:
-        super().__init__(plant.agenda)
+class Repairman:
+    """Does one job after another, and may go on vacation when there is none."""
+
+    def __init__(self, plant: Plant, crew: CrewState, owner: Owner) -> None:
         self.crew, self.owner = crew, owner
         self.job: Job | None = None
         self.away = False
+        self.assignment = Occurrence(plant.env)  # of a job, or of None to leave
         self._readings = plant.readings
-        if crew.team.vacation is not None:
-            self.vacation = Clock(self, owner, "vacation", RESTORING)
-            self.vacations = Times(plant.dice, owner, "vacation")
+        if crew.spec.vacation is not None:
+            self.vacation = Clock(plant.agenda, owner, "vacation", RESTORING)
+            self.vacations = Times(plant.streams, owner, "vacation")
+        self.process = plant.env.process(self.run())
 
-    def run(self) -> Story:
+    def run(self) -> ProcessGenerator:
         crew, about_to_leave = self.crew, True
-        vacations = crew.team.vacation is not None
+        vacations = crew.spec.vacation is not None
         while True:
             heappush(crew.leaving if vacations and about_to_leave else crew.waiting, self.owner.number)
             crew.dispatcher.call()
-            news = yield self.signal()
-            if news is LEAVE:
-                yield from self.take_vacation()
-                about_to_leave = crew.team.multiple_vacations
+            if job := (yield self.assignment.next()):
+                about_to_leave = yield from self.work(job)
             else:
-                about_to_leave = yield from self.work(news)
+                yield from self.take_vacation()
+                about_to_leave = crew.spec.multiple_vacations
 
-    def work(self, job: Job) -> Story:
+    def work(self, job: Job) -> ProcessGenerator:
         """Do the job, or any that displaces it. Returns False if it went back to the queue."""
         crew = self.crew
         self._readings.add(crew.busy_cell, 1)
         while True:
             self.job, job.repairman = job, self
             crew.jobs.add(job)
-            job.clock.actor, job.clock.pace = self, crew.speed
+            job.clock.pace = crew.speed
             job.begin(crew)
-            news = yield self.signal()
+            cause = None
+            try:
+                yield job.clock.next()
+            except simpy.Interrupt as interrupt:
+                cause = interrupt.cause
             self.job = job.repairman = None
             crew.jobs.remove(job)
-            if not isinstance(news, Job):
+            if not isinstance(cause, Job):
                 break
-            self.give_back(job, resume=crew.team.preempt == "resume")
-            job = news
+            self.give_back(job, resume=crew.spec.preempt == "resume")
+            job = cause
         self._readings.add(crew.busy_cell, -1)
-
-        if news is job.clock:
+        if cause is None:
             crew.dispatcher.dismiss(job)
-            job.client.tell(job.clock)
-        elif news is GIVE_BACK:
+            job.done.happen(job.clock)
+        elif cause is GIVE_BACK:
             self.give_back(job, resume=False)
-        return news is not GIVE_BACK
+        return cause is not GIVE_BACK
 
     def give_back(self, job: Job, resume: bool) -> None:
         job.clock.cancel()
         job.resumable_by = self.crew if resume else None
         insort(job.queue, (*job.standing, job))
 
-    def take_vacation(self) -> Story:
+    def take_vacation(self) -> ProcessGenerator:
         self.away = True
         self._readings.add(self.crew.away_cell, 1)
-        self.vacations.wind(self.vacation)
-        yield self.signal()
+        yield self.vacation.run_down(self.vacations)
         self._readings.add(self.crew.away_cell, -1)
         self.away = False
 
 
-class Crew:
+class CrewState:
     """Repairmen who go on and off duty together. Those without a job are listed by number."""
 
-    def __init__(self, plant: Plant, team: CrewSpec, dispatcher: Dispatcher) -> None:
-        self.team, self.dispatcher = team, dispatcher
+    def __init__(self, plant: Plant, spec: CrewSpec, dispatcher: Dispatcher) -> None:
+        self.spec, self.dispatcher = spec, dispatcher
         self.load = 0
-        self.on_duty = team.start_on_duty
+        self.on_duty = spec.start_on_duty
         self.works = False
-        self.relieved_by: list[Crew] = []
+        self.relieved_by: list[CrewState] = []
         self.jobs: set[Job] = set()  # in progress
         self.leaving: list[int] = []
         self.waiting: list[int] = []
-        self.speed = plant.speed_of(team.name)
-        self.busy_cell = plant.readings.level("busy", team.name)
-        self.away_cell = plant.readings.level("away", team.name)
-        self.repairmen = [Repairman(plant, self, plant.owner(team.name, n)) for n in range(team.size)]
+        self.speed = plant.speed_of(spec.name)
+        self.busy_cell = plant.readings.level("busy", spec.name)
+        self.away_cell = plant.readings.level("away", spec.name)
+        self.repairmen = [Repairman(plant, self, plant.owner(spec.name, n)) for n in range(spec.size)]
         dispatcher.crews.append(self)
 
     def movable_jobs(self) -> list[Job]:
@@ -160,7 +168,7 @@ class Crew:
 
     def send_on_vacation(self) -> None:
         while self.leaving:
-            self.repairmen[heappop(self.leaving)].tell(LEAVE)
+            self.repairmen[heappop(self.leaving)].assignment.happen(None)
 
 
 class Dispatcher:
@@ -168,7 +176,7 @@ class Dispatcher:
 
     def __init__(self, plant: Plant, number: int) -> None:
         self.plant, self.number = plant, number
-        self.crews: list[Crew] = []
+        self.crews: list[CrewState] = []
         self.queues: dict[tuple[str, ...], Queue] = {}  # one for each list of crews that jobs have
         self.jobs = 0
         self._requests = 0
@@ -196,29 +204,29 @@ class Dispatcher:
 
     def act(self) -> None:
         self._change_duty()
-        deliver = self.plant.agenda.deliver
+        deliver = self.plant.env.deliver
         while offer := self._best_offer():
             job, crew, displaced = offer
             del job.queue[0]
             if displaced and displaced.repairman:
-                displaced.repairman.tell(job)
+                displaced.repairman.process.interrupt(job)
             else:
-                crew.repairmen[heappop(crew.leaving or crew.waiting)].tell(job)
+                crew.repairmen[heappop(crew.leaving or crew.waiting)].assignment.happen(job)
             deliver()
 
     def _change_duty(self) -> None:
         for crew in self.crews:
-            crew.on_duty = crew.load >= (crew.team.stop_below if crew.on_duty else crew.team.start_at)
+            crew.on_duty = crew.load >= (crew.spec.stop_below if crew.on_duty else crew.spec.start_at)
         for crew in self.crews:
             relieved = crew.relieved_by and any(other.on_duty for other in crew.relieved_by)
             crew.works = crew.on_duty and not relieved
             if crew.jobs and not crew.works:
                 for job in crew.movable_jobs():
                     assert job.repairman
-                    job.repairman.tell(GIVE_BACK)
-                self.plant.agenda.deliver()
+                    job.repairman.process.interrupt(GIVE_BACK)
+                self.plant.env.deliver()
 
-    def _best_offer(self) -> tuple[Job, Crew, Job | None] | None:
+    def _best_offer(self) -> tuple[Job, CrewState, Job | None] | None:
         """The best waiting job that can be placed, its crew, and the job that it displaces.
 
         Where the first job of a queue cannot be placed, no other of that queue can.
@@ -228,7 +236,7 @@ class Dispatcher:
                 if crew.works and (crew.leaving or crew.waiting):
                     return job, crew, None
             for crew in job.crews:
-                if crew.works and crew.team.preempt:
+                if crew.works and crew.spec.preempt:
                     worst = max(crew.movable_jobs(), key=lambda other: other.standing, default=None)
                     if worst and worst.standing[0] > job.standing[0]:
                         return job, crew, worst

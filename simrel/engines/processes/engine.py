@@ -27,7 +27,7 @@ def _run(
     agenda, plan = plant.agenda, plant.blueprint.plan
     allowance, loop_limit = plan.tolerance(until), plan.loop_limit
     while True:
-        due = agenda.upcoming()
+        due = plant.upcoming()
         if due == math.inf:
             return Ending.IDLE if until == math.inf else None
         if due - agenda.from_origin(until) > allowance:
@@ -78,7 +78,7 @@ class ProcessEngine:
             plant = self.plant(batch.family, batch.first + n)
             endings.append(_replicate(plant, batch, values[n], stop))
             events += plant.agenda.events
-            draws += np.array(plant.dice.draws, np.int64)
+            draws += np.array(plant.streams.draws, np.int64)
             if endings[-1] in (Ending.CUT, Ending.LOOP):
                 break
         return Rows(values[: len(endings)], np.array(endings, np.uint8), events, draws)
@@ -101,7 +101,7 @@ def _replicate(
     """Fill a row for each mark."""
     stretch = 1.0
     if batch.stretch:
-        stretch = -math.log(streams.uniform(streams.bits(plant.dice.key, streams.STRETCH, 1)))
+        stretch = -math.log(streams.uniform(streams.bits(plant.streams.key, streams.STRETCH, 1)))
     goals = {"marks": None, "failure": lambda: not plant.unfailed, "regeneration": plant.has_regenerated}
     arrived = goals[batch.until]
     for n, mark in enumerate(batch.marks):
@@ -134,7 +134,7 @@ class ProcessHistory:
 
     @property
     def idle(self) -> bool:
-        return self._plant.agenda.upcoming() == math.inf
+        return self._plant.upcoming() == math.inf
 
     def advance(self, until: float, max_events: int) -> Ending:
         ending = _run(self._plant, until, self.events + max_events)
@@ -146,9 +146,9 @@ class ProcessHistory:
         now = plant.agenda.from_origin(self._paused_at)
         if self._paused_at == plant.agenda.time:
             now = plant.agenda.now  # the same time, with all its digits
-        taken = np.array(plant.tallies.read(now), np.float64), np.array(plant.dice.draws, np.int64)
+        taken = np.array(plant.tallies.read(now), np.float64), np.array(plant.streams.draws, np.int64)
         plant.tallies.restart(now)
-        plant.dice.draws[:] = [0] * len(plant.dice.draws)
+        plant.streams.draws[:] = [0] * len(plant.streams.draws)
         self._last_take = (self.events, self._paused_at)
         return taken
 

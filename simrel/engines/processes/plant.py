@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
 from itertools import count
 
 from simrel.engines.interface import AWAY, FREE, Moment, speed_error
 from simrel.engines.plan import Plan
-from simrel.engines.processes.agenda import Agenda, Clock, Owner, Speed, steady
-from simrel.engines.processes.crews import Crew, Dispatcher
-from simrel.engines.processes.dice import Dice, Laws
-from simrel.engines.processes.maintenance import Shock, Store
-from simrel.engines.processes.readings import Readings, Sheet
+from simrel.engines.processes.agenda import RESTORING, Agenda, Clock, Owner, Speed, steady
+from simrel.engines.processes.crews import CrewState, Dispatcher
+from simrel.engines.processes.draws import Laws, Streams
+from simrel.engines.processes.maintenance import Store, shocks
+from simrel.engines.processes.readings import ExpressionGraph, Readings
 from simrel.engines.processes.standby import Switch
 from simrel.engines.processes.tallies import Counts, Tallies, cell_of
 from simrel.engines.processes.units import GraphUnit, PlainUnit, Unit
 from simrel.model.expressions.terms import ONE
-from simrel.model.system import ComponentSpec, CrewSpec, Graph, ResolvedSystem, works
+from simrel.model.system import ComponentSpec, CrewSpec, Graph, ResolvedSystem
 
 
 class Blueprint:
@@ -26,20 +27,20 @@ class Blueprint:
         system = plan.system
         self.plan = plan
         self.laws = Laws(plan)
-        self.sheet = sheet = Sheet()
-        self.up = sheet.cell(system.up)
-        self.probe_cells = [cell_of(probe, sheet) for probe in plan.probes]
+        self.graph = graph = ExpressionGraph()
+        self.up = graph.cell(system.up)
+        self.probe_cells = [cell_of(probe, graph) for probe in plan.probes]
         paced: list[ComponentSpec | CrewSpec] = [*system.parts, *system.crews]
-        self.speeds = {each.name: sheet.cell(each.speed) for each in paced if each.speed != ONE}
+        self.speeds = {each.name: graph.cell(each.speed) for each in paced if each.speed != ONE}
         self.grouped = {name for group in system.groups for name in group.parts}
         self.dispatcher_of = _linked_crews(system)
 
 
 def _linked_crews(system: ResolvedSystem) -> dict[str, int]:
     """For each crew, the number of the first crew that it is linked to."""
-    circles = {team.name: {team.name} for team in system.crews}
-    links = {work.crews for part in system.parts for _, work in works(part)}
-    links |= {(team.name, team.relieves) for team in system.crews if team.relieves}
+    circles = {spec.name: {spec.name} for spec in system.crews}
+    links = {work.crews for part in system.parts for work in part.kind.works.values()}
+    links |= {(spec.name, spec.relieves) for spec in system.crews if spec.relieves}
     for link in links:
         circle = set().union(*(circles[name] for name in link))
         circles.update(dict.fromkeys(circle, circle))
@@ -53,8 +54,10 @@ class Plant:
     def __init__(self, blueprint: Blueprint, replication_key: int) -> None:
         self.blueprint = blueprint
         self.agenda = Agenda(blueprint.plan)
-        self.dice = Dice(blueprint.laws, replication_key)
-        self.readings = Readings(blueprint.sheet)
+        self.env = self.agenda.env
+        self.env.next_time, self.env.next_event = self._next_time, self.step
+        self.streams = Streams(blueprint.laws, replication_key)
+        self.readings = Readings(blueprint.graph)
         self.counts = Counts()
 
         self.up = False
@@ -72,6 +75,8 @@ class Plant:
         self.dispatchers_to_call: set[int] = set()
         self._first_stop: tuple[str, bool] | None = None  # its component, and whether up held before it
 
+        # SimPy's own events, such as timeouts, come by way of one clock, which wins every tie.
+        self._scheduled = Clock(self.agenda, Owner("", 0, -1), "process", RESTORING)
         self._build(blueprint.plan.system)
         self._start()
         self.tallies = Tallies(
@@ -80,12 +85,27 @@ class Plant:
 
     # What follows an event
 
+    def upcoming(self) -> float:
+        """When the next event is due, from the agenda's origin."""
+        date, clock = self.env.next_scheduled(), self._scheduled
+        if date < math.inf and not (clock.alive and clock.date == date):
+            clock.run_until(date)
+            self.agenda.set_speeds()
+        return self.agenda.upcoming()
+
+    def _next_time(self) -> float:
+        return min(self.agenda.time + (self.upcoming() - self.agenda.now), self.env.next_scheduled())
+
     def step(self) -> None:
-        """Fire the clock that ``agenda.upcoming`` has just found."""
+        """Fire the clock that ``upcoming`` has just found."""
         self._fired = clock = self.agenda.take_next()
         self._first_stop = None
-        clock.actor.tell(clock)
-        self.agenda.deliver()
+        if clock is self._scheduled:
+            self.env.handle_scheduled()
+            return
+        self.env.in_event = True
+        clock.happen(clock)
+        self.env.deliver()
         self._settle()
         self.readings.refresh()
         if self.up != bool(self.readings.values[self.blueprint.up]):
@@ -98,6 +118,7 @@ class Plant:
             self._count_failure(self.last_cause)
         self.readings.announce()
         self.agenda.set_speeds()
+        self.env.in_event = False
 
     def _settle(self) -> None:
         """Changeovers, then the crews' duty and jobs, then vacations."""
@@ -106,8 +127,8 @@ class Plant:
             while self.groups_to_check:
                 group = self.groups[min(self.groups_to_check)]
                 if group.has_changeover_to_make():
-                    group.tell("change over")
-                    self.agenda.deliver()
+                    group.begin_changeover()
+                    self.env.deliver()
                 else:
                     self.groups_to_check.remove(group.number)
             called |= self.dispatchers_to_call
@@ -118,7 +139,7 @@ class Plant:
             for crew in self.dispatchers[number].crews:
                 if crew.leaving:
                     crew.send_on_vacation()
-                    self.agenda.deliver()
+                    self.env.deliver()
 
     def begin_stop(self, unit: Unit) -> None:
         """The unit is about to enter maintenance."""
@@ -188,14 +209,14 @@ class Plant:
     def _build(self, system: ResolvedSystem) -> None:
         self._ranks = count(sum(part.count for part in system.parts))
         self.dispatchers = {n: Dispatcher(self, n) for n in set(self.blueprint.dispatcher_of.values())}
-        self.crews: dict[str, Crew] = {}
-        for team in system.crews:
-            self.crews[team.name] = Crew(
-                self, team, self.dispatchers[self.blueprint.dispatcher_of[team.name]]
+        self.crews: dict[str, CrewState] = {}
+        for spec in system.crews:
+            self.crews[spec.name] = CrewState(
+                self, spec, self.dispatchers[self.blueprint.dispatcher_of[spec.name]]
             )
         for crew in self.crews.values():
-            if crew.team.relieves:
-                self.crews[crew.team.relieves].relieved_by.append(crew)
+            if crew.spec.relieves:
+                self.crews[crew.spec.relieves].relieved_by.append(crew)
         self.repairmen = [repairman for crew in self.crews.values() for repairman in crew.repairmen]
 
         self.units: list[Unit] = []
@@ -216,10 +237,11 @@ class Plant:
 
         self.groups = [Switch(self, group, number) for number, group in enumerate(system.groups)]
         self.shelves = {shelf.name: Store(self, shelf, self.owner(shelf.name)) for shelf in system.shelves}
-        self.shocks = [Shock(self, cause, self.owner(cause.name)) for cause in system.shocks]
+        for shock in system.shocks:
+            self.env.process(shocks(self, shock, self.owner(shock.name)))
 
     def _start(self) -> None:
-        self.agenda.deliver()
+        self.env.deliver()
         for group in self.groups:
             group.fill()
         self._settle()
@@ -231,11 +253,12 @@ class Plant:
         self.readings.announce()
         self.agenda.set_speeds()
 
+        self.env.in_event = False
         self.counts.entries.clear()
         self.moved.clear()
         for unit in self.units:
             unit.note_start()
-        self.may_regenerate = self.up and self.blueprint.plan.may_regenerate
+        self.may_regenerate = self.up and self.blueprint.plan.declared.may_regenerate
         self._crews_at_start = self._crews_now()
 
     # Looking on

@@ -1,4 +1,4 @@
-"""The present values of state expressions, kept as a spreadsheet keeps its cells.
+"""The present values of state expressions.
 
 Each distinct subexpression is a cell, numbered after the cells that it reads. When a count changes, the
 cells above it are worked out again, as far up as values keep changing.
@@ -61,7 +61,7 @@ def _formula(name: str, cells: Sequence[int]) -> Formula:
     return remembered
 
 
-class Sheet:
+class ExpressionGraph:
     """The cells of a plan's expressions, which all its histories share."""
 
     def __init__(self) -> None:
@@ -109,9 +109,9 @@ class Sheet:
 class Readings:
     """The cells' values in one history."""
 
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet = sheet
-        self.values = sheet.blank.copy()
+    def __init__(self, graph: ExpressionGraph) -> None:
+        self.graph = graph
+        self.values = graph.blank.copy()
         self._counts = [0.0] * len(self.values)
         self._stale: list[int] = []
         self._watchers: dict[int, list[Callable[[], None]]] = {}
@@ -119,7 +119,7 @@ class Readings:
 
     def level(self, kind: Any, name: str = "") -> list[int]:
         """The cell of a Level, in a list that is empty if nothing reads it."""
-        cell = self.sheet.levels.get(Level(kind, name))
+        cell = self.graph.levels.get(Level(kind, name))
         return [] if cell is None else [cell]
 
     def add(self, cells: Sequence[int], change: int) -> None:
@@ -132,7 +132,7 @@ class Readings:
         self._watchers.setdefault(cell, []).append(watcher)
 
     def refresh(self) -> None:
-        stale, values, formulas, done = self._stale, self.values, self.sheet.formulas, -1
+        stale, values, formulas, done = self._stale, self.values, self.graph.formulas, -1
         while stale:
             cell = heappop(stale)
             if cell == done:
@@ -142,7 +142,7 @@ class Readings:
             value = formula(values) if formula else self._counts[cell]
             if value != values[cell]:
                 values[cell] = value
-                for reader in self.sheet.readers[cell]:
+                for reader in self.graph.readers[cell]:
                     heappush(stale, reader)
                 if cell in self._watchers:
                     self._changed.append(cell)

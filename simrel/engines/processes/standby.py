@@ -5,8 +5,9 @@ from __future__ import annotations
 from bisect import bisect_left, insort
 from typing import TYPE_CHECKING, NamedTuple
 
-from simrel.engines.processes.agenda import RESTORING, Actor, Blow, Clock, Story
-from simrel.engines.processes.dice import Chances, Times
+from simrel.engines.processes.agenda import RESTORING, Clock
+from simrel.engines.processes.draws import Chances, Times
+from simrel.engines.processes.environment import ProcessGenerator, first_of
 from simrel.model.system import StandbySpec
 
 if TYPE_CHECKING:
@@ -23,24 +24,23 @@ class Member(NamedTuple):
     worse: int
     changeover: Clock
     times: Times | None
-    luck: Chances
+    chances: Chances
 
 
-class Switch(Actor):
+class Switch:
     """The changeovers of one group. Units are known by their place in the order of preference."""
 
     def __init__(self, plant: Plant, group: StandbySpec, number: int) -> None:
-        super().__init__(plant.agenda)
         self.plant, self.group, self.number = plant, group, number
         self.members: list[Member] = []
         for name in group.parts:
             worse = len(self.members) + len(plant.units_of[name])
             for unit in plant.units_of[name]:
                 unit.group = self
-                clock = Clock(self, unit.owner, "switch_time", RESTORING, LAST)
-                times = None if group.switch_time is None else Times(plant.dice, unit.owner, "switch_time")
-                luck = Chances(plant.dice, unit.owner, "switch_success")
-                self.members.append(Member(unit, worse, clock, times, luck))
+                clock = Clock(plant.agenda, unit.owner, "switch_time", RESTORING, place=LAST)
+                times = None if group.switch_time is None else Times(plant.streams, unit.owner, "switch_time")
+                chances = Chances(plant.streams, unit.owner, "switch_success")
+                self.members.append(Member(unit, worse, clock, times, chances))
         self.places = {member.unit.owner: place for place, member in enumerate(self.members)}
         self.device = plant.units_of[group.switch][0] if group.switch else None
         if self.device:
@@ -49,21 +49,23 @@ class Switch(Actor):
         self.in_service: list[int] = []
         self.incoming: set[int] = set()
         self._cell = plant.readings.level("serving", group.name)
+        plant.env.process(self.run())
 
-    def run(self) -> Story:
+    def run(self) -> ProcessGenerator:
         while True:
-            news = yield self.signal()
-            if isinstance(news, Clock):
-                place = self.places[news.owner]
-                self._end_changeover(place)
-            else:
-                place = self.standing_by.pop(0)
-                member = self.members[place]
-                if member.times:
-                    member.times.wind(member.changeover)
-                    self.incoming.add(place)
-                    self.plant.changeovers += 1
-                    continue
+            changeover = yield first_of(self.plant.env, (member.changeover for member in self.members))
+            place = self.places[changeover.owner]
+            self._end_changeover(place)
+            self._complete(place)
+
+    def begin_changeover(self) -> None:
+        place = self.standing_by.pop(0)
+        member = self.members[place]
+        if member.times:
+            member.changeover.run_down(member.times)
+            self.incoming.add(place)
+            self.plant.changeovers += 1
+        else:
             self._complete(place)
 
     def has_changeover_to_make(self) -> bool:
@@ -77,8 +79,8 @@ class Switch(Actor):
 
     def _complete(self, place: int) -> None:
         member = self.members[place]
-        if not member.luck.happens(self.group.switch_success):
-            member.unit.tell(Blow(member.unit.part.name))
+        if not member.chances.happens(self.group.switch_success):
+            member.unit.force_failure(member.unit.part.name)
             return
         self._put_in_service(place)
         if len(self.in_service) > self.group.active:

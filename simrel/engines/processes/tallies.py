@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 
 from simrel.engines.plan import Probe
 from simrel.engines.processes.agenda import Agenda
-from simrel.engines.processes.readings import Readings, Sheet
+from simrel.engines.processes.readings import ExpressionGraph, Readings
 from simrel.model.expressions.terms import Counted, Entries, Failures, Outages, Rises
 
 
-def cell_of(probe: Probe, sheet: Sheet) -> int:
+def cell_of(probe: Probe, graph: ExpressionGraph) -> int:
     """The cell that a probe reads, or -1 if it reads none."""
     subject = probe.subject.condition if isinstance(probe.subject, Rises) else probe.subject
-    return -1 if isinstance(subject, Counted) else sheet.cell(subject)
+    return -1 if isinstance(subject, Counted) else graph.cell(subject)
 
 
 class Integral:

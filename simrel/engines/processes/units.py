@@ -1,4 +1,4 @@
-"""The life stories of plain and multi-state units."""
+"""The processes of plain and multi-state units."""
 
 from __future__ import annotations
 
@@ -6,9 +6,12 @@ from itertools import accumulate
 from math import inf
 from typing import TYPE_CHECKING, NamedTuple
 
-from simrel.engines.processes.agenda import FAILING, RESTORING, Actor, Blow, Clock, Owner, Speed, Story
+import simpy
+
+from simrel.engines.processes.agenda import FAILING, RESTORING, Clock, Owner, Speed
 from simrel.engines.processes.crews import Job
-from simrel.engines.processes.dice import Chances, Times
+from simrel.engines.processes.draws import Chances, Times
+from simrel.engines.processes.environment import ProcessGenerator, first_of
 from simrel.engines.processes.maintenance import Inspector, Planner
 from simrel.model.system import ComponentSpec, Graph, Plain
 
@@ -17,12 +20,11 @@ if TYPE_CHECKING:
     from simrel.engines.processes.standby import Switch
 
 
-class Unit(Actor):
+class Unit:
     """What all units have: a state, perhaps a place in a standby group, and clocks that wear."""
 
     def __init__(self, plant: Plant, part: ComponentSpec, owner: Owner, speed: Speed, state: str) -> None:
-        super().__init__(plant.agenda)
-        self.plant, self.part, self.owner = plant, part, owner
+        self.plant, self.agenda, self.part, self.owner = plant, plant.agenda, part, owner
         self.group: Switch | None = None
         self.serving = False
         self.starts_down = owner.number < part.start_down
@@ -30,11 +32,19 @@ class Unit(Actor):
         self.wear: list[Clock] = []
         self._speed = speed
         self._up_states = part.up_states
-        self._cells = {name: plant.readings.sheet.in_state.get((part.name, name), ()) for name in part.states}
+        self._cells = {name: plant.readings.graph.in_state.get((part.name, name), ()) for name in part.states}
         self.state = state
         self.up = state in self._up_states
         self._as_started = (state, False)
         plant.readings.add(self._cells[state], 1)
+        self.process = plant.env.process(self.run())
+
+    def run(self) -> ProcessGenerator:
+        raise NotImplementedError
+
+    def force_failure(self, cause: str) -> None:
+        """Fail the unit, which is up, by something other than its own clocks."""
+        raise NotImplementedError
 
     def enter(self, state: str) -> None:
         plant = self.plant
@@ -90,17 +100,18 @@ class PlainUnit(Unit):
         self.kind = kind
         self.failures = 0  # since it was last new
         self.hidden = False
-        self.lives = [Life(self, Clock(self, owner, "life", FAILING, 0, self.wear_speed))]
+        self.lives = [Life(self, Clock(self.agenda, owner, "life", FAILING, pace=self.wear_speed))]
         if kind.standby_life is not None:
-            self.lives.append(Life(self, Clock(self, owner, "standby_life", FAILING, 1, self.standby_speed)))
-        self.delay = Clock(self, owner, "delay", RESTORING) if kind.delay is not None else None
-        self.delays = Times(plant.dice, owner, "delay") if self.delay else None
-        self.repair = kind.repair and Job(self, self, "repair", kind.repair)
-        self.replacement = kind.replacement and Job(self, self, "replacement", kind.replacement)
+            clock = Clock(self.agenda, owner, "standby_life", FAILING, place=1, pace=self.standby_speed)
+            self.lives.append(Life(self, clock))
+        self.delay = Clock(self.agenda, owner, "delay", RESTORING) if kind.delay is not None else None
+        self.delays = Times(plant.streams, owner, "delay") if self.delay else None
+        self.repair = kind.repair and Job(self, "repair", kind.repair)
+        self.replacement = kind.replacement and Job(self, "replacement", kind.replacement)
         self.inspector = kind.tests and Inspector(self, kind.tests)
         self.planner = kind.preventive and Planner(self, kind.preventive)
 
-    def run(self) -> Story:
+    def run(self) -> ProcessGenerator:
         if self.starts_down:
             if self.planner:
                 self.planner.restart_age()
@@ -110,23 +121,25 @@ class PlainUnit(Unit):
         while True:
             if self.up:
                 # Tests and preventive work, which have processes of their own, may stop the unit meanwhile.
-                news = yield self.signal()
-                self.fail(news.cause if isinstance(news, Blow) else self.part.name)
-
+                try:
+                    yield first_of(self.plant.env, (life.clock for life in self.lives))
+                    self.fail(self.part.name)
+                except simpy.Interrupt as interrupt:
+                    self.fail(str(interrupt.cause))
             if self.inspector:
                 self.hidden = True
-                yield self.signal()  # a test reveals the failure
+                yield self.inspector.detection.next()
                 self.hidden = False
-
-            if self.kind.spare and not self.plant.shelves[self.kind.spare].demand(self):
-                yield self.signal()  # a spare arrives
-
+            if self.kind.spare and (arrival := self.plant.shelves[self.kind.spare].demand()):
+                yield arrival
             if self.delay and self.delays:
-                self.delays.wind(self.delay)
-                yield self.signal()
-
+                yield self.delay.run_down(self.delays)
             yield from self.be_mended()
             self.come_up()
+
+    def force_failure(self, cause: str) -> None:
+        self.process.interrupt(cause)
+        self.plant.env.deliver()
 
     def fail(self, cause: str) -> None:
         self.failures += 1
@@ -138,14 +151,17 @@ class PlainUnit(Unit):
         self.plant.stopped.discard(self)
         self.enter("failed")
 
-    def be_mended(self) -> Story:
+    def be_mended(self) -> ProcessGenerator:
         imperfect = self.kind.after_repair
         replaced = self.failures == self.kind.replace_at
         if replaced and self.replacement:
-            self.replacement.request()
+            yield self.replacement.request()
         elif self.repair:
-            self.repair.request(_power(imperfect.repair_factor, self.failures - 1) if imperfect else 1.0)
-        yield self.signal()  # the work is done; without a repair time it never is
+            yield self.repair.request(
+                _power(imperfect.repair_factor, self.failures - 1) if imperfect else 1.0
+            )
+        else:
+            yield self.plant.env.event()  # which never comes
 
         if replaced:
             self.renew()
@@ -198,11 +214,11 @@ class Life:
         self.clock = clock
         self.age = 0.0
         self._imperfect = unit.kind.after_repair
-        self._times = Times(unit.plant.dice, unit.owner, clock.event)
+        self._times = Times(unit.plant.streams, unit.owner, clock.event)
         unit.wear.append(clock)
 
     def begin(self, factor: float = 1.0) -> None:
-        self._times.wind(self.clock, factor, self.age)
+        self.clock.run_down(self._times, factor, self.age)
 
     def end(self) -> None:
         """The unit has failed, of this or any other cause."""
@@ -233,34 +249,39 @@ class GraphUnit(Unit):
         for n, edge in enumerate(graph.edges, 1):
             failing = edge.wear or (edge.source in graph.up and not graph.up.issuperset(edge.targets))
             # Restoring transitions come after places 0 to 2: a repair, preventive work and a test.
-            job = Job(self, self, f"transition {n}", edge.work, FAILING if failing else RESTORING, 2 + n)
+            job = Job(self, f"transition {n}", edge.work, kind=FAILING if failing else RESTORING, place=2 + n)
             if edge.wear:
                 job.clock.pace = self.wear_speed
                 self.wear.append(job.clock)
             self.exits[edge.source].append(job)
-            chances = Chances(plant.dice, owner, f"target of transition {n}")
+            chances = Chances(plant.streams, owner, f"target of transition {n}")
             self.targets[job.clock] = Targets(edge.targets, tuple(accumulate(edge.chances)), chances)
 
-    def run(self) -> Story:
+    def run(self) -> ProcessGenerator:
         if self.starts_down:
-            self.move(self.graph.failed, self.part.name)
+            self.force_failure(self.part.name)
+        else:
+            self._start_race()
+        transitions = [job.done for race in self.exits.values() for job in race]
         while True:
-            race = self.exits[self.state]
-            for transition in race:
-                transition.request()
-            news = yield self.signal()
-            for transition in race:
-                transition.cancel()
-            if isinstance(news, Blow):
-                self.move(self.graph.failed, news.cause)
-            else:
-                self.move(self.targets[news].choose(), self.part.name)
+            clock = yield first_of(self.plant.env, transitions)
+            self.move(self.targets[clock].choose(), self.part.name)
 
-    def move(self, target: str | None, cause: str) -> None:
-        assert target is not None  # a model that can send the unit to its failed state has one
+    def force_failure(self, cause: str) -> None:
+        assert self.graph.failed  # a model that can send the unit there has such a state
+        self.move(self.graph.failed, cause)
+
+    def move(self, target: str, cause: str) -> None:
+        for transition in self.exits[self.state]:
+            transition.cancel()
         if self.up and target not in self.graph.up:
             self.plant.last_cause = cause
         self.enter(target)
+        self._start_race()
+
+    def _start_race(self) -> None:
+        for transition in self.exits[self.state]:
+            transition.request()
 
 
 class Targets(NamedTuple):

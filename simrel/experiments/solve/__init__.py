@@ -38,15 +38,20 @@ def solve(
     measures: Measures = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Find the value of the parameter ``for_``, ``between`` two bounds, that meets a goal.
+    """Find the value of a parameter that meets a goal.
 
-    The goal is a ``target`` such as "availability = 0.9" (or >=, <=), or a measure to ``minimize`` or
-    ``maximize``. The answer is ``result.solution.value``, with ``.low`` and ``.high`` if it rests on
-    simulation. Where the target cannot be met it is None, and ``.reachable`` is the measure's range.
-    The result holds the goal's measure and any further ``measures`` at the solution. The other arguments are
-    those of ``simulate``, and apply to each value that is tried.
-
+    The answer is ``result.solution.value``, with ``.low`` and ``.high`` if it rests on simulation. Where the
+    target cannot be met it is None, and ``.reachable`` is the measure's range. Settings apply to each value
+    that is tried.
     Raises InputError on bad input. After Ctrl-C, the KeyboardInterrupt's ``result`` has the values tried.
+
+    Args:
+        for_: The parameter's name.
+        between: The least and the most that it may be.
+        target: The goal, such as "availability = 0.9", or with >= or <=.
+        minimize: In place of a target, a measure to make least.
+        maximize: In place of a target, a measure to make most.
+        measures: Further measures to report at the solution.
     """
     request = Request(measures, options)
     model = as_model(model).with_parameters(request.set)

@@ -21,7 +21,10 @@ _SIGN = re.compile(r"[()\[\]]|[<>=!]=|[<>=]")
 
 @dataclass(frozen=True)
 class Goal:
-    """``measure`` has the ``relation`` =, >= or <= to ``target``; or that is "minimize" or "maximize"."""
+    """What ``solve`` is to achieve.
+
+    ``measure`` has the ``relation`` =, >= or <= to ``target``; or that is "minimize" or "maximize".
+    """
 
     measure: str
     relation: str

@@ -33,7 +33,7 @@ def minimum(scan: Scan, sign: int) -> Answer:
     if (centre := scan.curve.sample(x, "final")) is None:
         x, centre = best, scan.curve.sample(best, "final") or valid[best]
     deciding = [centre]
-    low, high = (_bound(scan, x, side, sign, valid[best], deciding) for side in (-1, 1))
+    low, high = (_bound(scan, x, side, sign, best=valid[best], deciding=deciding) for side in (-1, 1))
     return Answer(x, (low, high), deciding)
 
 

@@ -27,6 +27,8 @@ MOST_REFUSALS = 4
 
 
 class _Simulated(NamedTuple):
+    """What simulation has found at one value of the parameter."""
+
     influence: Influence | None
     doubt: str | None
 
@@ -169,7 +171,14 @@ class Response:
         source = _Simulated(found.influence(measure.key), doubts[0][1].text if doubts else None)
         certain = bool(interval.certain) and low == high
         rough = grade == "rough" and not certain
-        return ScanPoint(estimate.estimate - offset, low - offset, high - offset, certain, rough, source)
+        return ScanPoint(
+            estimate.estimate - offset,
+            low - offset,
+            high=high - offset,
+            exact=certain,
+            rough=rough,
+            source=source,
+        )
 
     def _settings(self, grade: Grade) -> Settings:
         given = self.settings

@@ -14,6 +14,8 @@ RESOLUTION = 1e-12
 
 
 class _StopError(Exception):
+    """Ends SciPy's search early."""
+
     pass
 
 
@@ -32,7 +34,7 @@ def root(scan: Scan, meets: int, inequality: bool = False) -> Answer:
         return found
     if inequality and (met := [x for x, sample in valid.items() if sample.value * meets >= 0]):
         sample = scan.at(met[0]) or valid[met[0]]
-        return _with_interval(scan, met[0], met[0], met[0], 1, [sample])
+        return _with_interval(scan, met[0], a=met[0], b=met[0], side=1, deciding=[sample])
     closest = min(valid, key=lambda x: abs(valid[x].value))
     if valid[closest].exact and valid[closest].holds_zero:
         return Answer(closest, deciding=[valid[closest]])
@@ -69,7 +71,7 @@ def _first_root(scan: Scan, meets: int, inequality: bool) -> Answer:
             x = reached[0]
         else:
             x = a if side < 0 else b
-        found = _with_interval(scan, x, a, b, side, [left, right])
+        found = _with_interval(scan, x, a, b, side, deciding=[left, right])
         edge = found.interval[1] if found.interval else b
         found.others = [pair for pair in _crossings(scan) if pair[0] >= edge]
         return found

@@ -37,6 +37,8 @@ class ScanPoint:
 
 
 class ScannedCurve(Protocol):
+    """What a search needs of a measure's response to the parameter."""
+
     def sample(self, x: float, grade: Grade) -> ScanPoint | None:
         """None where the curve does not exist. The same question gets the same answer."""
 
@@ -46,6 +48,8 @@ class ScannedCurve(Protocol):
 
 @dataclass(frozen=True)
 class Axis:
+    """The range that is searched, and its scale."""
+
     low: float
     high: float
     whole: bool = False

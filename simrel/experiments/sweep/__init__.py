@@ -40,16 +40,17 @@ def sweep(
 ) -> DataFrame:
     """Simulate at many points, and return a DataFrame with a row for each point and measure.
 
-    ``vary`` maps parameters to their values (numbers, expressions, distributions, or a range such as
-    "0.5:1:0.1"), and every combination is run. ``points`` lists points: a table's path, a DataFrame or a
-    list of dicts. An invalid point has its reason in ``note``. ``against`` names the point from which each
-    one's ``difference`` is reported.
-
-    With the folder ``out``, each point is kept as it finishes, and the same call resumes. ``model`` may be
-    such a folder, whose study is then repeated. The other arguments are those of ``simulate``. The frame's
-    ``attrs`` hold the seed, the versions and any warnings.
-
+    An invalid point has its reason in ``note``. The frame's ``attrs`` hold the seed, the versions and any
+    warnings.
     Raises InputError on bad input. After Ctrl-C, the KeyboardInterrupt's ``result`` has the points so far.
+
+    Args:
+        vary: For each parameter its values: numbers, expressions, distributions, or a range such as
+            "0.5:1:0.1". Every combination is run.
+        points: Points, as a table's path, a DataFrame or a list of dicts.
+        against: The point from which each one's ``difference`` is reported.
+        out: A folder in which each point is kept as it finishes, so that the same call resumes. ``model``
+            may be such a folder, whose study is then repeated.
     """
     try:
         return _frame(
@@ -98,7 +99,12 @@ def run_sweep(
                 journal, manifest_of(design, request.measures, settings, request.exact), design.notices
             )
         runner = Runner(
-            bare(design.model), request.measures, settings, first.run, request.exact, design.files
+            bare(design.model),
+            request.measures,
+            settings,
+            run_keys=first.run,
+            exact=request.exact,
+            files=design.files,
         )
         compared = {"against": {name: plain(item) for name, item in design.against.items()} or None}
         table = SweepTable(

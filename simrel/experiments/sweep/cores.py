@@ -31,6 +31,8 @@ QUEUED_BYTES = 10**8
 
 
 class PointWork(Protocol):
+    """What a worker runs for each point."""
+
     def __call__(self, item: Any, jobs: int = 1, cluster: Any = None, /) -> Any:
         """Do one job. It pickles, and its answer depends on the item alone."""
 

@@ -19,7 +19,10 @@ Against = str | Iterable[str] | Mapping[str, Any]
 
 @dataclass
 class Design(Grid):
-    """``files`` maps values that name a file to the same with its data in."""
+    """The points of a sweep, and the model that they vary.
+
+    ``files`` maps values that name a file to the same with its data in.
+    """
 
     against: Point
     files: dict[str, str]

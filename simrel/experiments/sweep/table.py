@@ -24,7 +24,10 @@ _STOPS = ("interrupted", "budget", "doubt", "replications", "precision")  # the 
 
 @dataclass
 class SweepTable:
-    """``first`` is the model at a valid point, and ``arguments`` are those that repeat the sweep."""
+    """Gathers a sweep's points into its table.
+
+    ``first`` is the model at a valid point, and ``arguments`` are those that repeat the sweep.
+    """
 
     design: Design
     first: Resolved

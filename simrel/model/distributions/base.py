@@ -207,6 +207,7 @@ class Distribution:
         return float(total)
 
     def mean(self) -> float:
+        """The mean; infinite where it diverges."""
         return self.moment(1)
 
     @np.errstate(all="ignore")
@@ -262,6 +263,7 @@ class Distribution:
 
     @property
     def never(self) -> bool:
+        """Whether the time is always infinite."""
         return self.support[0] == math.inf
 
     @property
@@ -282,6 +284,7 @@ class Distribution:
 
     @property
     def support(self) -> tuple[float, float]:
+        """The least and the most that it can be."""
         low, high = self.standard.support
         return self.shift + self.scale * low, self.shift + self.scale * high
 

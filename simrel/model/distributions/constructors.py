@@ -49,12 +49,24 @@ def _built(declared: Callable[P, None]) -> Callable[P, Distribution]:
 
 @_built
 def exponential(*, rate: Given = None, mean: Given = None, shift: float = 0) -> None:
-    """A constant hazard, by ``rate`` or by ``mean``. At rate 0 the event never comes."""
+    """A constant hazard.
+
+    Args:
+        rate: The hazard rate. At 0 the event never comes.
+        mean: In place of the rate, its inverse.
+        shift: A time that is added to every draw.
+    """
 
 
 @_built
 def weibull(*, shape: float, scale: Given = None, mean: Given = None, shift: float = 0) -> None:
-    """Survival exp(-(t / scale)^shape). Give ``scale`` or ``mean``."""
+    """Survival exp(-(t / scale)^shape). Give ``scale`` or ``mean``.
+
+    Args:
+        shape: The shape. Above 1 the hazard rises.
+        scale: The characteristic life.
+        mean: In place of that, the mean.
+    """
 
 
 @_built
@@ -67,49 +79,101 @@ def lognormal(
     median: Given = None,
     shift: float = 0,
 ) -> None:
-    """By ``mu, sigma`` of the logarithm, by ``mean, sd`` of the time, or by ``median, sigma``."""
+    """By ``mu, sigma`` of the logarithm, by ``mean, sd`` of the time, or by ``median, sigma``.
+
+    Args:
+        mu: The mean of the logarithm.
+        sigma: The standard deviation of the logarithm.
+        mean: The mean of the time.
+        sd: The standard deviation of the time.
+        median: The median of the time.
+    """
 
 
 @_built
 def gamma(
     *, shape: float, scale: Given = None, rate: Given = None, mean: Given = None, shift: float = 0
 ) -> None:
-    """Give ``shape``, and one of ``scale``, ``rate`` (1 / scale) and ``mean`` (shape × scale)."""
+    """The gamma law.
+
+    Args:
+        shape: The shape.
+        scale: The scale.
+        rate: In place of that, its inverse.
+        mean: In place of that, shape × scale.
+    """
 
 
 @_built
 def erlang(*, k: int, scale: Given = None, rate: Given = None, mean: Given = None, shift: float = 0) -> None:
-    """``k`` exponential stages in a row. ``scale`` and ``rate`` are one stage's, ``mean`` is the whole's."""
+    """Exponential stages in a row.
+
+    Args:
+        k: The number of stages.
+        scale: The mean of one stage.
+        rate: In place of that, the rate of one stage.
+        mean: In place of that, the mean of the whole.
+    """
 
 
 @_built
 def uniform(*, low: float, high: float, shift: float = 0) -> None:
-    """Every time from ``low`` to ``high`` is equally likely."""
+    """Every time from ``low`` to ``high`` is equally likely.
+
+    Args:
+        low: The least time.
+        high: The most.
+    """
 
 
 @_built
 def triangular(*, low: float, mode: float, high: float, shift: float = 0) -> None:
-    """The density rises in a line from ``low`` to ``mode``, and falls in a line to ``high``."""
+    """The density rises in a line from ``low`` to ``mode``, and falls in a line to ``high``.
+
+    Args:
+        low: The least time.
+        mode: The likeliest.
+        high: The most.
+    """
 
 
 @_built
 def normal(*, mean: float, sd: float, shift: float = 0) -> None:
-    """Truncated at zero. ``mean`` and ``sd`` are those of the law before truncation."""
+    """The normal law, truncated at zero.
+
+    Args:
+        mean: The mean before truncation.
+        sd: The standard deviation before truncation.
+    """
 
 
 @_built
 def fixed(value: float, *, shift: float = 0) -> None:
-    """Always the same time."""
+    """Always the same time.
+
+    Args:
+        value: The time.
+    """
 
 
 @_built
 def hyperexponential(*, probabilities: ArrayLike, rates: ArrayLike, shift: float = 0) -> None:
-    """Exponential, at one of the ``rates``, chosen with these ``probabilities``."""
+    """Exponential, at a rate that is chosen by chance.
+
+    Args:
+        probabilities: The chance of each rate.
+        rates: The rates.
+    """
 
 
 @_built
 def phase_type(*, start: ArrayLike, matrix: ArrayLike, shift: float = 0) -> None:
-    """The time until a Markov chain with these starting chances and this sub-generator is absorbed."""
+    """The time until a Markov chain is absorbed.
+
+    Args:
+        start: The chance to start in each phase.
+        matrix: The sub-generator.
+    """
 
 
 @_built
@@ -120,4 +184,10 @@ def hazard(
     rates: ArrayLike | None = None,
     shift: float = 0,
 ) -> None:
-    """``rate`` is a function or formula of ``age``; or the hazard steps to ``rates`` at ``times``."""
+    """The law that has a given hazard rate.
+
+    Args:
+        rate: A function or formula of ``age``.
+        times: In place of that, the ages at which the hazard steps.
+        rates: The hazard from each of those ages on.
+    """

@@ -19,6 +19,8 @@ def _count(law: Distribution) -> int:
 
 @dataclass(frozen=True)
 class Extreme(Shape):
+    """The least or the greatest of independent times."""
+
     first: Distribution
     second: Distribution
     longer: bool

@@ -88,7 +88,9 @@ class Integrated:
 
 @dataclass(frozen=True)
 class Foreign(Shape):
-    """``trusted`` names the source's methods that are worth calling; the rest follow from them.
+    """Another library's law.
+
+    ``trusted`` names the source's methods that are worth calling; the rest follow from them.
 
     Where the source can no longer resolve its upper tail, the tail goes on as a Weibull law's would.
     """

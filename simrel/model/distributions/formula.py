@@ -13,6 +13,8 @@ from simrel.model.problems import clip
 
 @dataclass(frozen=True)
 class AgeFormula:
+    """An expression in the age t, as a function."""
+
     text: str
 
     def __str__(self) -> str:

@@ -15,6 +15,8 @@ from simrel.model.distributions.numerics import Array, gauss, panels
 
 @dataclass(frozen=True)
 class StepHazard(Shape):
+    """A law whose hazard rate is constant between given ages."""
+
     times: tuple[float, ...]
     rates: tuple[float, ...]
 
@@ -65,7 +67,10 @@ _NEGLIGIBLE = 45.0  # no draw reaches a higher cumulative hazard from new
 
 @dataclass(frozen=True)
 class Formula(Shape):
-    """``key`` tells one function from another."""
+    """A law whose hazard rate is a function of age.
+
+    ``key`` tells one function from another.
+    """
 
     key: Hashable
     function: Callable[[Any], Any] = field(compare=False)

@@ -27,6 +27,8 @@ def from_tails(lower: Array, upper: Array) -> Array:
 
 @dataclass(frozen=True)
 class Exponential(Shape):
+    """The standard exponential law."""
+
     rate = 1.0
     typical = math.log(2)
 
@@ -45,6 +47,8 @@ class Exponential(Shape):
 
 @dataclass(frozen=True)
 class Weibull(Shape):
+    """The standard Weibull law."""
+
     shape: float
 
     def cumulative(self, x: Array) -> Array:
@@ -67,6 +71,8 @@ class Weibull(Shape):
 
 @dataclass(frozen=True)
 class Lognormal(Shape):
+    """The standard lognormal law."""
+
     sigma: float
     typical = 1.0
 
@@ -88,6 +94,8 @@ class Lognormal(Shape):
 
 @dataclass(frozen=True)
 class Gamma(Shape):
+    """The standard gamma law."""
+
     shape: float
 
     def cumulative(self, x: Array) -> Array:
@@ -130,6 +138,8 @@ class Gamma(Shape):
 
 @dataclass(frozen=True)
 class Uniform(Shape):
+    """The standard uniform law."""
+
     support = (0.0, 1.0)
     typical = 0.5
 
@@ -148,6 +158,8 @@ class Uniform(Shape):
 
 @dataclass(frozen=True)
 class Triangular(Shape):
+    """The standard triangular law."""
+
     mode: float
     support = (0.0, 1.0)
 

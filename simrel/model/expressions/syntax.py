@@ -22,12 +22,16 @@ Span = tuple[int, int]
 
 @dataclass(frozen=True, slots=True)
 class Name:
+    """A name, as it was written."""
+
     text: str
     state: str | None = None  # what follows a dot
 
 
 @dataclass(frozen=True, slots=True)
 class Call:
+    """A function with its arguments."""
+
     name: str
     args: tuple[Node, ...]
     keywords: tuple[tuple[str, Node], ...]
@@ -45,12 +49,16 @@ class Chain:
 
 @dataclass(frozen=True, slots=True)
 class Prefix:
+    """A sign or ``not`` before an operand."""
+
     sign: str
     operand: Node
 
 
 @dataclass(frozen=True, slots=True)
 class Range:
+    """A range of numbers, as in 0:10:2."""
+
     start: Node
     end: Node
     step: Node
@@ -71,6 +79,8 @@ class Parsed:
 
 
 class _Token(NamedTuple):
+    """A word, number or sign of the text."""
+
     kind: str
     text: str
     start: int
@@ -122,6 +132,8 @@ def as_name(text: str) -> str:
 
 
 class _Parser:
+    """Reads one expression by precedence."""
+
     def __init__(self, text: str) -> None:
         self.text = text
         self.matches = _TOKEN.finditer(plain_signs(text))

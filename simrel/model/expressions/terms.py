@@ -20,7 +20,10 @@ FUNCTIONS = ("exp", "log", "sqrt", "abs", "floor", "ceil", "factorial")
 
 @dataclass(frozen=True)
 class Const:
-    """``lost`` estimates the error that the arithmetic behind it has added to its own rounding."""
+    """A number.
+
+    ``lost`` estimates the error that the arithmetic behind it has added to its own rounding.
+    """
 
     value: float
     lost: float = field(default=0.0, compare=False, repr=False)
@@ -116,6 +119,13 @@ class Quantity:
     subject: Expr | Counted
     argument: float = 0.0
 
+    @property
+    def span(self) -> float:
+        """Its value if its subject were always 1."""
+        if self.kind == "transform":
+            return 1.0 / self.argument if self.argument else float("inf")
+        return self.argument if self.kind == "integral" else 1.0
+
 
 # A state expression has no Quantity in it; a measure's formula has only Const, Op and Quantity.
 Expr = Const | InState | Level | Op | Quantity
@@ -124,6 +134,7 @@ ONE = Const(1.0)
 SYSTEM = Level("system")
 DOWN = Op("not", (SYSTEM,))
 UNFAILED = Level("unfailed")
+HAS_FAILED = Op("not", (UNFAILED,))
 MTTFF = Quantity("integral", UNFAILED, float("inf"))
 
 

@@ -21,7 +21,10 @@ _PLAIN = re.compile(r"[-+]?([0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)([eE][-+]?[0-9]{1,3}
 
 @dataclass(frozen=True)
 class Claim:
-    """``text`` is the claim as its author gave it, and ``lost`` the error of evaluating that."""
+    """A value that a measure is said to have.
+
+    ``text`` is the claim as its author gave it, and ``lost`` the error of evaluating that.
+    """
 
     key: str
     measure: Measure

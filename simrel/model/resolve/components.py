@@ -56,7 +56,7 @@ def read_part(keys: Keys, when_down: WhenDown) -> ComponentSpec | None:
 
 
 def require_failed_state(keys: Keys, key: str, part: ComponentSpec) -> None:
-    if isinstance(part.kind, Graph) and part.kind.failed is None:
+    if part.kind.failed is None:
         keys.refuse(
             key, f"it is not clear in which state this leaves `{part.name}`; name a down state `failed`"
         )
@@ -90,7 +90,18 @@ def _plain(keys: Keys) -> Plain | None:
         keys.warn("inspection", "the failures that tests reveal are never repaired; is `repair` missing?")
     if life is None:
         return None
-    return Plain(life, repair, standby_life, tests, spare, delay, preventive, after, replace_at, replacement)
+    return Plain(
+        life,
+        repair,
+        standby_life,
+        tests,
+        spare,
+        delay,
+        preventive,
+        after_repair=after,
+        replace_at=replace_at,
+        replacement=replacement,
+    )
 
 
 def _uses_crew(keys: Keys) -> bool:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from simrel.model.expressions.arithmetic import evaluate, leaves
 from simrel.model.expressions.terms import Expr, InState, Level
 from simrel.model.problems import Path, listed
-from simrel.model.system import ComponentSpec, Graph, Plain, ResolvedSystem, works
+from simrel.model.system import ComponentSpec, ResolvedSystem
 
 if TYPE_CHECKING:
     from simrel.model.description import Description
@@ -27,22 +27,13 @@ def find(model: Description, system: ResolvedSystem, used: set[str]) -> Iterator
         yield from _component(part, part.name in grouped)
     jobs: Counter[str] = Counter()
     for part in system.parts:
-        for crew in {crew for _, work in works(part) for crew in work.crews}:
-            jobs[crew] += part.count * _jobs(part, crew)
+        jobs.update({crew: part.count * part.kind.jobs_at_once(crew) for crew in part.crews})
     for team in system.crews:
         if team.start_at > jobs[team.name] and not team.start_on_duty:
             yield (
                 ("crews", team.name, "start_at"),
                 f"the crew never starts: its load is at most {jobs[team.name]}",
             )
-
-
-def _jobs(part: ComponentSpec, crew: str) -> int:
-    """The most jobs that one unit can have at once for a crew that serves it."""
-    if isinstance(part.kind, Plain):
-        return 1
-    sources = [edge.source for edge in part.kind.edges if crew in edge.work.crews]
-    return max(Counter(sources).values())
 
 
 def _structure(system: ResolvedSystem) -> Iterator[Slip]:
@@ -77,7 +68,7 @@ def _as_new(system: ResolvedSystem) -> Callable[[Expr], int]:
         if not isinstance(leaf, InState):
             return levels.get(leaf, 0)  # type: ignore[arg-type]
         part, idle = parts[leaf.part], standing_by.get(leaf.part, 0)
-        if isinstance(part.kind, Graph):
+        if not part.kind.life:
             return part.count * (part.kind.start in leaf.states or part.kind.up <= leaf.states)
         return idle * ("standby" in leaf.states) + (part.count - idle) * ("working" in leaf.states)
 
@@ -97,7 +88,7 @@ def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Itera
     for name in model.blocks:
         if name not in used:
             yield ("blocks", name), "nothing uses this block; is it missing from `up`?"
-    taken = {part.kind.spare for part in system.parts if isinstance(part.kind, Plain)}
+    taken = {part.kind.spare for part in system.parts}
     for name in model.spares:
         if name not in taken:
             yield ("spares", name), f'no component takes these; add `spare = "{name}"` to one'
@@ -109,13 +100,13 @@ def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Itera
 
 def _component(part: ComponentSpec, grouped: bool) -> Iterator[Slip]:
     path, kind = ("components", part.name), part.kind
-    if math.isfinite(part.priority) and not any(work.crews for _, work in works(part)):
+    if math.isfinite(part.priority) and not part.crews:
         yield (*path, "priority"), "this has no effect, since the component waits for no crew"
     if not grouped and part.when_down != "standby":
-        key = "standby_life" if isinstance(kind, Plain) and kind.standby_life is not None else "dormancy"
+        key = "standby_life" if kind.standby_life is not None else "dormancy"
         if part.dormancy or key == "standby_life":
             yield (*path, key), "this has no effect, since the component is in no standby group"
-    if isinstance(kind, Plain) and kind.repair:
+    if kind.life and kind.repair:
         repair = min(kind.repair.times, key=lambda law: law.typical)
         # The medians rule out most components at once, where a mean may need quadrature.
         if repair.typical > kind.life.typical / 1000 and repair.mean() > kind.life.mean():

@@ -16,13 +16,11 @@ from simrel.model.resolve.keys import Keys
 from simrel.model.system import (
     ComponentSpec,
     CrewSpec,
-    Graph,
     ResolvedSystem,
     ShockSpec,
     SparesSpec,
     StandbySpec,
     WhenDown,
-    works,
 )
 
 if TYPE_CHECKING:
@@ -61,7 +59,9 @@ def read_system(model: Description, scope: Scope, slips: Problems) -> ResolvedSy
             if (speed := keys.speed()) != ONE and name in found:
                 found[name] = replace(found[name], speed=speed)  # type: ignore[assignment]
     up = _up(Keys(scope, slips, ("system",), model.system), model)
-    return ResolvedSystem(tuple(parts.values()), up, tuple(teams.values()), groups, shelves, shocks)
+    return ResolvedSystem(
+        tuple(parts.values()), up, crews=tuple(teams.values()), groups=groups, shelves=shelves, shocks=shocks
+    )
 
 
 def _block(scope: Scope, name: str) -> None:
@@ -75,7 +75,7 @@ def too_many_units(units: int) -> str:
 
 def _check_size(scope: Scope, parts: dict[str, ComponentSpec]) -> None:
     units = sum(part.count for part in parts.values())
-    clocks = sum(part.count * len(part.kind.edges) for part in parts.values() if isinstance(part.kind, Graph))
+    clocks = sum(part.count * len(part.kind.edges) for part in parts.values())
     if units > limits.UNITS:
         scope.problems.add(("components",), too_many_units(units))
     elif clocks > limits.CLOCKS:
@@ -127,7 +127,15 @@ def _group(keys: Keys, parts: dict[str, ComponentSpec], homes: dict[str, str]) -
     switch_back = keys.flag("switch_back")
     if switch_back and len(members) == 1:
         keys.warn("switch_back", "this has no effect, since the units of one component are equally preferred")
-    return StandbySpec(name, members, active, switch_back, switch, success, keys.time("switch_time"))
+    return StandbySpec(
+        name,
+        members,
+        active,
+        switch_back,
+        switch,
+        switch_success=success,
+        switch_time=keys.time("switch_time"),
+    )
 
 
 def _shelf(keys: Keys) -> SparesSpec:
@@ -167,7 +175,18 @@ def _team(keys: Keys) -> CrewSpec:
         keys.refuse(
             "vacation", "multiple vacations of length 0 follow each other without end; leave them out"
         )
-    return CrewSpec(name, size, start_at, stop_below, relieves, preempt, vacation, multiple, ONE, on_duty)
+    return CrewSpec(
+        name,
+        size,
+        start_at,
+        stop_below,
+        relieves,
+        preempt,
+        vacation,
+        multiple_vacations=multiple,
+        speed=ONE,
+        start_on_duty=on_duty,
+    )
 
 
 def _check_relief(crews: dict[str, Keys], teams: dict[str, CrewSpec]) -> None:
@@ -198,7 +217,7 @@ def _check_relief(crews: dict[str, Keys], teams: dict[str, CrewSpec]) -> None:
 def _check_jobs(crews: dict[str, Keys], parts: dict[str, ComponentSpec]) -> None:
     served: dict[str, dict[str, ComponentSpec]] = {name: {} for name in crews}
     for part in parts.values():
-        for _, work in works(part):
+        for work in part.kind.works.values():
             for crew in work.crews:
                 served[crew][part.name] = part
     for name, keys in crews.items():

@@ -16,6 +16,8 @@ _SHARE = re.compile(r"downtime_share\(\s*(\w+)\s*\)")
 
 
 class Bar(NamedTuple):
+    """One cause's share."""
+
     name: str
     width: float
     share: str
@@ -23,7 +25,10 @@ class Bar(NamedTuple):
 
 
 class Chart(NamedTuple):
-    """``others`` counts the smaller causes that have no bar."""
+    """The shares of the causes, as bars.
+
+    ``others`` counts the smaller causes that have no bar.
+    """
 
     point: str
     bars: list[Bar]

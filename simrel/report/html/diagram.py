@@ -10,7 +10,7 @@ from rich.cells import cell_len
 
 from simrel.model.expressions.arithmetic import describe, short
 from simrel.model.expressions.terms import COMPARISONS, Const, Expr, InState, Level, Op
-from simrel.model.system import ComponentSpec, Graph, ResolvedSystem
+from simrel.model.system import ComponentSpec, ResolvedSystem
 from simrel.report.text import one_line
 
 # A plant of thousands of units cannot be read as a picture, so what is past these stands as "… more".
@@ -48,6 +48,8 @@ def _is(expr: Expr, *names: str) -> bool:
 
 
 class _DrawingBuilder:
+    """Lays out the block diagram."""
+
     def __init__(self, system: ResolvedSystem) -> None:
         self.parts = {part.name: part for part in system.parts}
         self.groups = {group.name: group for group in system.groups}
@@ -161,7 +163,7 @@ def _weighed(term: Expr) -> tuple[float, Expr]:
 
 
 def _life(part: ComponentSpec) -> str:
-    if isinstance(part.kind, Graph):
+    if not part.kind.life:
         return f"{len(part.kind.states)} states"
     mean = part.kind.life.mean()
     return "no life limit" if part.kind.life.never else f"mean life {mean:.6g}"

@@ -42,6 +42,8 @@ class _Dimension:
 
 @dataclass
 class _Panel:
+    """What one measure's axes show."""
+
     label: str
     rows: list[Row]
     dimensions: list[_Dimension]
@@ -140,7 +142,7 @@ def _draw_panel(figure: Figure, axes: Axes, panel: _Panel, lines: dict[str, Any]
             )
             name = ", ".join(names)
             offset = 0.0 if across.numeric else 0.5 * ((number + 0.5) / len(families) - 0.5)
-            found = _line(axes, panel, rows, number, across.numeric, offset)
+            found = _line(axes, panel, rows, number, joined=across.numeric, offset=offset)
             if name and "line" in found:
                 lines[name] = found["line"]
             drawn = found | drawn

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
+from simrel.analysis.declarations import Timing, declared
 from simrel.analysis.static import StaticAnalysis
-from simrel.engines.interface import Engine, prepare
-from simrel.engines.plan import Plan, Probe, Timing, timings
+from simrel.engines.interface import Engine, Moment, prepare
+from simrel.engines.plan import Plan, Probe
 from simrel.engines.streams import family_key
 from simrel.estimators.quantities import QuantityEstimate
 from simrel.model.expressions.terms import Counted, Expr, Quantity
-from simrel.model.system import Graph, ResolvedSystem
+from simrel.model.system import ResolvedSystem
 from simrel.simulation.adequacy import SampleAdequacy
 from simrel.simulation.settings import Settings
 from simrel.simulation.workers import Workers
@@ -76,7 +77,10 @@ class Source(Protocol):
 
 @dataclass
 class RunContext:
-    """``asides`` has the quantities that splitting was tried on: why it did not serve, or "" if it does."""
+    """What all sources of one simulation share.
+
+    ``asides`` has the quantities that splitting was tried on: why it did not serve, or "" if it does.
+    """
 
     system: ResolvedSystem
     settings: Settings
@@ -88,26 +92,18 @@ class RunContext:
 
     @cached_property
     def timings(self) -> tuple[Timing, ...]:
-        return timings(self.system)
+        return declared(self.system).times
 
     @cached_property
     def units(self) -> int:
         return sum(part.count for part in self.system.parts)
 
-    @cached_property
-    def has_chances(self) -> bool:
-        """Whether anything but a time is drawn."""
-        system = self.system
-        graphs = [part.kind for part in system.parts if isinstance(part.kind, Graph)]
-        return (
-            any(len(edge.targets) > 1 for graph in graphs for edge in graph.edges)
-            or any(0 < group.switch_success < 1 for group in system.groups)
-            or any(0 < shock.probability < 1 for shock in system.shocks)
-        )
-
-    @cached_property
+    @property
     def deterministic(self) -> bool:
-        return not self.has_chances and not any(map(is_random, self.timings))
+        return declared(self.system).deterministic
+
+    def moments(self, system: ResolvedSystem) -> Iterator[Moment]:
+        return prepare(Plan(system), self.settings.engine).moments(0, 0, 1e300)
 
     def engine(self, probes: Iterable[Probe]) -> Engine:
         return prepare(Plan(self.system, tuple(probes)), self.settings.engine)
@@ -132,10 +128,6 @@ def hand_over(old: Source, new: Source) -> Source:
     """What the old source has spent stays spent."""
     new.events, new.cost = old.events, old.cost
     return new
-
-
-def is_random(timing: Timing) -> bool:
-    return timing.law.constant is None and not timing.law.never
 
 
 def running_total(subject: Expr | Counted) -> Probe:

@@ -6,9 +6,8 @@ import math
 from collections.abc import Mapping, Sequence
 
 from simrel.analysis.deterministic_prefix import deterministic_prefix
-from simrel.analysis.static import HAS_FAILED
 from simrel.estimators.quantities import QuantityEstimate
-from simrel.model.expressions.terms import MTTFF, UNFAILED, Quantity
+from simrel.model.expressions.terms import HAS_FAILED, MTTFF, UNFAILED, Quantity
 from simrel.simulation.sources.base import RunContext, Source, unknown
 from simrel.simulation.sources.cycles import Cycles, may_cycle
 from simrel.simulation.sources.histories import Histories
@@ -29,12 +28,13 @@ def choose(
     context: RunContext, horizons: Mapping[Quantity, float]
 ) -> tuple[dict[Quantity, QuantityEstimate], list[Source]]:
     """``horizons`` maps each quantity to the length of history that it needs: that of its whole curve."""
-    known = {q: reading for q in horizons if (reading := context.analysis.proven(q)) is not None}
+    proofs = {q: context.analysis.proven(q) for q in horizons}
+    known = {q: QuantityEstimate(proof.value, reason=proof.reason) for q, proof in proofs.items() if proof}
     endless = [q for q in horizons if q not in known and q.kind != "long_run" and horizons[q] == math.inf]
     known |= unknown((q for q in endless if q != MTTFF), "it would take a history without end")
     sure: list[Quantity] = []
     if from_start := [q for q in horizons if q not in known and q.kind != "long_run"]:
-        quiet = deterministic_prefix(context)
+        quiet = deterministic_prefix(context.analysis, context.moments)
         if quiet.failure is not None:
             known |= {q: _given(q, quiet.failure) for q in from_start if q.subject in (UNFAILED, HAS_FAILED)}
         sure = [q for q in from_start if q not in known and q.kind != "transform" and q != MTTFF]
@@ -83,7 +83,7 @@ def _with_splitting(context: RunContext, source: Source) -> list[Source]:
     from simrel.simulation.sources.splitting import Unfit, split
 
     lasting = served[0].kind == "long_run"
-    # A copy ends when the danger has passed, and forgets that it failed. So first failures need runs that
+    # A copy ends when the importance has passed, and forgets that it failed. So first failures need runs that
     # end at them.
     kinds = {
         f"split {'long run' if lasting else source.name}": [q for q in served if q.subject != HAS_FAILED],

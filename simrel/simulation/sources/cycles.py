@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from simrel.analysis.declarations import declared
 from simrel.engines.interface import Batch, Ending
-from simrel.engines.plan import Plan, Probe
+from simrel.engines.plan import Probe
 from simrel.estimators.quantities import QuantityEstimate
 from simrel.model.expressions.terms import ONE, Quantity
-from simrel.model.system import Plain
 from simrel.simulation.samples import Sample, read
 from simrel.simulation.sources.base import Order, RunContext, Source, certain, hand_over, running_total
 from simrel.simulation.sources.missions import NO_CHANCE
@@ -27,13 +27,13 @@ def may_cycle(context: RunContext) -> bool:
     """Whether cycles are worth a trial, which in a large plant takes a while to prepare."""
     reaches = context.analysis.reaches.values()
     # A unit that can leave for good may do so too seldom for a trial to notice.
-    if any(reach.transient for reach in reaches) or not Plan(context.system).may_regenerate:
+    if any(reach.transient for reach in reaches) or not declared(context.system).may_regenerate:
         return False
     if context.units > UNITS_PER_EVENT * TRIAL_MEAN and not context.settings.replications:
         return False
     # A life that is not exponential must be drawn in the event that ends the cycle, which renews one unit.
-    plain = [(reach.part, reach.part.kind) for reach in reaches if reach.group is None]
-    return sum(part.count for part, kind in plain if isinstance(kind, Plain) and kind.life.rate is None) < 2
+    ageing = [r.part for r in reaches if not r.group and r.part.kind.life and r.part.kind.life.rate is None]
+    return sum(part.count for part in ageing) < 2
 
 
 class Cycles(Replicated):
@@ -87,7 +87,13 @@ class Cycles(Replicated):
             return {}
         tally = self.tally
         sample = Sample(
-            self.name, sums[:, :-1], times, self.runs, float(times.sum()), tally.events, tally.draws
+            self.name,
+            sums[:, :-1],
+            weights=times,
+            runs=self.runs,
+            time=float(times.sum()),
+            events=tally.events,
+            draws=tally.draws,
         )
         readings = read(sample, self.quantities, self.episodes)
         return certain(readings, NO_CHANCE) if self.context.deterministic else self._unless_cut(readings)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from simrel.analysis.declarations import declared
 from simrel.engines import streams
 from simrel.engines.interface import Ending, Engine, History
-from simrel.engines.plan import periods
 from simrel.estimators.quantities import Floats, QuantityEstimate
 from simrel.model.expressions.terms import Quantity
 from simrel.simulation.adequacy import SampleAdequacy
@@ -48,7 +48,7 @@ class Leg(NamedTuple):
     events: int
 
 
-class Progress(NamedTuple):
+class Position(NamedTuple):
     """Where the histories stand: at ``time``, with ``kept`` to be read."""
 
     time: float
@@ -111,7 +111,7 @@ class Histories:
         self.stretches = stretches(self.family, self.runs)
         self.events, self.cost = 0, 0.0
         self.finished = self.loops = self.idle = False
-        self.progress: Progress | None = None
+        self.progress: Position | None = None
         self.latest = _first_time(context) * 2.0**32 if any(no_long_run(self.episodes)) else LATEST
 
     @property
@@ -155,7 +155,14 @@ class Histories:
             return {}
         _, kept, compared, alarm, at_rest = self.progress
         readings = read_windows(
-            self.name, self.quantities, self.episodes, self.runs, kept, compared, alarm, at_rest
+            self.name,
+            self.quantities,
+            self.episodes,
+            histories=self.runs,
+            kept=kept,
+            compared=compared,
+            false_alarm=alarm,
+            at_rest=at_rest,
         )
         return certain(readings, NO_CHANCE) if at_rest and self.context.deterministic else readings
 
@@ -171,7 +178,7 @@ class Histories:
             end = time + min(affordable, max(0.25, order.factor - 1) * (time - kept.start))
             if windows := self._advance([end], order, workers):
                 later = windows[0]
-                self.progress = Progress(end, kept + later, (kept, later), ALARM_ONCE_SETTLED, False)
+                self.progress = Position(end, kept + later, (kept, later), ALARM_ONCE_SETTLED, False)
 
     def _lengthen(self, end: float, order: Order, workers: Workers) -> None:
         """Run on to ``end`` and keep the second half."""
@@ -179,7 +186,7 @@ class Histories:
         idle = self.idle
         if windows := self._advance([t for t in (end / 4, end / 2, end) if t > time], order, workers):
             earlier = windows[-2] if len(windows) > 1 or not self.progress else self.progress.kept
-            self.progress = Progress(end, windows[-1], (earlier, windows[-1]), ALARM_WHILE_SETTLING, idle)
+            self.progress = Position(end, windows[-1], (earlier, windows[-1]), ALARM_WHILE_SETTLING, idle)
             self.finished = idle or end > self.latest
 
     def _advance(self, ends: list[float], order: Order, workers: Workers) -> list[Window] | None:
@@ -222,5 +229,5 @@ class Histories:
 def _first_time(context: RunContext) -> float:
     """A power of two, so that the histories of similar models cover the same stretches of time."""
     times = [timing.law.typical for timing in context.timings]
-    times += [period for part in context.system.parts for period in periods(part)]
+    times += [period.length for period in declared(context.system).periods]
     return 2.0 ** math.ceil(math.log2(4 * min((time for time in times if 0 < time < LATEST), default=1.0)))

@@ -9,11 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from simrel.analysis.episodes import shape
-from simrel.analysis.static import HAS_FAILED
 from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Probe
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios
-from simrel.model.expressions.terms import MTTFF, UNFAILED, Counted, Quantity
+from simrel.model.expressions.terms import HAS_FAILED, MTTFF, UNFAILED, Counted, Quantity
 from simrel.simulation.samples import NO_FAILURE, Sample, read
 from simrel.simulation.sources.base import RunContext, certain, running_total
 from simrel.simulation.sources.replicated import GIVEN_UP, Replicated
@@ -81,7 +80,15 @@ class Missions(Replicated):
             return certain(values, NO_CHANCE)
         # The time to the first failure is bounded by the horizon, and is not made of episodes.
         time = 0.0 if self.brief else self.runs * self.schedule.horizon
-        sample = Sample(self.name, sums, sizes, self.runs, time, self.tally.events, self.tally.draws)
+        sample = Sample(
+            self.name,
+            sums,
+            weights=sizes,
+            runs=self.runs,
+            time=time,
+            events=self.tally.events,
+            draws=self.tally.draws,
+        )
         return self._unless_cut(read(sample, self.quantities, self.episodes))
 
 

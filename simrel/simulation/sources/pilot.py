@@ -8,13 +8,12 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from simrel.analysis.declarations import declared
 from simrel.analysis.episodes import FEWEST_LIVES
 from simrel.analysis.importance.curves import Curves
 from simrel.analysis.structure_function import Unfit
 from simrel.engines.compiled.splitting.engine import NO_SPLITTING, Effort, SplittingEngine
 from simrel.engines.interface import Batch, Ending
-from simrel.engines.plan import Plan, periods
-from simrel.model.system import Plain
 from simrel.simulation.adequacy import SampleAdequacy
 from simrel.simulation.sources.base import RunContext
 from simrel.simulation.sources.cycles import TRIAL_CYCLES, TRIAL_LONGEST, TRIAL_MEAN
@@ -25,20 +24,23 @@ PILOT_EVENTS = 10_000  # of the main histories
 # The cost of all histories, over that of the main ones. Where these are long, it is for the sake of some
 # slow unit, whose few lives bring a variance that no copy removes.
 MOST_COST, MOST_COST_IF_LONG, LONG = 6, 1.6, 5_000
-# Where fewer than this share of the copies reach a failure, the dangers rise too slowly towards it.
+# Where fewer than this share of the copies reach a failure, the importances rise too slowly towards it.
 FEWEST_HITS, STEEPNESSES = 1 / 60, (1.0, 1.15, 1.3, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 6.0)
 TRIAL_HISTORIES, FEWEST_RUNS = 4, 32
 FEWEST_EVENTS, MOST_EVENTS = 16, 2_000_000  # of a history, before anything is kept
 
 
 class Pilot:
-    """``events`` is what its trials have cost."""
+    """Trial runs that set up splitting.
+
+    ``events`` is what its trials have cost.
+    """
 
     def __init__(self, context: RunContext) -> None:
         self.context, self.family, self.events = context, context.family("pilot"), 0
 
     def regenerates(self) -> bool:
-        if not Plan(self.context.system).may_regenerate:
+        if not declared(self.context.system).may_regenerate:
             return False
         batch = Batch(self.family, 0, TRIAL_CYCLES, until="regeneration", max_events=TRIAL_LONGEST)
         rows = self.context.engine([]).replicate(batch)
@@ -67,10 +69,10 @@ class Pilot:
         gathers = any(crew.start_at > 1 for crew in self.context.system.crews)
         for part in (reach.part for reach in episodes.reaches):
             kind = part.kind
-            first = kind.tests.first if isinstance(kind, Plain) and kind.tests else 0.0
-            time = max([time, *(first + FEWEST_PERIODS * period for period in periods(part))])
+            periods = declared(self.context.system).of[part.name].periods
+            time = max([time, *((first or 0.0) + FEWEST_PERIODS * length for length, first in periods)])
             # Here even exponential lives leave a trace that outlasts their repair.
-            counts = isinstance(kind, Plain) and (kind.after_repair or kind.replace_at)
+            counts = kind.after_repair or kind.replace_at
             if (gathers or counts) and 0 < (rate := curves.usual.failures(part)) < math.inf:
                 time = max(time, FEWEST_LIVES * (getattr(kind, "replace_at", None) or 1) / rate)
         engine = self.context.engine([])

@@ -5,10 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from simrel.analysis.static import HAS_FAILED
 from simrel.estimators.quantities import QuantityEstimate
 from simrel.estimators.stopping import LOOSEST
-from simrel.model.expressions.terms import DOWN, MTTFF, UNFAILED, Failures, Level, Outages, Quantity
+from simrel.model.expressions.terms import (
+    DOWN,
+    HAS_FAILED,
+    MTTFF,
+    UNFAILED,
+    Failures,
+    Level,
+    Outages,
+    Quantity,
+)
 from simrel.simulation.sources.base import RunContext, Source
 
 # Splitting gets one failure for about what this many plain events cost, and more in a larger model.

@@ -36,6 +36,8 @@ class Chunk(NamedTuple):
 
 
 class Tally(NamedTuple):
+    """The sums of a source's runs so far."""
+
     runs: int
     sums: Floats  # [group, mark × probe]
     events: int
@@ -49,9 +51,9 @@ def run_chunk(engine: Engine, batch: Batch, groups: int, stop: Callable[[], bool
         first = int(np.flatnonzero(rows.endings)[0])
         ending = Ending(rows.endings[first])
         return Chunk(
-            first, fold(values[:first], groups), rows.events, rows.draws, ending, values[first].copy()
+            first, fold(values[:first], groups), rows.events, rows.draws, ending, broken=values[first].copy()
         )
-    return Chunk(len(values), fold(values, groups), rows.events, rows.draws, Ending.DONE, None)
+    return Chunk(len(values), fold(values, groups), rows.events, rows.draws, ending=Ending.DONE, broken=None)
 
 
 class Replicated:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import stdtrit
 
 from simrel.analysis.episodes import FEWEST_DRAWS, shape
-from simrel.analysis.static import span
 from simrel.analysis.structure_function import Unfit
 from simrel.engines.compiled.splitting.engine import SplittingEngine, prepared
 from simrel.engines.compiled.splitting.tables import is_smooth
@@ -43,6 +42,8 @@ NOT_SEEN = "it was not seen even with splitting"
 
 def split(context: RunContext, name: str, quantities: Sequence[Quantity]) -> Source:
     """The source for quantities of one kind: a mission's, the long run's, or the MTTFF. Raises Unfit."""
+    if reason := context.analysis.declared.why_unknown:
+        raise Unfit(reason)
     pilot = Pilot(context)
     relevant = context.analysis.relevant({quantity.subject for quantity in quantities})
     ends = [t.law for t in context.timings if t.owner in relevant and t.purpose.startswith(FAILING)]
@@ -143,8 +144,8 @@ class SplittingSource(Replicated):
         self, quantity: Quantity, value: float, errors: Floats, time: float, handful: bool
     ) -> QuantityEstimate:
         counts = isinstance(quantity.subject, Counted)
-        reach = span(quantity) if quantity.kind == "long_run" else time / self.runs
-        limits = (0.0, math.inf if counts else span(quantity))
+        reach = quantity.span if quantity.kind == "long_run" else time / self.runs
+        limits = (0.0, math.inf if counts else quantity.span)
         half = 2 * math.sqrt(variance(errors))
         doubts, grain, reason = [], float(np.abs(errors).max()), None
         if handful or not 0 < value < math.inf:
@@ -156,7 +157,7 @@ class SplittingSource(Replicated):
                 )
             # The main histories are plain ones, and only they give a bound.
             lasts = 1.0 if counts else float(self.curves.times[-1])
-            grain = lasts / time if quantity.kind == "long_run" else span(quantity) / self.runs
+            grain = lasts / time if quantity.kind == "long_run" else quantity.span / self.runs
             grain, errors = max(grain, half), 0.0 * errors
             doubts.append(Doubt(reason, UNSEEN * grain))
         elif half > TRUSTED * value:
@@ -165,11 +166,18 @@ class SplittingSource(Replicated):
             if rate * time < FEWEST_DRAWS:
                 # Each such wait may bring a failure, and may last as long as the time between them.
                 size = rate if counts or quantity.kind != "long_run" else 1.0
-                size *= value * value if quantity == MTTFF else reach * span(quantity)
+                size *= value * value if quantity == MTTFF else reach * quantity.span
                 text = f"splitting does not hasten {label}, and about {rate * time:.2g} have come"
                 doubts.append(Doubt(text, size))
         return QuantityEstimate(
-            min(value, limits[1]), self.name, errors, grain, limits, None, tuple(doubts), reason
+            min(value, limits[1]),
+            self.name,
+            errors,
+            grain,
+            limits,
+            trials=None,
+            doubts=tuple(doubts),
+            reason=reason,
         )
 
     def _lasting(self, sums: Floats) -> tuple[Floats, Floats]:

@@ -28,6 +28,8 @@ SHORTEST, AMPLE, EVENTS_IN_ALL = 200, 2_000, 100_000
 
 
 class GroupTotals(NamedTuple):
+    """The sums of one group of histories."""
+
     runs: int
     sums: Floats  # [mark, probe]
     draws: NDArray[np.int64]
@@ -95,7 +97,14 @@ class Windows:
         at_rest = bool(self.trial.progress and self.trial.progress.at_rest)
         episodes = self.trial.episodes
         return read_windows(
-            self.name, self.quantities, episodes, self.runs, kept, (earlier, kept), FALSE_ALARM, at_rest
+            self.name,
+            self.quantities,
+            episodes,
+            histories=self.runs,
+            kept=kept,
+            compared=(earlier, kept),
+            false_alarm=FALSE_ALARM,
+            at_rest=at_rest,
         )
 
     def _try(self, order: Order, workers: Workers) -> Source:

@@ -122,11 +122,11 @@ def _other_event(w: StateBlock, c: int) -> int:
 @hot
 def _settle(w: StateBlock) -> None:
     while True:
-        if w.n_restless:
+        if w.n_woken_groups:
             change_over(w)
         if w.n_busy_pools:
             dispatch(w)
-        if not w.n_restless:
+        if not w.n_woken_groups:
             break
     if w.n_leavers:
         leave(w)
@@ -189,7 +189,7 @@ def _begin_unit(w: StateBlock, u: int) -> None:
 
 @rule
 def begin(w: StateBlock) -> None:
-    """Take a world as it was laid out to its state at time 0. No random number affects the outcome."""
+    """Take a block as it was laid out to its state at time 0. No random number affects the outcome."""
     evaluate_all(w)
     for u in range(w.n_units):
         _begin_unit(w, u)

@@ -99,7 +99,7 @@ def advance(w: StateBlock, time: float, until: int, last_event: int) -> int:
             return DONE if time < math.inf else IDLE
         if w.now > move_at:
             move_origin(w)
-        if w.foresight:
+        if w.prefetch_level:
             look_ahead(w, clock_at(w, c))
         happen(w, c)
         if until == REGENERATION and not w.displaced and w.moved and w.may_regenerate and regenerated(w):

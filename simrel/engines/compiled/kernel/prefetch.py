@@ -95,5 +95,5 @@ def look_ahead(w: StateBlock, fired: Clock) -> None:
     _fetch(address_of(unit_at(w, u)))
     w.coming_3, w.coming_2, w.coming_1 = w.coming_2, w.coming_1, u
 
-    w.coming_clock = as_keys(tree)[fired.leaf >> w.foresight] & w.mask
+    w.coming_clock = as_keys(tree)[fired.leaf >> w.prefetch_level] & w.mask
     _fetch(address_of(clock_at(w, w.coming_clock)))

@@ -10,11 +10,11 @@ from simrel.engines.compiled.jit import (
     StateBlock,
     Task,
     address_of,
+    as_block,
     as_bytes,
     as_floats,
     as_keys,
     as_task,
-    as_world,
     copy_bytes,
     rule,
 )
@@ -85,8 +85,8 @@ def _fire(w: StateBlock, task: Task) -> int:
 
 
 @rule
-def run(task_address: int, world_address: int) -> int:
-    task, w = as_task(task_address), as_world(world_address)
+def run(task_address: int, block_address: int) -> int:
+    task, w = as_task(task_address), as_block(block_address)
     if task.mode == REPLICATE:
         return _replicate(w, task)
     if task.mode == ADVANCE:

@@ -10,10 +10,10 @@ from simrel.engines.compiled.jit import (
     hot,
     list_at,
     part_at,
-    restless_at,
     rule,
     state_at,
     unit_at,
+    woken_group_at,
 )
 from simrel.engines.compiled.kernel.clocks import start_own
 from simrel.engines.compiled.kernel.draws import choose
@@ -85,14 +85,14 @@ def end_changeover(w: StateBlock, u: int) -> None:
 @rule
 def change_over(w: StateBlock) -> None:
     """Let every group that was woken make its changeovers, in the order of declaration."""
-    while w.n_restless:
+    while w.n_woken_groups:
         first = 0
-        for at in range(1, w.n_restless):
-            if restless_at(w, at).value < restless_at(w, first).value:
+        for at in range(1, w.n_woken_groups):
+            if woken_group_at(w, at).value < woken_group_at(w, first).value:
                 first = at
-        group = group_at(w, restless_at(w, first).value)
-        w.n_restless -= 1
-        restless_at(w, first).value = restless_at(w, w.n_restless).value
+        group = group_at(w, woken_group_at(w, first).value)
+        w.n_woken_groups -= 1
+        woken_group_at(w, first).value = woken_group_at(w, w.n_woken_groups).value
         while True:
             u = _next_changeover(w, group)
             if u == NONE:

@@ -13,10 +13,10 @@ from simrel.engines.compiled.jit import (
     list_at,
     outcome_at,
     part_at,
-    restless_at,
     rule,
     state_at,
     unit_at,
+    woken_group_at,
 )
 from simrel.engines.compiled.kernel.clocks import cancel, mark_stale
 from simrel.engines.compiled.kernel.draws import choose
@@ -31,8 +31,8 @@ def wake_group(w: StateBlock, g: int) -> None:
     group = group_at(w, g)
     if not group.listed:
         group.listed = True
-        restless_at(w, w.n_restless).value = g
-        w.n_restless += 1
+        woken_group_at(w, w.n_woken_groups).value = g
+        w.n_woken_groups += 1
 
 
 @hot

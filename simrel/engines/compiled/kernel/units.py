@@ -169,7 +169,7 @@ def fail_plain(w: StateBlock, u: int, cause: int) -> None:
     w.last_failed = cause
     move(w, unit, part.first_state + FAILED)
     if not part.elaborate:
-        if w.fired == unit.life and not w.n_restless and unit.repair != NONE:
+        if w.fired == unit.life and not w.n_woken_groups and unit.repair != NONE:
             request_alone(w, unit.repair)
         else:
             call_repair(w, unit)

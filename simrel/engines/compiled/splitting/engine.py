@@ -19,7 +19,7 @@ from simrel.engines.compiled.splitting.tables import ImportanceTables
 from simrel.engines.interface import Batch, Ending, Rows
 from simrel.engines.plan import Plan
 
-NO_SPLITTING = 255  # a reference that no danger exceeds
+NO_SPLITTING = 255  # a reference that no importance exceeds
 CACHE_BYTES, MOST_ENTRIES = 2**25, 2**18
 SLICE = 2**19  # steps in one call of the kernel, between which Python hears Ctrl-C; fewer in a large model
 
@@ -33,7 +33,7 @@ class Effort(NamedTuple):
 
 
 class Workspace(threading.local):
-    """One thread's stack of worlds, and its memory of dangers, which changes no result."""
+    """One thread's stack of blocks, and its memory of importances, which changes no result."""
 
     def __init__(self, tables: ImportanceTables) -> None:
         image, fields = tables.image, tables.fields
@@ -49,7 +49,7 @@ class Workspace(threading.local):
             "members": tables.arrays["members"].copy(),
             "keys": np.zeros(entries, np.int64),
             "entries": np.empty((entries, entry), np.uint8),
-            "outlooks": np.empty((records.DEEPEST, entry), np.uint8),
+            "assessments": np.empty((records.DEEPEST, entry), np.uint8),
             "script": np.zeros(2 * (fields["script_length"] + image.lengths["units"]), np.uint8),
         }
         self.task = np.zeros(1, records.SPLIT)
@@ -71,7 +71,7 @@ def prepared(plan: Plan, horizon: float) -> tuple[ImportanceTables, Workspace]:
 class SplittingEngine:
     """Its rows have the same expected values as the compiled engine's, for any ``horizon`` and ``reference``.
 
-    A state's level is ``steepness`` times the doublings by which its danger exceeds ``reference``, a byte.
+    A state's level is ``steepness`` times the doublings by which its importance exceeds ``reference``.
     ``brief`` histories end at the first failure, whatever else ends them. With ``even`` each replication
     stretches its marks by 0.75 to 1.25, so that no period is always cut alike.
     """

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simrel.analysis.declarations import Timing
 from simrel.analysis.importance.curves import PLAIN_MOVE, Floats, home
 from simrel.analysis.importance.model import ImportanceModel
 from simrel.analysis.structure_function import TOO_LARGE, Unfit
@@ -18,15 +19,15 @@ from simrel.engines.compiled.kernel.splitting import records
 from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.records import Row
 from simrel.engines.compiled.records import records as as_records
-from simrel.engines.plan import Plan, Timing
-from simrel.model.system import ComponentSpec, Graph, Plain, ShockSpec, Work, works
+from simrel.engines.plan import Plan
+from simrel.model.system import ComponentSpec, ShockSpec, Work
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
 
 RARE_CHANCE = 0.05  # outcomes less likely than this are sought out
 TRIED_HITS = 3  # the units that a shock fails, on average, when its outcomes are tried
-MOST_WORK = 2_000_000  # multiplications, to find the danger of one state
+MOST_WORK = 2_000_000  # multiplications, to find the importance of one state
 
 
 @lru_cache(maxsize=2**15)
@@ -49,11 +50,14 @@ class AgeingImage(Image):
 
 
 class ImportanceTables:
-    """``arrays`` and ``fields`` are the parts of a SPLIT record that never change."""
+    """The importance function of a plan, as tables.
+
+    ``arrays`` and ``fields`` are the parts of a SPLIT record that never change.
+    """
 
     def __init__(self, plan: Plan, horizon: float) -> None:
         self.plan, self.system = plan, plan.system
-        self.importance = ImportanceModel(plan, horizon)
+        self.importance = ImportanceModel(plan.system, horizon)
         self.curves, self.setters = self.importance.curves, self.importance.curves.setters()
         self.image = AgeingImage(plan)
         pools = self.image.view(self.image.start, "crews")["pool"].tolist()
@@ -72,7 +76,7 @@ class ImportanceTables:
         self._counts()
         self._uses()
         self._clocks(self._moves())
-        self._gangs()
+        self._pool_curves()
         self.rows["shortages"] = [self.importance.shortage(shelf) for shelf in self.system.shelves]
         self.arrays: dict[str, Any] = {
             name: as_records(dtype, self.rows[name])
@@ -88,7 +92,7 @@ class ImportanceTables:
         )
         moving = [c for c, track in enumerate(self.rows["tracks"]) if track["move"] != NONE]
         self.fields: Row = {
-            f"n_{name}": len(self.rows[name]) for name in ("counts", "branches", "moves", "gangs")
+            f"n_{name}": len(self.rows[name]) for name in ("counts", "branches", "moves", "pool_curves")
         }
         self.fields.update(
             lanes=len(self.curves.times),
@@ -105,7 +109,7 @@ class ImportanceTables:
     def _weight(self) -> float:
         """About how many events of a small model one of this one's costs."""
         size = self.spread_rows + len(self.numbers) + len(self.rows["members"])
-        pools = min(len(self.rows["gangs"]), records.FEW_POOLS)
+        pools = min(len(self.rows["pool_curves"]), records.FEW_POOLS)
         shocks = len(self.system.shocks)
         work = size * len(self.curves.times) * (1 + pools) * (1 + shocks)
         if work > MOST_WORK:
@@ -129,9 +133,9 @@ class ImportanceTables:
         for n, ((part, states, gap), cap) in enumerate(zip(diagram.counts, diagram.caps, strict=True)):
             kind, earlier = part.kind, self.counts_of[part.name]
             failed = PLAIN_MOVE
-            if isinstance(kind, Graph):
+            if not kind.life:
                 failed = kind.states.index(kind.failed) if kind.failed else NONE
-            crews = [name for _, work in works(part) for name in work.crews]
+            crews = part.crews
             self.rows["counts"].append(
                 self._units(part)
                 | {"cap": cap, "spread": spread, "next": earlier[-1] if earlier else NONE}
@@ -169,7 +173,7 @@ class ImportanceTables:
         part = self.curves.parts.get(timing.owner)
         if part is None or timing.purpose == "delay" or self.curves.stall(part):
             return False
-        if isinstance(part.kind, Graph):
+        if timing.purpose.startswith("transition"):
             return part.kind.edges[int(timing.purpose.split()[1]) - 1].targets == (part.kind.start,)
         return True
 
@@ -180,9 +184,9 @@ class ImportanceTables:
         return {"pool": self.pool_of[work.crews[0]], "job": self._add_curves(self.curves.job(work))}
 
     def _next_work(self, part: ComponentSpec, states: tuple[str | None, ...]) -> Work | None:
-        if isinstance(part.kind, Plain):
-            return part.kind.repair
-        return next((e.work for e in part.kind.edges if e.source in states and e.work.crews), None)
+        return next(
+            (e.work for e in part.kind.edges if e.source in states and e.work.crews), part.kind.repair
+        )
 
     def _moves(self) -> dict[tuple[str, str], int]:
         """Returns the move of each owner's clocks of each purpose."""
@@ -191,7 +195,7 @@ class ImportanceTables:
             kind = part.kind
             row = self._units(part) | {"counts": max(self.counts_of[part.name], default=NONE)}
             row["sets_speed"] = part.name in self.setters
-            if isinstance(kind, Plain):
+            if kind.life:
                 found[part.name, "life"] = found[part.name, "standby_life"] = len(moves)
                 moves.append(
                     row | self._call(kind.repair) | {"kind": records.FROM_HOME, "curves": PLAIN_MOVE}
@@ -214,7 +218,7 @@ class ImportanceTables:
             first = self.curves.parts[shock.hits[0]]
             moves.append(
                 self._listing("hits", [n for name in shock.hits for n in self.counts_of[name]])
-                | self._call(self._next_work(first, (getattr(first.kind, "failed", None),)))
+                | self._call(self._next_work(first, (first.kind.failed,)))
                 | {"kind": records.BY_SHOCK, "chance": shock.probability}
                 | {"sets_speed": not self.setters.isdisjoint(shock.hits)}
             )
@@ -230,7 +234,7 @@ class ImportanceTables:
             holds_down = purpose in ("repair", "replacement", "preventive", "delay", "test")
             if owner in shocks:
                 track |= self._trial_of(shocks[owner])
-            elif part and isinstance(part.kind, Graph) and purpose.startswith("transition"):
+            elif part and purpose.startswith("transition"):
                 edge = part.kind.edges[int(purpose.split()[1]) - 1]
                 track["chancy"] = (refusals or _is_rare(*edge.chances)) and len(edge.targets) < 256
                 alone = sum(other.source == edge.source for other in part.kind.edges) == 1
@@ -255,16 +259,18 @@ class ImportanceTables:
             "lean": max(shock.probability, min(0.5, TRIED_HITS / units)),
         }
 
-    def _gangs(self) -> None:
+    def _pool_curves(self) -> None:
         longest = [np.zeros_like(self.curves.times) for _ in set(self.pool_of.values())]
-        for work in {work for part in self.system.parts for _, work in works(part) if work.crews}:
+        for work in {work for part in self.system.parts for work in part.kind.works.values() if work.crews}:
             pool = self.pool_of[work.crews[0]]
             longest[pool] = np.maximum(longest[pool], self.curves.job(work))
-        self.rows["gangs"] = [{"open": self._add_curves(self.curves.open_share(lasts))} for lasts in longest]
+        self.rows["pool_curves"] = [
+            {"open": self._add_curves(self.curves.open_share(lasts))} for lasts in longest
+        ]
 
 
 def _at_home(part: ComponentSpec, state: str) -> bool:
-    return state == part.kind.start if isinstance(part.kind, Graph) else state in part.up_states
+    return state in part.up_states if part.kind.life else state == part.kind.start
 
 
 def _is_rare(*chances: float) -> bool:

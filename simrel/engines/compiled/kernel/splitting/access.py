@@ -1,4 +1,4 @@
-"""Access to the records of splitting, and the dice that it throws."""
+"""Access to the records of splitting, and its own random numbers."""
 
 from __future__ import annotations
 
@@ -16,16 +16,16 @@ as_split = declare("Split", records.SPLIT)
 declare("Frame", records.FRAME)
 declare("Count", records.COUNT)
 
-count_at, branch_at, move_at, use_at, track_at, member_at, gang_at, shortage_at, frame_at = (
+count_at, branch_at, move_at, use_at, track_at, member_at, pool_curve_at, shortage_at, frame_at = (
     section(name, dtype, False, records.SPLIT) for name, dtype in records.ARRAYS.items()
 )
 
 
 @hot
-def throw(g: Split) -> float:
+def next_uniform(g: Split) -> float:
     """A uniform number that is no history's own."""
-    g.dice += GAMMA
-    return uniform(mix(g.dice))
+    g.counter += GAMMA
+    return uniform(mix(g.counter))
 
 
 @hot

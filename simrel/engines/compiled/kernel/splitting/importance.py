@@ -1,8 +1,8 @@
-"""The danger of a state: roughly, the down time and the failures that it makes likely.
+"""The importance of a state: roughly, the down time and the failures that it makes likely.
 
 At each time of a grid, every unit has a chance to be down, and a decision diagram turns those into the
 system's. That is done once with all crews at work, and once for each pool of crews on the condition that its
-present jobs last. The danger only steers the effort: no estimate is biased by an error in it.
+present jobs last. The importance only steers the effort: no estimate is biased by an error in it.
 """
 
 from __future__ import annotations
@@ -27,10 +27,10 @@ from simrel.engines.compiled.kernel.splitting.access import (
     Frame,
     Split,
     count_at,
-    gang_at,
     lane,
     member_at,
     move_at,
+    pool_curve_at,
     shortage_at,
 )
 from simrel.engines.compiled.kernel.splitting.chances import chances_down, fill, find_slopes
@@ -67,7 +67,7 @@ def _block(w: StateBlock, g: Split, p: int) -> bool:
             lasts = as_floats(lane(g, g.curves, curve))
             for k in range(g.lanes):
                 now[k] *= lasts[k]
-    chance = as_floats(lane(g, g.curves, gang_at(g, p).open))
+    chance = as_floats(lane(g, g.curves, pool_curve_at(g, p).open))
     for k in range(g.lanes):
         later[k] = now[k] * chance[k] ** float(free - 1) if free else 0.0
         now[k] = (later[k] * chance[k] if free else now[k]) if busy else 0.0
@@ -92,7 +92,7 @@ def _weigh(g: Split, m: int, pool: int, down: int) -> float:
 
 
 @rule
-def _add_danger(w: StateBlock, g: Split, pool: int) -> None:
+def _add_importance(w: StateBlock, g: Split, pool: int) -> None:
     """Add to ``gains`` what follows from this pool's being blocked: as things are, and after each move."""
     gains, used = as_floats(g.gains), as_floats(lane(g, g.blocked, 2))
     down = chances_down(w, g, pool, NONE, NONE)
@@ -126,7 +126,7 @@ def _add_danger(w: StateBlock, g: Split, pool: int) -> None:
 def _add_shortage(w: StateBlock, g: Split, s: int) -> None:
     """Add to ``gains`` that a shelf may run out before its orders come."""
     gains, shelf, shortage = as_floats(g.gains), shelf_at(w, s), shortage_at(g, s)
-    after_a_demand = shortage.danger * shortage.chance ** float(shelf.stock)
+    after_a_demand = shortage.importance * shortage.chance ** float(shelf.stock)
     now = after_a_demand * shortage.chance if shelf.stock < shelf.full else 0.0
     gains[0] += now
     for m in range(g.n_moves):
@@ -137,7 +137,7 @@ def _add_shortage(w: StateBlock, g: Split, s: int) -> None:
 
 @rule
 def _work_out(w: StateBlock, g: Split, entry: int) -> None:
-    # The background is reckoned at the worst speeds, and is a real danger once a unit may have set them.
+    # The background is reckoned at the worst speeds, and is a real importance once a unit may have set them.
     gains, hurried = as_floats(g.gains), False
     for u in range(w.n_units):
         hurried |= member_at(g, u).sets_speed != 0 and as_ints(g.alike)[unit_at(w, u).state] != NONE
@@ -146,16 +146,16 @@ def _work_out(w: StateBlock, g: Split, entry: int) -> None:
         if move_at(g, m).sets_speed:
             gains[1 + m] = 0.0
     fill(g.blocked, g.lanes, 1.0)
-    _add_danger(w, g, NONE)
-    for p in range(g.n_gangs):
-        if _block(w, g, p) or g.n_gangs <= FEW_POOLS:
-            _add_danger(w, g, p)
+    _add_importance(w, g, NONE)
+    for p in range(g.n_pool_curves):
+        if _block(w, g, p) or g.n_pool_curves <= FEW_POOLS:
+            _add_importance(w, g, p)
     for s in range(w.n_shelves):
         _add_shortage(w, g, s)
     worst = 0
     for m in range(1 + g.n_moves):
-        danger = gains[m]
-        level = (bits_of(danger) >> 52) - 1023 + LEVEL_OF_ONE if danger > 0.0 else 0
+        importance = gains[m]
+        level = (bits_of(importance) >> 52) - 1023 + LEVEL_OF_ONE if importance > 0.0 else 0
         level = min(max(level, 0), 255)
         as_bytes(entry)[m], worst = level, max(worst, level)
     as_bytes(entry)[1 + g.n_moves] = worst
@@ -163,7 +163,7 @@ def _work_out(w: StateBlock, g: Split, entry: int) -> None:
 
 @rule
 def assess(w: StateBlock, g: Split, frame: Frame) -> int:
-    """The address of bytes: the state's danger, what each move would make it, and the worst of these.
+    """The address of bytes: the state's importance, what each move would make it, and the worst of these.
 
     Sets the frame's alarm.
     """

@@ -2,7 +2,7 @@
 
 from simrel.engines.compiled.layout import record
 
-# A danger is kept as a byte: its binary logarithm, rounded down, plus this. 0 is no danger at all.
+# An importance is kept as a byte: its binary logarithm, rounded down, plus this. 0 is no importance at all.
 LEVEL_OF_ONE = 200
 FEW_POOLS = 8  # beyond this, no time is spent on those that have no job
 HIGHEST = 120  # level of a history
@@ -37,9 +37,9 @@ TRACK = record(f8="lean youth", i4="move leaning", u1="chancy")
 # A unit that is past its youth is `seasoned`, and goes by the curves of the state after `home`.
 MEMBER = record(i4="jobs jobs_end job", u1="final has_youth seasoned sets_speed")
 # The curve `open` is the chance that a job begun at any time since now is still in hand.
-GANG = record(i4="open")
-# Of a shelf: the `danger` of a wait for a spare, and the `chance` of a further demand within a lead time.
-SHORTAGE = record(f8="danger chance")
+POOL_CURVE = record(i4="open")
+# Of a shelf: the `importance` of a wait for a spare, and the `chance` of a further demand within a lead time.
+SHORTAGE = record(f8="importance chance")
 
 # One history on the stack. It lives while its level is at least `floor`, and scores 2^−level.
 ARRIVE, PLAN, SCAN, TRY, FIRE, LEAVE = range(6)
@@ -57,21 +57,21 @@ ARRAYS = {
     "uses": USE,
     "tracks": TRACK,
     "members": MEMBER,
-    "gangs": GANG,
+    "pool_curves": POOL_CURVE,
     "shortages": SHORTAGE,
     "frames": FRAME,
 }
-# Arrays of floats in which the danger is worked out.
+# Arrays of floats in which the importance is worked out.
 LANES = ("spreads", "fewer", "worth", "reach", "slopes", "blocked", "gains")
 
 STEADY_MARKS, EXPONENTIAL_MARKS, UNIFORM_MARKS = range(3)
 SPLIT = record(
     f8="background stretch steepness",
-    u8="family stretch_salt dice",
+    u8="family stretch_salt counter",
     i8=" ".join([*ARRAYS, *LANES]) + " curves weights numbers alike "
-    "lanes n_counts n_branches n_moves n_gangs root first_track "
-    "keys entries entry_size key_mask "  # the dangers of the states that have been met
-    "outlooks "  # the entry of each history on the stack
+    "lanes n_counts n_branches n_moves n_pool_curves root first_track "
+    "keys entries entry_size key_mask "  # the importances of the states that have been met
+    "assessments "  # the entry of each history on the stack
     "stride depth script script_length reference "
     "start first count done marks n_marks stretches values endings "
     "max_events most_in_all quota spent events own_events copies hits",

@@ -13,9 +13,9 @@ import numpy as np
 from simrel.engines.compiled.jit import (
     StateBlock,
     address_of,
+    as_block,
     as_bytes,
     as_floats,
-    as_world,
     bits_of,
     clock_at,
     copy_bytes,
@@ -46,7 +46,7 @@ from simrel.engines.compiled.kernel.splitting.access import (
     Split,
     as_split,
     frame_at,
-    throw,
+    next_uniform,
     track_at,
     use_at,
 )
@@ -84,26 +84,26 @@ def _power(level: int) -> float:
 
 
 @hot
-def _level(g: Split, danger: int) -> int:
-    return int(min(max(g.steepness * (danger - g.reference), 0.0), HIGHEST))
+def _level(g: Split, importance: int) -> int:
+    return int(min(max(g.steepness * (importance - g.reference), 0.0), HIGHEST))
 
 
 @hot
-def _outlook(g: Split) -> int:
-    return int(g.outlooks + g.depth * g.entry_size)
+def _assessment(g: Split) -> int:
+    return int(g.assessments + g.depth * g.entry_size)
 
 
 @rule
 def _push(w: StateBlock, g: Split, below: int, level: int) -> StateBlock:
     """Put a copy on the stack. It stands for one of those that a rise from ``below`` to ``level`` adds."""
-    parent, copy = frame_at(g, g.depth), as_world(address_of(w) + g.stride)
+    parent, copy = frame_at(g, g.depth), as_block(address_of(w) + g.stride)
     g.depth += 1
     g.spent += 1
     g.copies += 1
     frame = frame_at(g, g.depth)
     copy_bytes(address_of(copy), address_of(w), w.size)
-    height = _power(below) + throw(g) * (_power(level) - _power(below))
-    copy.key = mix(~g.dice)
+    height = _power(below) + next_uniform(g) * (_power(level) - _power(below))
+    copy.key = mix(~g.counter)
     frame.floor = min((bits_of(height) >> 52) - 1022, level)
     frame.level, frame.mark, frame.clones = level, parent.mark, 0.0
     return copy
@@ -119,10 +119,10 @@ def _settle(w: StateBlock, g: Split, frame: Frame, share: float) -> None:
     if level < frame.floor:
         frame.stage = LEAVE
         return
-    copy_bytes(_outlook(g), entry, g.entry_size)
+    copy_bytes(_assessment(g), entry, g.entry_size)
     if level > frame.level and share > 0.0:
         frame.below = frame.level
-        frame.clones = np.floor(share * (_power(level - frame.level) - 1.0) + throw(g))
+        frame.clones = np.floor(share * (_power(level - frame.level) - 1.0) + next_uniform(g))
     frame.level, frame.stage = level, ARRIVE
 
 
@@ -136,7 +136,7 @@ def _foreseen(w: StateBlock, g: Split, c: int, ago: float) -> int:
     if move == NONE or not runs(w, clock) or not use_at(g, law_of(w, clock)).smooth:
         return 0
     move += int(is_young(w, g, c, ago))
-    return _level(g, as_bytes(_outlook(g))[1 + move]) if 0.0 < factor_of(w, clock) < math.inf else 0
+    return _level(g, as_bytes(_assessment(g))[1 + move]) if 0.0 < factor_of(w, clock) < math.inf else 0
 
 
 @rule
@@ -196,7 +196,7 @@ def _spawn(w: StateBlock, g: Split, frame: Frame) -> bool:
                 hazard = hazard if 0.0 < hazard < math.inf else 0.0  # past the end of the law, by rounding
             if frame.gap < (hazard - frame.done) * clones:
                 frame.done += frame.gap / clones
-                frame.gap = -math.log(throw(g))
+                frame.gap = -math.log(next_uniform(g))
                 share = frame.done / hazard
                 if not law_at(w, n).memoryless and hazard > STRAIGHT * first:
                     share = min(max((age_at(w, n, first + frame.done) - age) / ageing, 0.0), 1.0)
@@ -221,10 +221,10 @@ def _try_outcome(w: StateBlock, g: Split, frame: Frame) -> int:
     """
     script, clock, track = as_bytes(g.script), clock_at(w, frame.clock), track_at(g, frame.clock)
     for n in range(g.script_length + track.leaning):
-        script[2 * n] = int(throw(g) >= (track.lean if n < track.leaning else 0.5))
+        script[2 * n] = int(next_uniform(g) >= (track.lean if n < track.leaning else 0.5))
     if clock.target_stream != NONE:
         edge = edge_at(w, clock.edge)
-        script[0] = int((edge.outcomes_end - edge.outcomes) * throw(g))
+        script[0] = int((edge.outcomes_end - edge.outcomes) * next_uniform(g))
     frame.stage = FIRE
     g.copies -= 1
     copy = _push(w, g, frame.level, frame.level)
@@ -275,9 +275,9 @@ def _step(w: StateBlock, g: Split, frame: Frame) -> int:
     """Take the history on top of the stack a stage further."""
     if frame.clones > 0.0:
         frame.clones -= 1.0
-        outlook = _outlook(g)
+        assessment = _assessment(g)
         redraw(_push(w, g, frame.below, frame.level), g)
-        copy_bytes(_outlook(g), outlook, g.entry_size)
+        copy_bytes(_assessment(g), assessment, g.entry_size)
         frame_at(g, g.depth).stage, frame_at(g, g.depth).alarm = ARRIVE, frame.alarm
         return DONE
     if frame.stage == LEAVE:
@@ -300,9 +300,9 @@ def _step(w: StateBlock, g: Split, frame: Frame) -> int:
             frame.end = max(min(frame.first, frame.alarm, mark - w.origin), w.now)
             if frame.end == math.inf:
                 return IDLE
-            if frame.end > w.now and _level(g, as_bytes(_outlook(g))[1 + g.n_moves]) > frame.level:
+            if frame.end > w.now and _level(g, as_bytes(_assessment(g))[1 + g.n_moves]) > frame.level:
                 frame.stage, frame.cursor = SCAN, g.first_track
-                frame.done, frame.gap = 0.0, -math.log(throw(g))
+                frame.done, frame.gap = 0.0, -math.log(next_uniform(g))
         if frame.stage == PLAN or not _spawn(w, g, frame):
             _go_on(w, g, frame, mark)
     return DONE
@@ -311,7 +311,7 @@ def _step(w: StateBlock, g: Split, frame: Frame) -> int:
 @rule
 def _begin(w: StateBlock, g: Split) -> None:
     reset(w, g.start, replication_key(g.family, g.first + g.done))
-    g.dice = mix(mix(w.key ^ g.stretch_salt))
+    g.counter = mix(mix(w.key ^ g.stretch_salt))
     u = uniform(mix(mix(w.key ^ g.stretch_salt) + GAMMA))
     g.stretch = -math.log(u) if g.stretches == EXPONENTIAL_MARKS else 1.0
     if g.stretches == UNIFORM_MARKS:
@@ -325,17 +325,17 @@ def _begin(w: StateBlock, g: Split) -> None:
 
 
 @rule
-def run(task_address: int, world_address: int) -> int:
+def run(task_address: int, block_address: int) -> int:
     """Carry a batch on until it is done, or ``quota`` steps are taken, which returns CUT."""
-    g, main = as_split(task_address), as_world(world_address)
+    g, main = as_split(task_address), as_block(block_address)
     for _ in range(g.quota):
         if not g.running:
             if g.done == g.count:
                 return DONE
             _begin(main, g)
-        ending = _step(as_world(world_address + g.depth * g.stride), g, frame_at(g, g.depth))
+        ending = _step(as_block(block_address + g.depth * g.stride), g, frame_at(g, g.depth))
         if ending == BAD_SPEED:
-            copy_bytes(address_of(main), world_address + g.depth * g.stride, main.size if g.depth else 0)
+            copy_bytes(address_of(main), block_address + g.depth * g.stride, main.size if g.depth else 0)
             return ending
         if g.depth >= 0 and g.spent > min(g.max_events, g.most_in_all - g.events) and ending == DONE:
             ending = CUT

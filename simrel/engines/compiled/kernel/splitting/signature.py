@@ -1,4 +1,4 @@
-"""What of a state its danger depends on, so that each danger is worked out once."""
+"""What of a state its importance depends on, so that each importance is worked out once."""
 
 from __future__ import annotations
 
@@ -74,7 +74,7 @@ def _hash(what: int, curve: int) -> Bits:
 
 @rule
 def signature(w: StateBlock, g: Split, frame: Frame) -> int:
-    """A hash of all that the danger depends on. Notes each unit's job on the way."""
+    """A hash of all that the importance depends on. Notes each unit's job on the way."""
     numbers, alike = as_ints(g.numbers), as_ints(g.alike)
     key = np.uint64(0)
     frame.alarm = math.inf

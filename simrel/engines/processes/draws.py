@@ -9,7 +9,7 @@ from simrel.engines.plan import Plan
 from simrel.engines.sampling import sampler
 
 if TYPE_CHECKING:
-    from simrel.engines.processes.agenda import Clock, Owner
+    from simrel.engines.processes.agenda import Owner
 
 
 class Laws:
@@ -21,7 +21,7 @@ class Laws:
         self.memoryless = [timing.law.rate is not None for timing in plan.timings]
 
 
-class Dice:
+class Streams:
     """Hands out the streams of one replication, and counts the draws of each timing."""
 
     def __init__(self, laws: Laws, replication_key: int) -> None:
@@ -33,8 +33,8 @@ class Dice:
 class Stream:
     """One owner's random bits for one purpose."""
 
-    def __init__(self, dice: Dice, owner: Owner, purpose: str) -> None:
-        self._key = dice.key
+    def __init__(self, source: Streams, owner: Owner, purpose: str) -> None:
+        self._key = source.key
         self._salt = streams.salt(owner.name, purpose, owner.number)
         self._read = 0
 
@@ -57,18 +57,16 @@ class Chances(Stream):
 class Times(Stream):
     """A stream of draws from one law."""
 
-    def __init__(self, dice: Dice, owner: Owner, purpose: str) -> None:
-        super().__init__(dice, owner, purpose)
-        self._draws = dice.draws
-        self._timing = timing = dice.laws.numbers[owner.name, purpose]
-        self._sampler = dice.laws.samplers[timing]
-        self._memoryless = dice.laws.memoryless[timing]
+    def __init__(self, source: Streams, owner: Owner, purpose: str) -> None:
+        super().__init__(source, owner, purpose)
+        self._draws = source.draws
+        self._timing = timing = source.laws.numbers[owner.name, purpose]
+        self._sampler = source.laws.samplers[timing]
+        self.memoryless = source.laws.memoryless[timing]
 
-    def wind(self, clock: Clock, factor: float = 1.0, age: float = 0.0) -> None:
-        """Start the clock with a fresh draw, given survival to ``age`` and scaled by ``factor``."""
+    def draw(self, factor: float = 1.0, age: float = 0.0) -> float:
+        """A fresh time, given survival to ``age`` and scaled by ``factor``."""
         self._draws[self._timing] += 1
         bits = self.bits()
         time = self._sampler.draw_aged(bits, age) if age else self._sampler.draw(bits)
-        if factor != 1.0 and 0 < time < float("inf"):
-            time *= factor
-        clock.start(time, self._memoryless)
+        return time * factor if 0 < time < float("inf") else time
