@@ -31,13 +31,15 @@ class Timing:
     """One use of a law. Each unit or repairman of the owner draws it from a stream of its own.
 
     A group's units draw "switch_time" under their component's name, so that it too is theirs alone.
-    ``ages`` says that draws may be conditional on an age.
+    ``ages`` says that draws may be conditional on an age. ``state`` is the one that it ends, for a life or a
+    transition.
     """
 
     owner: str
     purpose: str
     law: Distribution
     ages: bool = False
+    state: str | None = None
 
     @property
     def is_random(self) -> bool:
@@ -47,6 +49,7 @@ class Timing:
 class Period(NamedTuple):
     """A fixed interval, which first ends at ``first`` if it is on the calendar."""
 
+    purpose: str
     length: float
     first: float | None = None
 
@@ -172,17 +175,18 @@ def _nested(own: Declaration, record: Any, value: Any) -> None:
     _declare(own, value)
 
 
-def _draws(purpose: str) -> Role:
+def _draws(purpose: str, state: str | None = None) -> Role:
     def role(own: Declaration, record: Any, law: Distribution) -> None:
-        repair = getattr(record, "after_repair", None) if purpose.endswith("life") else None
-        own.times += (Timing(own.name, purpose, law, ages=bool(repair and repair.kijima)),)
+        repair = record.after_repair if state else None
+        own.times += (Timing(own.name, purpose, law, ages=bool(repair and repair.kijima), state=state),)
 
     return role
 
 
-def _works(purpose: str) -> Role:
+def _works(purpose: str, state: str | None = None) -> Role:
     def role(own: Declaration, record: Any, work: records.Work) -> None:
-        own.times += tuple(map(Timing, [own.name] * len(work.times), work.purposes(purpose), work.times))
+        uses = zip(work.purposes(purpose), work.times, strict=True)
+        own.times += tuple(Timing(own.name, name, law, state=state) for name, law in uses)
         _declare(own, work)
 
     return role
@@ -215,14 +219,14 @@ def _start_down(own: Declaration, part: records.ComponentSpec, count: int) -> No
 
 def _transitions(own: Declaration, graph: records.Graph, edges: tuple[records.TransitionSpec, ...]) -> None:
     for n, edge in enumerate(edges, 1):
-        _works(f"transition {n}")(own, edge, edge.work)
+        _works(f"transition {n}", edge.source)(own, edge, edge.work)
         _declare(own, edge)
         own.chances += (f"transition {n}",) * (len(edge.targets) > 1)
         own.remembers += (START,) * bool(edge.source == graph.start and edge.work.crews)  # in a queue
 
 
 def _tests(own: Declaration, plain: records.Plain, tests: records.InspectionSpec) -> None:
-    own.periods += (Period(tests.every, tests.first),)
+    own.periods += (Period("test due", tests.every, tests.first),)
     own.remembers += (CALENDAR,)
     own.stops |= tests.duration is not None
     own.acts_at_start |= tests.first == 0
@@ -230,7 +234,7 @@ def _tests(own: Declaration, plain: records.Plain, tests: records.InspectionSpec
 
 
 def _preventive(own: Declaration, plain: records.Plain, work: records.PreventiveSpec) -> None:
-    own.periods += (Period(work.age if work.every is None else work.every, work.every),)  # type: ignore[arg-type]
+    own.periods += (Period("preventive due", work.age if work.every is None else work.every, work.every),)  # type: ignore[arg-type]
     own.remembers += (CALENDAR,) * (work.every is not None)
     own.stops = True
     _declare(own, work)
@@ -252,8 +256,8 @@ ROLES: dict[type, dict[str, Role]] = {
     records.ComponentSpec: _locals("name count priority dormancy")
     | {"kind": _nested, "speed": _reads, "when_down": _when_down, "start_down": _start_down},
     records.Plain: {
-        "life": _draws("life"),
-        "standby_life": _draws("standby_life"),
+        "life": _draws("life", "working"),
+        "standby_life": _draws("standby_life", "standby"),
         "delay": _draws("delay"),
         "repair": _works("repair"),
         "replacement": _works("replacement"),

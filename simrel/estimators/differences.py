@@ -6,9 +6,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from simrel.estimators.intervals import Interval, half_width
-from simrel.estimators.quantities import fold, variance
+from simrel.estimators.quantities import Floats, fold, variance
 
 GROUPS = 32
 
@@ -65,3 +66,16 @@ def difference(
     if not thin and error < 5 * grain:  # a handful of runs differ, which 32 groups do not always show
         half = math.hypot(half, grain)
     return Difference(value, value - half, value + half, error or None)
+
+
+def significant_changes(
+    before: tuple[Floats, Floats], after: tuple[Floats, Floats], false_alarm: float
+) -> Floats:
+    """Each column's change between two windows, or 0 where Student's paired test sees none.
+
+    Each window is of the same groups, as ``ratios`` returns it. A false alarm is one in any column.
+    """
+    change, groups = np.abs(after[0] - before[0]), after[1].shape[1]
+    error = np.sqrt(((after[1] - before[1]) ** 2).sum(axis=1) * groups / (groups - 1))
+    limit = stdtrit(groups - 1, 1 - false_alarm / (2 * len(change))) * error + 1e-9 * np.abs(after[0])
+    return np.where(change > limit, change, 0.0)

@@ -1,171 +1,284 @@
-"""Whether a sample has seen enough of each of the model's times, and what the missing ones could add.
+"""Whether a sample has met all that matters, and whether its histories have forgotten their start.
 
-A sample cannot show what it has not met: a slow unit that has yet to fail, or the tail of a repair time. The
-model can. Each time is asked for a number of draws, and is let off if it is too rare or short to matter.
+A sample cannot show what it has not met. The surrogate chain can, for any rule, but knows only the laws'
+means. So each law is asked for the rest: its tail, and how long it remembers that all units began new.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simrel.analysis.episodes import FEWEST_DRAWS, Episode, Survey, Use, shape
-from simrel.analysis.overlaps import overlaps
+from simrel.analysis.reduction import part_of_system, relevant_system
 from simrel.analysis.static import StaticAnalysis
-from simrel.analysis.waits import waits
-from simrel.estimators.quantities import Floats
+from simrel.analysis.times import LIGHT_TAIL, LawUse, excess_renewals, label, law_uses, moments
+from simrel.estimators.quantities import Doubt, Floats
+from simrel.model.expressions.terms import HAS_FAILED, UNFAILED, Counted
+from simrel.simulation.surrogate import Subject, Surrogate, stand_in, surrogate
 
 Draws = NDArray[np.int64]
-Flags = NDArray[np.bool_]
-
-
-class Shortfall(NamedTuple):
-    """What is missing, and how much it could add to a share of time and to a count per unit of time."""
-
-    text: str
-    share: float
-    rate: float
-    curable: bool = True
+FEWEST_DRAWS = 30  # of a law that the chain has not met
+MOST_COMPONENTS, MOST_SUBJECTS = 40, 64  # in the chain
+STATES, WORK = 600, 2e8
+CUT_ORDER = 3  # the failures that a rare event is taken to need, where the chain does not tell
+START_SHOWS = "the histories are too short for their start to be forgotten"
 
 
 class SampleAdequacy:
-    """The episodes that can affect what is ``relevant``, in runs that last until ``horizon``."""
+    """Judges samples of some subjects, in runs that last until ``horizon``.
 
-    def __init__(
-        self, analysis: StaticAnalysis, uses: Sequence[Use], relevant: set[str], horizon: float
-    ) -> None:
-        survey = Survey(analysis, uses, relevant, horizon)
-        self.analysis, self.uses, self.reaches = analysis, uses, survey.reaches
-        found = [episode for episode in survey.episodes() if episode.rate > 0]
-        self.all = [episode for episode in found if not episode.over]
-        waiting = waits(analysis, self.all)
-        rare = overlaps(analysis.system, self.all, waiting, horizon) if "" in relevant else ()
-        self._overlaps = [episode for episode in rare if episode.rate > 0]
-        self._holding = [episode for episode in found if episode.holds and episode.use is not None]
-        self._places = np.array([-1 if e.use is None else e.use for e in self.all], dtype=int)
-        self._life = np.array([e.life for e in self.all], dtype=bool)
-        self._draws, self._rate, self._length, self._lives = (
-            np.array([getattr(e, name) for e in self.all], dtype=float)
-            for name in ("draws", "rate", "length", "lives")
+    The sizes of its doubts are per unit of time: of a mean, or of a count.
+    """
+
+    def __init__(self, analysis: StaticAnalysis, subjects: Sequence[Subject], horizon: float) -> None:
+        self.analysis, self.horizon = analysis, horizon
+        self.subjects = list(dict.fromkeys(map(stand_in, subjects)))
+        self.until_failure = set(subjects) <= {UNFAILED, HAS_FAILED}
+        relevant = analysis.relevant(subjects)
+        self.reaches = [reach for name, reach in analysis.reaches.items() if name in relevant]
+        self.every_use = law_uses(analysis, relevant, horizon)
+        self.uses = [use for use in self.every_use if use.rate > 0 and not self._is_over(use)]
+        self._places = np.array([use.place for use in self.uses], dtype=int)
+        self._begins = np.array([use.begins for use in self.uses], dtype=bool)
+        self._draws, self._rate, self._stay = (
+            np.array([getattr(use, name) for use in self.uses], dtype=float)
+            for name in ("draws", "rate", "stay")
         )
-        counts = {reach.part.name: reach.part.count for reach in self.reaches}
-        self._units = np.array([1 if e.use is None else counts.get(uses[e.use][0], 1) for e in self.all])
-        self._wait = np.minimum([waiting.get(e.owner, 0.0) for e in self.all], horizon)
-        self._heavy = self._draws > FEWEST_DRAWS
+        self._heavy = self._draws > LIGHT_TAIL
+
+    def _is_over(self, use: LawUse) -> bool:
+        """Whether it has no part in the long run, which begins when its unit has left its state for good."""
+        reach = self.analysis.reaches.get(use.timing.owner)
+        if self.horizon < math.inf or not reach or not reach.transient:
+            return False
+        return use.timing.state is None or use.timing.state in reach.transient
+
+    @cached_property
+    def _chain(self) -> tuple[Surrogate | None, dict[Subject, int], NDArray[np.int64]]:
+        """The chain, each subject's column in it, and each use's place among its laws, or -1."""
+        analysis, none = self.analysis, np.full(len(self.uses), -1)
+        if analysis.declared.unknown or analysis.declared.deterministic:
+            return None, {}, none
+        subjects: dict[Subject, Subject | None] = {s: s for s in self.subjects[:MOST_SUBJECTS]}
+        system = relevant_system(analysis, subjects)
+        if len(system.parts) > MOST_COMPONENTS:
+            slowest = sorted(self.uses, key=lambda use: -use.stay)
+            groups = [group.name for group in system.groups[: MOST_COMPONENTS // 5]]
+            first = dict.fromkeys([*groups, *(use.timing.owner for use in slowest)])
+            system, translated = part_of_system(analysis, list(first)[: 4 * MOST_COMPONENTS], MOST_COMPONENTS)
+            subjects = {subject: translated(subject) for subject in subjects}
+        followed = [subject for subject in dict.fromkeys(subjects.values()) if subject is not None]
+        model = None
+        if system.parts and followed:
+            model = surrogate(
+                system,
+                followed,
+                horizon=self.horizon,
+                until_failure=self.until_failure,
+                states=STATES,
+                work=WORK,
+            )
+        if model is None:
+            return None, {}, none
+        timings = model.timings
+        places = {
+            (timings[law].owner, timings[law].purpose): law
+            for law in set(model.chain.laws.tolist())
+            if law >= 0
+        }
+        laws = [places.get((use.timing.owner, use.timing.purpose), -1) for use in self.uses]
+        columns = {subject: model.columns[own] for subject, own in subjects.items() if own is not None}
+        return model, columns, np.array(laws, dtype=int)
+
+    def chain_of(self, subject: Subject) -> tuple[Surrogate, int] | None:
+        """The chain and the subject's column in it."""
+        model, columns, _ = self._chain
+        column = columns.get(stand_in(subject))
+        return None if model is None or column is None else (model, column)
 
     @property
     def typical_length(self) -> float:
-        """The length of the episode that a random instant of down time would fall in."""
-        known = np.isfinite(self._rate) & np.isfinite(self._length)
-        time = self._rate[known] * self._length[known]
+        """The length of the stay that a random instant of a unit's down time would fall in."""
+        known = self._begins & np.isfinite(self._rate) & np.isfinite(self._stay)
+        time = self._rate[known] * self._stay[known]
         if time.sum() > 0:
-            return float((time * self._length[known]).sum() / time.sum())
-        return float(self._length.max(initial=0.0))
+            return float((time * self._stay[known]).sum() / time.sum())
+        return float(self._stay.max(initial=0.0))
 
-    def unseen(self, draws: Draws, time: float, events: float) -> Shortfall | None:
-        """The laws that were drawn too seldom in this much ``time``, and the outages that came too seldom."""
-        found = [self._unseen_laws(draws, time, events), *(_unmet(each, time) for each in self._overlaps)]
-        if not (known := [shortfall for shortfall in found if shortfall]):
-            return None
-        worst = max(known, key=lambda shortfall: shortfall.share)
-        return worst._replace(share=sum(each.share for each in known), rate=sum(each.rate for each in known))
+    def unmet(self, subject: Subject, time: float, split: bool = False) -> Iterator[Doubt]:
+        """The chain's steps that come too seldom in this much time, even if histories are ``split``."""
+        if found := self.chain_of(subject):
+            model, column = found
+            size, law, expected = model.unmet(
+                (model.lasting_jumps if split else model.jumps)[:, column], time
+            )
+            what = label(model.timings[law]) if law >= 0 else "a date of the calendar"
+            text = f"a rare outcome of {what} was due {expected:.2g} times, too few to judge its effect"
+            yield Doubt(text, size, bounded=True)
 
-    def _unseen_laws(self, draws: Draws, time: float, events: float) -> Shortfall | None:
-        expected = self._rate * time
-        seen = np.where(self._places < 0, expected, self._seen(draws))
-        short = seen < self._draws
-        if not short.any():
-            return None
-        if (boundless := np.flatnonzero(short & (self._draws == math.inf))).size:
-            return self._boundless(self.all[boundless[0]])
-        # An episode that is not even expected once is a bias. One that is comes as noise.
-        likely = np.minimum(expected, seen + 3)
-        biases = (likely < 1) | (self._life & self._heavy)
-        rates = np.where(short, np.where(biases, likely, np.sqrt(likely)) / time, 0.0)
-        # Those that were seen bring their waits with them. Those that were not might have been long ones.
-        lengths = self._length + np.where(seen < FEWEST_DRAWS, self._wait, 0.0)
-        worst = _worst(rates, lengths)
-        return _shortfall(_too_few(self.all[worst], seen[worst]), rates, lengths, biases, events / time)
+    def unseen(self, subject: Subject, draws: Draws, time: float, events: float) -> Iterator[Doubt]:
+        """The laws that were drawn too seldom: for their tails, or at all if the chain has not met them."""
+        seen, expected = draws[self._places], self._rate * time
+        needed = np.where(self._heavy, self._draws, FEWEST_DRAWS * (self._laws(subject) < 0))
+        seen = np.where(
+            self._begins & ~self._heavy, expected, seen
+        )  # these are drawn whether or not they end
+        short = seen < needed
+        if (boundless := np.flatnonzero(short & (needed == math.inf))).size:
+            yield _boundless(self.uses[boundless[0]])
+        elif short.any():
+            # What is not even expected once is a bias. What is comes as noise.
+            likely = np.minimum(expected, seen + 3)
+            biases = (likely < 1) | (self._begins & self._heavy)
+            rates = np.where(short, np.where(biases, likely, np.sqrt(likely)) / time, 0.0)
+            effects = np.nan_to_num(rates * self._effects(subject, events / time), posinf=math.inf)
+            worst = int(effects.argmax())
+            size = float(effects[biases].sum() + np.sqrt((effects[~biases] ** 2).sum()))
+            yield Doubt(_too_few(self.uses[worst], seen[worst], needed[worst]), size, bounded=True)
 
     def unsettled(
-        self, draws: Draws, histories: int, start: float, time: float, events: float
-    ) -> Shortfall | None:
-        """What keeps histories from having forgotten their beginning by the time ``start``."""
-        seen = self._seen(draws)
-        with np.errstate(all="ignore"):
-            rate = np.where(self._places < 0, self._rate, np.minimum(self._rate, (seen + 3) / time))
-            filling = np.where(self._life | self._heavy, 0.0, rate * np.exp(-start / self._length))
-            # A start that outlasts what was discarded fills only its own share of a long window.
-            needed = self._lives * histories
-            young = seen * min(1.0, 1.3 * start * histories / time) < needed
-            # A life that seldom runs down, as in standby, has gone through at most one more than was drawn.
-            most = np.minimum(self._rate, (seen + 2 * self._units * histories) / time)
-            rates = np.where(young, most * np.minimum(1.0, needed / seen), filling)
-        if not (rates > 0).any():
-            return None
-        label = self.all[_worst(rates, self._length)].label
-        text = f"the histories are too short for their start to be forgotten, given {label}"
-        return _shortfall(text, rates, self._length, rates > 0, events / time)
+        self,
+        subject: Subject,
+        value: float | None,
+        draw_rates: Floats,
+        window: tuple[float, float],
+        event_rate: float,
+    ) -> Iterator[Doubt]:
+        """What is left of the start in a window. ``draw_rates`` are of each law in one history.
 
-    def before_failure(self, draws: Draws, runs: int) -> Shortfall | None:
-        """The time that keeps a unit up, was drawn too seldom, and could add most to the MTTFF."""
-        worst = None
-        for episode in self._holding:
-            assert episode.use is not None
-            seen = int(draws[episode.use])
-            if seen < episode.draws < math.inf and (episode.draws > FEWEST_DRAWS or not episode.life):
-                effect = math.sqrt(seen + 3) * math.hypot(*shape(self.uses[episode.use][2])[:2]) / runs
-                if worst is None or effect > worst.share:
-                    worst = Shortfall(_too_few(episode, seen), effect, 0.0)
-        return worst
+        Sizes are in proportion to the ``value`` that was found, or else to the chain's.
+        """
+        start, found = window[0], self.chain_of(subject)
+        left = np.array([self._start_left(use, draw_rates, start) for use in self.uses])
+        rates = np.where(self._begins, self._rate, np.minimum(self._rate, draw_rates[self._places]))
+        sizes = left * self.sensitivities(subject, value, rates, event_rate)
+        if (sizes := np.nan_to_num(sizes, posinf=math.inf)).any():
+            yield Doubt(
+                f"{START_SHOWS}, given {self.uses[int(sizes.argmax())].label}", sizes.sum(), "longer", True
+            )
+        if found:
+            size = found[0].start_bias(*window)[found[1]] * self._scale(subject, value)
+            yield Doubt(f"{START_SHOWS}, as part of the system changes slowly", size, "longer", True)
+
+    def share_unsettled(self, subject: Subject, draw_rates: Floats, window: tuple[float, float]) -> float:
+        """As ``unsettled``, but as a share of a value that is rare, and not yet known."""
+        left = np.array([self._start_left(use, draw_rates, window[0]) for use in self.uses])
+        model, column = self.chain_of(subject) or (None, 0)
+        if model is None or not model.means[column]:
+            return float(CUT_ORDER * left.max(initial=0.0))
+        laws, mean = self._laws(subject), abs(model.means[column])
+        known = (
+            left @ (np.abs(model.sensitivities(column))[laws] * (laws >= 0))
+            + model.start_bias(*window)[column]
+        )
+        return float(known / mean + CUT_ORDER * left.max(initial=0.0, where=laws < 0))
+
+    def sensitivities(
+        self, subject: Subject, value: float | None, rates: Floats, event_rate: float
+    ) -> Floats:
+        """For each use, about how far the subject would move if that law came twice as often."""
+        with np.errstate(all="ignore"):
+            most = rates * self._effects(subject, event_rate)
+        if not (found := self.chain_of(subject)):
+            return most
+        laws = self._laws(subject)
+        known = np.abs(found[0].sensitivities(found[1]))[laws] * self._scale(subject, value)
+        return np.where(laws < 0, most, known)
+
+    def before_failure(self, draws: Draws, runs: int) -> Iterator[Doubt]:
+        """The heavy-tailed times that keep a unit up, and were drawn too seldom. Sizes are of the MTTFF."""
+        for use in self.every_use:
+            if use.holds_up and max(LIGHT_TAIL, seen := int(draws[use.place])) < use.draws < math.inf:
+                effect = math.sqrt(seen + 3) * moments(use.timing.law).rms / runs
+                yield Doubt(_too_few(use, seen, use.draws), effect)
 
     def longest(self, draws: Draws) -> float:
         """The longest heavy-tailed time to be expected among this many draws of each law."""
-        places = [
-            place for place in set(self._places[self._heavy].tolist()) if place >= 0 and draws[place] > 1
-        ]
-        times = [float(self.uses[place][2].isf(1 / draws[place])) for place in places]
+        heavy = [use for use in self.uses if use.draws > LIGHT_TAIL and draws[use.place] > 1]
+        times = [float(use.timing.law.isf(1 / draws[use.place])) for use in heavy]
         return max(filter(math.isfinite, times), default=0.0)
 
-    def _seen(self, draws: Draws) -> Draws:
-        return np.append(draws, 0)[self._places]
+    def _laws(self, subject: Subject) -> NDArray[np.int64]:
+        return self._chain[2] if self.chain_of(subject) else np.full(len(self.uses), -1)
 
-    def _boundless(self, episode: Episode) -> Shortfall:
-        endless = episode.use is not None and shape(self.uses[episode.use][2]).mean == math.inf
-        text = (
-            f"{episode.label} has an infinite {'mean' if endless else 'variance'}, so no interval for the "
-            "long run holds; give it a lighter tail, or measure over a mission, as in mean_availability(t)"
+    def _scale(self, subject: Subject, value: float | None) -> float:
+        """How many times the chain's mean the sample's is, both counted from the usual value."""
+        model, column = self.chain_of(subject) or (None, 0)
+        if model is None or value is None or not model.means[column] or stand_in(subject) != subject:
+            return 1.0
+        return min(10.0, abs((value - model.usual_values[column]) / model.means[column])) or 1.0
+
+    def _effects(self, subject: Subject, event_rate: float) -> Floats:
+        """The most that one draw of each law adds to the subject's total."""
+        if isinstance(stand_in(subject), Counted):  # while a stay lasts, any event may be the one that counts
+            return 1 + self._stay * event_rate
+        low, high = self.analysis.ever.range(stand_in(subject))  # type: ignore[arg-type]
+        if high - low == math.inf and (found := self.chain_of(subject)):
+            low, high = 0.0, float(np.abs(found[0].rewards[:, found[1]]).max())
+        return self._stay * (high - low if high - low < math.inf else 1.0)
+
+    def _start_left(self, use: LawUse, draw_rates: Floats, start: float) -> float:
+        """By what share the rate at which a law is drawn may still differ from that of the long run."""
+        timing = use.timing
+        ages = [p.length for p in self.analysis.declared.of[timing.owner].periods if p.first is None]
+        if not use.begins or (timing.law.rate is not None and not ages):
+            # Where the chain does not follow a stay, that takes its own length to fill its share.
+            return 0.0 if use.begins or self._follows(use) or not use.stay else math.exp(-start / use.stay)
+        lives = max(1.3 * start * draw_rates[use.place] / use.units, 0.0)
+        if self._beats < 2:
+            return max(math.exp(-lives), excess_renewals(timing.law, 1 << int(math.log2(max(lives, 1)))))
+        # Units that start together stay in step by exp(−2π² n cv²) after n cycles.
+        cycle = [
+            (draw_rates[other.place] / (draw_rates[use.place] or 1.0), moments(other.timing.law))
+            for other in self._owned[timing.owner]
+            if other is use or not other.begins
+        ]
+        mean = sum(share * time.mean for share, time in cycle if share)
+        variance = sum(share * time.sd**2 for share, time in cycle if share)
+        if ages and ages[0] < moments(timing.law).mean:  # a failure puts a unit out of step at once
+            own = moments(timing.law)
+            mean, variance = (
+                ages[0],
+                variance - own.sd**2 + ages[0] ** 2 * float(timing.law.cdf(ages[0])) / 20,
+            )
+        decay = min(1.0, 2 * math.pi**2 * variance / mean**2) if 0 < variance < math.inf and mean else 1.0
+        return max(math.exp(-lives * decay), excess_renewals(timing.law, 1 << int(math.log2(max(lives, 1)))))
+
+    def _follows(self, use: LawUse) -> bool:
+        return use.place in self._followed
+
+    @cached_property
+    def _followed(self) -> set[int]:
+        return set(self._places[self._chain[2] >= 0].tolist())
+
+    @cached_property
+    def _owned(self) -> dict[str, list[LawUse]]:
+        found: dict[str, list[LawUse]] = {}
+        for use in self.uses:
+            found.setdefault(use.timing.owner, []).append(use)
+        return found
+
+    @cached_property
+    def _beats(self) -> int:
+        """How many clocks have a beat, with which others could be in step."""
+        periods = sum(
+            len(self.analysis.declared.of[r.part.name].periods) * r.part.count for r in self.reaches
         )
-        return Shortfall(text, math.inf, math.inf, curable=False)
+        return periods + sum(use.units for use in self.uses if use.begins and use.timing.law.rate is None)
 
 
-def _unmet(outage: Episode, time: float) -> Shortfall | None:
-    expected = outage.rate * time
-    if expected >= outage.draws:
-        return None
-    rate = min(expected, math.sqrt(expected)) / time
-    text = f"{outage.label} was due {expected:.2g} times, and it takes {outage.draws} to judge its effect"
-    return Shortfall(text, rate * outage.length, rate)
+def _too_few(use: LawUse, seen: float, needed: float) -> str:
+    return f"{use.label} came {seen:,.0f} times, and it takes {needed:,.0f} to judge its effect"
 
 
-def _too_few(episode: Episode, seen: float) -> str:
-    return f"{episode.label} came {seen:,.0f} times, and it takes {episode.draws:,.0f} to judge its effect"
-
-
-def _worst(rates: Floats, lengths: Floats) -> int:
-    with np.errstate(all="ignore"):
-        return int(np.argmax(np.nan_to_num(rates * (lengths + 1e-300))))
-
-
-def _shortfall(text: str, rates: Floats, lengths: Floats, biases: Flags, event_rate: float) -> Shortfall:
-    def total(each: Floats) -> float:
-        each = np.nan_to_num(each, posinf=math.inf)
-        return float(each[biases].sum() + np.sqrt((each[~biases] ** 2).sum()))
-
-    with np.errstate(all="ignore"):
-        # While an episode lasts, any other event may be the one that is counted.
-        return Shortfall(text, total(rates * lengths), total(rates * (1 + lengths * event_rate)))
+def _boundless(use: LawUse) -> Doubt:
+    what = "mean" if moments(use.timing.law).mean == math.inf else "variance"
+    return Doubt(
+        f"{use.label} has an infinite {what}, so no interval for the long run holds; give it a lighter tail, "
+        "or measure over a mission, as in mean_availability(t)",
+        cure="none",
+    )

@@ -131,7 +131,10 @@ class Simulation:
             asked = wants(
                 (self.intervals[key], self.judgements[key]) for key in self.formulas if key not in self.futile
             )
-            self.sources = reconsider(self.context, self.sources, self.readings)
+            unsettled = {
+                q for key, own in self.quantities.items() if not self.judgements[key].converged for q in own
+            }
+            self.sources = reconsider(self.context, self.sources, self.readings, unsettled)
         if not self.intervals:
             self._assess(self.sources)
         return self._found(self._why(asked))

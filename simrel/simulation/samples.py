@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simrel.estimators.quantities import ROUNDING, Cure, Doubt, Floats, QuantityEstimate, ratios
+from simrel.estimators.quantities import ROUNDING, Doubt, Floats, QuantityEstimate, ratios
 from simrel.model.expressions.arithmetic import describe
 from simrel.model.expressions.ranges import YES_OR_NO
 from simrel.model.expressions.terms import (
@@ -25,7 +25,7 @@ from simrel.model.expressions.terms import (
     Outages,
     Quantity,
 )
-from simrel.simulation.adequacy import SampleAdequacy, Shortfall
+from simrel.simulation.adequacy import SampleAdequacy
 
 NO_FAILURE = "no failure of the system was seen"
 UNSEEN = 3.69  # events that can be expected where none was seen, at 95%
@@ -52,14 +52,12 @@ class Sample:
 def read(
     sample: Sample,
     quantities: Sequence[Quantity],
-    episodes: SampleAdequacy,
-    unsettled: Shortfall | None = None,
+    adequacy: SampleAdequacy,
+    warm_up: Callable[[Quantity, float], Iterable[Doubt]] = lambda quantity, value: (),
 ) -> dict[Quantity, QuantityEstimate]:
     """Each quantity's ratio of sums, with the doubts that the model and the sample raise."""
     values, errors = ratios(sample.sums, sample.weights)
-    unseen = episodes.unseen(sample.draws, sample.time, sample.events) if sample.time else None
-    shortfalls: list[tuple[Shortfall | None, Cure]] = [(unseen, "more"), (unsettled, "longer")]
-    length = episodes.typical_length or sample.time / max(1.0, sample.events)
+    length = adequacy.typical_length or sample.time / max(1.0, sample.events)
     found = {}
     for n, quantity in enumerate(quantities):
         subject, value, long_run = quantity.subject, float(values[n]), quantity.kind == "long_run"
@@ -75,10 +73,10 @@ def read(
             grain = 1 / sample.time if long_run else each / sample.runs
             reach = 1.0 if long_run else each * each if quantity.kind == "transform" else quantity.argument
         else:
-            low, high = episodes.analysis.ever.range(subject)
+            low, high = adequacy.analysis.ever.range(subject)
             limits = (low * quantity.span, high * quantity.span)
             width = high - low if high - low < math.inf else max(1.0, abs(value) / quantity.span)
-            reach = width * quantity.span
+            reach = quantity.span
             if quantity.kind == "at":
                 grain = width / sample.runs
                 trials = sample.runs if (low, high) == YES_OR_NO and _is_whole(subject) else None
@@ -87,13 +85,11 @@ def read(
             else:
                 lasts = math.inf if subject == Level("unfailed") else length
                 grain = width * min(lasts, quantity.span) / sample.runs
-        doubts = []
-        for shortfall, cure in shortfalls:
-            if shortfall and not trials:
-                size = reach * (shortfall.rate if isinstance(subject, Counted) else shortfall.share)
-                doubts.append(
-                    Doubt(shortfall.text, size, cure if shortfall.curable else "none", bounded=True)
-                )
+        doubts: list[Doubt] = []
+        if sample.time and not trials:
+            doubts += adequacy.unseen(subject, sample.draws, sample.time, sample.events)
+            doubts += [*adequacy.unmet(subject, sample.time), *warm_up(quantity, value)]
+            doubts = [replace(doubt, size=doubt.size * reach) for doubt in doubts]
         reason = None
         reached = [limit for limit in limits if math.isclose(value, limit, rel_tol=ROUNDING)]
         if reached and not errors[n].any():

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 
 from simrel.analysis.reachability import Reachability
+from simrel.estimators.differences import significant_changes
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios
 from simrel.model.expressions.terms import Counted, Expr, InState, Op, Quantity
-from simrel.simulation.adequacy import SampleAdequacy
+from simrel.simulation.adequacy import START_SHOWS, SampleAdequacy
 from simrel.simulation.samples import Sample, read
 
 FEWEST_PERIODS = 16  # of a calendar, before anything is kept
@@ -33,6 +33,7 @@ class Window:
     """What groups of histories tallied over a stretch of time, which begins at about ``start``.
 
     ``sums`` is [group, column]: the quantities, then the time that units spent in transient states.
+    ``draws`` is [group, law], or has one row for all groups.
     """
 
     start: float
@@ -51,16 +52,16 @@ class Window:
         )
 
 
-def transient(episodes: SampleAdequacy) -> Expr | None:
+def transient(adequacy: SampleAdequacy) -> Expr | None:
     """How many units are in states that they will leave for good."""
-    counts = [InState(reach.part.name, reach.transient) for reach in episodes.reaches if reach.transient]
+    counts = [InState(reach.part.name, reach.transient) for reach in adequacy.reaches if reach.transient]
     return Op("+", tuple(counts)) if len(counts) > 1 else counts[0] if counts else None
 
 
 def read_windows(
     source: str,
     quantities: Sequence[Quantity],
-    episodes: SampleAdequacy,
+    adequacy: SampleAdequacy,
     histories: int,
     kept: Window,
     compared: tuple[Window, Window],
@@ -69,26 +70,34 @@ def read_windows(
 ) -> dict[Quantity, QuantityEstimate]:
     """Read the kept window. ``compared`` are two successive windows, between which nothing should change."""
     count, time = len(quantities), float(kept.times.sum())
+    draws = kept.draws.sum(axis=0)
     sample = Sample(
-        source,
-        kept.sums[:, :count],
-        weights=kept.times,
-        runs=histories,
-        time=time,
-        events=kept.events,
-        draws=kept.draws,
+        source, kept.sums[:, :count], kept.times, runs=histories, time=time, events=kept.events, draws=draws
     )
-    unsettled = episodes.unsettled(kept.draws, histories, kept.start, time, kept.events)
-    readings = read(sample, quantities, episodes, unsettled)
-    common = [*no_long_run(episodes), *_on_the_way(episodes, kept, count)]
+    window = kept.start, kept.start + time / histories
+    drifts = _drift_of_laws(*compared, false_alarm)[[use.place for use in adequacy.uses]]
+
+    def warm_up(quantity: Quantity, value: float) -> Iterator[Doubt]:
+        subject, event_rate = quantity.subject, kept.events / time
+        if not at_rest:
+            yield from adequacy.unsettled(subject, value, draws / time, window, event_rate)
+        if drifts.any():
+            rates = draws[[use.place for use in adequacy.uses]] / time
+            sizes = np.nan_to_num(drifts * adequacy.sensitivities(subject, value, rates, event_rate))
+            yield Doubt(
+                f"{START_SHOWS}: {adequacy.uses[sizes.argmax()].label} drifts", sizes.sum(), "longer", True
+            )
+
+    readings = read(sample, quantities, adequacy, warm_up)
+    common = [*no_long_run(adequacy), *_on_the_way(adequacy, kept, count)]
     if at_rest:
         readings = {
             quantity: _at_rest(quantity, reading, histories) for quantity, reading in readings.items()
         }
     else:
-        common += _too_early(episodes, kept)
+        common += _too_early(adequacy, kept)
     own = _changes(*compared, count, false_alarm)
-    if at_rest or any(len(reach.closed) > 1 for reach in episodes.reaches):
+    if at_rest or any(len(reach.closed) > 1 for reach in adequacy.reaches):
         own = [[doubt for doubt in doubts if doubt.text != KEEPS_APART] for doubts in own]
     return {
         quantity: replace(reading, doubts=(*common, *reading.doubts, *doubts))
@@ -96,9 +105,9 @@ def read_windows(
     }
 
 
-def no_long_run(episodes: SampleAdequacy) -> Iterator[Doubt]:
+def no_long_run(adequacy: SampleAdequacy) -> Iterator[Doubt]:
     """What in the model keeps it from having one long run."""
-    for reach in episodes.reaches:
+    for reach in adequacy.reaches:
         name = reach.part.name
         if _ages_for_ever(reach):
             yield Doubt(
@@ -131,9 +140,9 @@ def _ages_for_ever(reach: Reachability) -> bool:
     return ages and (repair.kijima == 1 or repair.q >= 1)
 
 
-def _on_the_way(episodes: SampleAdequacy, kept: Window, count: int) -> Iterator[Doubt]:
+def _on_the_way(adequacy: SampleAdequacy, kept: Window, count: int) -> Iterator[Doubt]:
     if kept.sums[:, count:].any():
-        name = next(reach.part.name for reach in episodes.reaches if reach.transient)
+        name = next(reach.part.name for reach in adequacy.reaches if reach.transient)
         yield Doubt(
             f"units such as {name} end in a state that they cannot leave, and the long run begins only then, "
             f"which not all histories have reached (for the time before, {USE_A_MISSION})",
@@ -141,15 +150,25 @@ def _on_the_way(episodes: SampleAdequacy, kept: Window, count: int) -> Iterator[
         )
 
 
-def _too_early(episodes: SampleAdequacy, kept: Window) -> Iterator[Doubt]:
-    for reach in episodes.reaches:
-        periods = episodes.analysis.declared.of[reach.part.name].periods
-        ends = [first + FEWEST_PERIODS * length for length, first in periods if first is not None]
+def _too_early(adequacy: SampleAdequacy, kept: Window) -> Iterator[Doubt]:
+    for reach in adequacy.reaches:
+        periods = adequacy.analysis.declared.of[reach.part.name].periods
+        ends = [first + FEWEST_PERIODS * length for _, length, first in periods if first is not None]
         if kept.start < max(ends, default=0.0) < math.inf:
             yield Doubt(f"the histories span too few periods of {reach.part.name}'s calendar", cure="longer")
             return
-    if kept.start < episodes.longest(kept.draws):
+    if kept.start < adequacy.longest(kept.draws.sum(axis=0)):
         yield Doubt("the histories are too short for the longest times that can be drawn", cure="longer")
+
+
+def _drift_of_laws(earlier: Window, later: Window, false_alarm: float) -> Floats:
+    """For each law, the share by which the rate of its draws has changed, where that is beyond chance."""
+    laws = later.draws.shape[1]
+    if len(later.draws) < 2 or not laws:
+        return np.zeros(laws)
+    (before, first), (after, second) = (ratios(w.draws.astype(float), w.times) for w in (earlier, later))
+    drifts = significant_changes((before, first), (after, second), false_alarm)
+    return np.asarray(drifts / np.maximum(np.maximum(before, after), 1e-300))
 
 
 def _changes(earlier: Window, later: Window, count: int, false_alarm: float) -> list[list[Doubt]]:
@@ -158,13 +177,11 @@ def _changes(earlier: Window, later: Window, count: int, false_alarm: float) -> 
     if groups < 2:
         return [[] for _ in range(count)]
     (before, first), (after, second) = (ratios(w.sums[:, :count], w.times) for w in (earlier, later))
-    drift = np.abs(after - before)
-    error = np.sqrt(((second - first) ** 2).sum(axis=1) * groups / (groups - 1))
-    drifts = drift > stdtrit(groups - 1, 1 - false_alarm / (2 * count)) * error + 1e-9 * np.abs(after)
+    drift = significant_changes((before, first), (after, second), false_alarm)
     spread = np.sqrt((first * first).sum(axis=1) * (second * second).sum(axis=1))
     apart = ((first * second).sum(axis=1) > MOST_CORRELATION * spread) & (groups >= 20)
     return [
-        [Doubt(DRIFTS, float(drift[n]), "longer")] * int(drifts[n])
+        [Doubt(DRIFTS, float(drift[n]), "longer")] * bool(drift[n])
         + [Doubt(KEEPS_APART, cure="longer")] * int(apart[n])
         for n in range(count)
     ]

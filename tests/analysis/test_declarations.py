@@ -1,7 +1,6 @@
 """Every field has a role, and a rule that has none is left to plain simulation."""
 
 import dataclasses
-import math
 
 import pytest
 
@@ -73,7 +72,7 @@ def test_baselines_decline_a_made_up_rule(haunted):
 def test_nothing_is_proved_of_a_made_up_rule(haunted, chance):
     known = not chance
     everlasting, clockwork = (
-        haunted(resolved(f"fixed({life})", "fixed(1)"), chance) for life in (math.inf, 5)
+        haunted(resolved(life, "fixed(1)"), chance) for life in ("exponential(rate=0)", "fixed(5)")
     )
     assert bool(StaticAnalysis(everlasting).proven(DOWN_SHARE)) == known
     assert (StaticAnalysis(everlasting).ever.range(DOWN) == (0, 0)) == known

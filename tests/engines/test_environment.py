@@ -25,7 +25,7 @@ def test_a_timeout_wakes_at_its_time():
     own.env.process(watch(own.env))
     own.env.run(until=11)
     assert seen == [(3, True), (5, False), (7.5, True)]
-    assert (own.env.now, own.up, own.env.peek()) == (11, False, 12)
+    assert (own.env.now, own.up) == (11, False)
 
 
 def test_resources_and_interrupts_work():

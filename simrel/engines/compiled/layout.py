@@ -58,7 +58,8 @@ CLOCK = record(
     i4="leaf owner "
     "stream source "  # it draws from `stream` (+ n for its n-th crew), and last drew from `source`
     "queue man before after held_by "  # as a job; `held_by` is the crew that may resume it
-    "edge target_stream",
+    "edge target_stream "
+    "alike",  # numbers the pairs of owner's name and purpose
     u1="place tree action pace stale requested",
 )
 STREAM = record(f8="ahead", u8="salt count", i4="law", u1="ready")  # if so, `ahead` is its next time
@@ -172,8 +173,8 @@ HEADER = record(
     f8="now origin lag worn span chance",  # UPTIME's time is now − lag while up, and `worn` while down
     u8="key steady",  # a stream that has been drawn from `steady` times works one time ahead
     i8=" ".join([*STATE, *SCRATCH, *FIXED]) + " size leaves mask events requests burst loop_limit "
-    "failures outages script script_length choices",
-    i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_probes "
+    "failures outages script script_length choices signature",
+    i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_probes n_restoring "
     "n_due n_changed n_stale n_woken_groups n_busy_pools n_leavers "
     "up_node unfailed_node tally_failures tally_outages "
     "displaced stopped "  # units away from home; units in maintenance or in a changeover
@@ -191,5 +192,5 @@ TASK = record(
     u8="family stretch_salt",
     i8="mode start first count done mark stop_at max_events quota events "
     "marks n_marks values endings rows clocks scripts",  # addresses of arrays, and their lengths
-    u1="stretches running",
+    u1="stretches running signs",
 )

@@ -272,11 +272,14 @@ class Lowering:
             self._clock(FAILING, (shock.name, 0, "after"), {}, None, **clock)
 
     def _number_clocks(self) -> None:
+        alike: dict[tuple[str, str], int] = {}
         for clocks in self._clocks:
             for row, label, holder, key in clocks:
+                row["alike"] = alike.setdefault(label[::2], len(alike))
                 holder[key] = len(self.labels)
                 self.rows["clocks"].append(row)
                 self.labels.append(label)
+        self.rows.header["n_restoring"] = len(self._clocks[RESTORING])
         for u, numbers in self._transitions.items():
             self.rows["units"][u]["transitions"] = self.rows.listing("all", numbers)["all"]
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simrel.engines.compiled import layout
-from simrel.engines.compiled.image import Memory, SymbolicImage, address, new_task
+from simrel.engines.compiled.image import Image, Memory, SymbolicImage, address, new_task
 from simrel.engines.plan import Plan
 
 
@@ -30,9 +30,10 @@ class Stepper:
     with no source it is the fixed time ``drawn``. It is fresh if ``started`` equals the block's ``events``.
     """
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.image = SymbolicImage(plan)
+    def __init__(self, plan: Plan, image: Image | None = None) -> None:
+        """With an image of the caller's, each state's header gets its ``signature``."""
+        self.plan, self._signs = plan, image is not None
+        self.image = image or SymbolicImage(plan)
         self._block = self.image.block()
 
     def start(self) -> Steps:
@@ -49,7 +50,9 @@ class Stepper:
         pairs = np.zeros((count, length, 2), np.uint8)
         pairs[:, :, 0] = scripts
         probes = np.empty((count, len(self.plan.probes)))
-        task = new_task(mode=layout.FIRE, count=count, n_marks=length, values=address(probes))
+        task = new_task(
+            mode=layout.FIRE, count=count, n_marks=length, values=address(probes), signs=self._signs
+        )
         task["rows"], task["clocks"], task["scripts"] = address(states), address(clocks), address(pairs)
         self.image.call(task, self._block)
         header = self.image.header(states)[:, 0]

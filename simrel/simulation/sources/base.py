@@ -6,9 +6,10 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 from simrel.analysis.declarations import Timing, declared
+from simrel.analysis.reduction import relevant_system
 from simrel.analysis.static import StaticAnalysis
 from simrel.engines.interface import Engine, Moment, prepare
 from simrel.engines.plan import Plan, Probe
@@ -54,6 +55,7 @@ class Source(Protocol):
     events: int
     cost: float
     finished: bool
+    adequacy: SampleAdequacy
 
     @property
     def runs(self) -> int: ...
@@ -85,6 +87,7 @@ class RunContext:
     system: ResolvedSystem
     settings: Settings
     asides: dict[Quantity, str] = field(default_factory=dict)
+    split_names: set[str] = field(default_factory=set)
 
     @cached_property
     def analysis(self) -> StaticAnalysis:
@@ -108,19 +111,22 @@ class RunContext:
     def engine(self, probes: Iterable[Probe]) -> Engine:
         return prepare(Plan(self.system, tuple(probes)), self.settings.engine)
 
+    def narrowed(self, quantities: Iterable[Quantity]) -> RunContext:
+        """The context of only those records that can affect these quantities."""
+        system = relevant_system(self.analysis, {quantity.subject for quantity in quantities})
+        return self if system is self.system else RunContext(system, self.settings, self.asides)
+
     def family(self, name: str) -> int:
         return family_key(self.settings.seed, name)
 
-    def episodes(self, quantities: Iterable[Quantity], horizon: float = math.inf) -> SampleAdequacy:
-        relevant = self.analysis.relevant({quantity.subject for quantity in quantities})
-        key = frozenset(relevant), horizon
-        if key not in self._episodes:
-            uses = [(timing.owner, timing.purpose, timing.law) for timing in self.timings]
-            self._episodes[key] = SampleAdequacy(self.analysis, uses, relevant, horizon)
-        return self._episodes[key]
+    def adequacy(self, quantities: Iterable[Quantity], horizon: float = math.inf) -> SampleAdequacy:
+        key = tuple(dict.fromkeys(quantity.subject for quantity in quantities)), horizon
+        if key not in self._adequacies:
+            self._adequacies[key] = SampleAdequacy(self.analysis, *key)
+        return self._adequacies[key]
 
     @cached_property
-    def _episodes(self) -> dict[tuple[frozenset[str], float], SampleAdequacy]:
+    def _adequacies(self) -> dict[Any, SampleAdequacy]:
         return {}
 
 

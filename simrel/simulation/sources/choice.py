@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from simrel.analysis.deterministic_prefix import deterministic_prefix
 from simrel.estimators.quantities import QuantityEstimate
-from simrel.model.expressions.terms import HAS_FAILED, MTTFF, UNFAILED, Quantity
+from simrel.model.expressions.terms import HAS_FAILED, MTTFF, UNFAILED, Counted, Quantity
 from simrel.simulation.sources.base import RunContext, Source, unknown
 from simrel.simulation.sources.cycles import Cycles, may_cycle
 from simrel.simulation.sources.histories import Histories
 from simrel.simulation.sources.missions import NO_CHANCE, FirstFailures, Missions
-from simrel.simulation.sources.rarity import is_rare, serves
+from simrel.simulation.sources.rarity import is_of_the_system, may_be_rare, rare_quantities
 from simrel.simulation.sources.windows import Windows
 
 # Missions this many times shorter than others get histories of their own: they need more, and cost less.
@@ -48,33 +48,38 @@ def by_method(context: RunContext, horizons: Mapping[Quantity, float]) -> list[S
     """The one place where the method is chosen."""
     sources = plain(context, horizons)
     if context.settings.method == "rare":
-        return [new for source in sources for new in _with_splitting(context, source)]
+        rare = [[q for q in source.quantities if may_be_rare(source, q)] for source in sources]
+        others = set(horizons).difference(*rare)
+        context.asides |= dict.fromkeys(others, "it was not found to be rare, so it was not split")
+        return [
+            new
+            for source, own in zip(sources, rare, strict=True)
+            for new in _with_splitting(context, source, own)
+        ]
     return sources
 
 
 def reconsider(
-    context: RunContext, sources: list[Source], readings: Mapping[Quantity, QuantityEstimate]
+    context: RunContext,
+    sources: list[Source],
+    readings: Mapping[Quantity, QuantityEstimate],
+    unsettled: Collection[Quantity],
 ) -> list[Source]:
-    """After a round: ``auto`` begins with plain sources, and splits where they find failures to be rare."""
+    """After a round: ``auto`` begins with plain sources, and splits what is rare among the ``unsettled``."""
     if context.settings.method != "auto" or context.settings.engine != "compiled" or context.deterministic:
         return sources
     found: list[Source] = []
     for n, source in enumerate(sources):
         left = context.settings.budget - sum(other.cost for other in (*found, *sources[n:]))
-        is_open = source.name != "sure" and context.asides.keys().isdisjoint(source.quantities)
-        if is_open and left > LEAST_TO_SPLIT and is_rare(context, source, readings):
-            found += _with_splitting(context, source)
-        else:
-            found.append(source)
+        untried = {q for q in source.quantities if q in unsettled and q not in context.asides}
+        is_open = source.name != "sure" and left > LEAST_TO_SPLIT and untried
+        rare = rare_quantities(context, source, readings, untried) if is_open else []
+        found += _with_splitting(context, source, [q for q in rare if q not in context.asides])
     return found
 
 
-def _with_splitting(context: RunContext, source: Source) -> list[Source]:
-    """A plain source's successors: those that split, and a plain one for what they do not serve."""
-    served = [quantity for quantity in source.quantities if serves(quantity)]
-    if context.settings.method == "rare":
-        others = (quantity for quantity in source.quantities if not serves(quantity))
-        context.asides |= dict.fromkeys(others, "splitting serves only the system's failures and down time")
+def _with_splitting(context: RunContext, source: Source, served: list[Quantity]) -> list[Source]:
+    """A plain source's successors: those that split what is ``served``, and a plain one for the rest."""
     if not served:
         return [source]
     if len(context.system.parts) > MOST_PARTS:
@@ -85,21 +90,28 @@ def _with_splitting(context: RunContext, source: Source) -> list[Source]:
     lasting = served[0].kind == "long_run"
     # A copy ends when the importance has passed, and forgets that it failed. So first failures need runs that
     # end at them.
-    kinds = {
-        f"split {'long run' if lasting else source.name}": [q for q in served if q.subject != HAS_FAILED],
-        f"split first failures in {source.name}": [q for q in served if q.subject == HAS_FAILED],
-    }
+    kinds: dict[str, list[Quantity]] = {}
+    for q in served:
+        what = "first failures in " * (q.subject == HAS_FAILED) + "conditions in " * (not is_of_the_system(q))
+        at_a_time = q.kind == "at" and q.subject != HAS_FAILED and not isinstance(q.subject, Counted)
+        name = f"split {'points of ' * at_a_time}{what}{'long run' if lasting else source.name}"
+        kinds.setdefault(name, []).append(q)
     found = []
     for name, quantities in kinds.items():
         try:
-            found += [split(context, name, quantities)] if quantities else []
+            while name in context.split_names:  # sources must have random numbers of their own
+                name += " again"
+            context.split_names.add(name)
+            found.append(split(context, name, quantities))
             context.asides |= dict.fromkeys(quantities, "")
         except Unfit as reason:
             context.asides |= dict.fromkeys(quantities, f"{ASIDE}: {reason}")
     if not found:
         return [source]
     found[0].events, found[0].cost = found[0].events + source.events, found[0].cost + source.cost
-    if rest := [quantity for quantity in source.quantities if context.asides.get(quantity) != ""]:
+    if rest := [
+        quantity for quantity in source.quantities if not any(quantity in new.quantities for new in found)
+    ]:
         found.append(long_run(context, rest) if lasting else Missions(context, source.name, rest))
     return found
 
@@ -127,7 +139,7 @@ def long_run(context: RunContext, quantities: Sequence[Quantity]) -> Source:
         if wanted:
             return Windows(context, quantities, wanted)
         few = Histories(context, quantities, at_rest=many)
-        return many() if any(len(reach.closed) > 1 for reach in few.episodes.reaches) else few
+        return many() if any(len(reach.closed) > 1 for reach in few.adequacy.reaches) else few
 
     return Cycles(context, quantities, histories) if may_cycle(context) else histories()
 

@@ -47,7 +47,7 @@ class Cycles(Replicated):
         probes = [*(running_total(quantity.subject) for quantity in quantities), Probe("integral", ONE)]
         super().__init__(context, "cycles", quantities, probes, Batch(0, 0, 0, until="regeneration"))
         self.otherwise, self.tried = otherwise, False
-        self.episodes = context.episodes(quantities)
+        self.adequacy = context.adequacy(quantities)
         if context.deterministic:
             self.wanted = 1
 
@@ -95,5 +95,5 @@ class Cycles(Replicated):
             events=tally.events,
             draws=tally.draws,
         )
-        readings = read(sample, self.quantities, self.episodes)
+        readings = read(sample, self.quantities, self.adequacy)
         return certain(readings, NO_CHANCE) if self.context.deterministic else self._unless_cut(readings)

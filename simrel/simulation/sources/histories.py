@@ -81,8 +81,8 @@ def stretches(family: int, count: int) -> Floats:
     return np.array([0.75 + 0.5 * streams.uniform(streams.bits(key, END, 1)) for key in keys])
 
 
-def long_run_engine(context: RunContext, quantities: Sequence[Quantity], episodes: SampleAdequacy) -> Engine:
-    passing = transient(episodes)
+def long_run_engine(context: RunContext, quantities: Sequence[Quantity], adequacy: SampleAdequacy) -> Engine:
+    passing = transient(adequacy)
     subjects = [*(quantity.subject for quantity in quantities), *([passing] if passing else [])]
     return context.engine(map(running_total, subjects))
 
@@ -103,8 +103,8 @@ class Histories:
     ) -> None:
         self.at_rest = at_rest
         self.context, self.quantities, self.name, self.fewest = context, quantities, name, fewest
-        self.episodes = context.episodes(quantities)
-        self.engine = long_run_engine(context, quantities, self.episodes)
+        self.adequacy = context.adequacy(quantities)
+        self.engine = long_run_engine(context, quantities, self.adequacy)
         self.family = context.family(name)
         self.runs = next((few for units, few in FEWER_HISTORIES.items() if context.units > units), HISTORIES)
         self.histories: list[History] = []  # made late, when the memory of all lowering is free again
@@ -112,7 +112,7 @@ class Histories:
         self.events, self.cost = 0, 0.0
         self.finished = self.loops = self.idle = False
         self.progress: Position | None = None
-        self.latest = _first_time(context) * 2.0**32 if any(no_long_run(self.episodes)) else LATEST
+        self.latest = _first_time(context) * 2.0**32 if any(no_long_run(self.adequacy)) else LATEST
 
     @property
     def ready(self) -> bool:
@@ -157,7 +157,7 @@ class Histories:
         readings = read_windows(
             self.name,
             self.quantities,
-            self.episodes,
+            self.adequacy,
             histories=self.runs,
             kept=kept,
             compared=compared,
@@ -219,7 +219,7 @@ class Histories:
                 start,
                 np.array([own[n].values for own in legs]),
                 self.stretches * end - self.stretches * start,
-                np.sum([own[n].draws for own in legs], axis=0),
+                np.array([own[n].draws for own in legs]),
                 sum(own[n].events for own in legs),
             )
             for n, (start, end) in enumerate(pairwise(times))

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from simrel.analysis.episodes import shape
+from simrel.analysis.times import moments
 from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Probe
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios
@@ -62,7 +62,7 @@ class Missions(Replicated):
         if sure:
             self.wanted = 1
         else:
-            self.episodes = context.episodes(quantities, schedule.horizon)
+            self.adequacy = context.adequacy(quantities, schedule.horizon)
 
     @property
     def method(self) -> str:
@@ -78,7 +78,7 @@ class Missions(Replicated):
                 q: QuantityEstimate(float(value)) for q, value in zip(self.quantities, sums[0], strict=True)
             }
             return certain(values, NO_CHANCE)
-        # The time to the first failure is bounded by the horizon, and is not made of episodes.
+        # The time to the first failure is bounded by the horizon, and is not made of outages.
         time = 0.0 if self.brief else self.runs * self.schedule.horizon
         sample = Sample(
             self.name,
@@ -89,7 +89,7 @@ class Missions(Replicated):
             events=self.tally.events,
             draws=self.tally.draws,
         )
-        return self._unless_cut(read(sample, self.quantities, self.episodes))
+        return self._unless_cut(read(sample, self.quantities, self.adequacy))
 
 
 def _probe(quantity: Quantity) -> Probe:
@@ -104,8 +104,8 @@ class FirstFailures(Replicated):
     def __init__(self, context: RunContext) -> None:
         batch = Batch(0, 0, 0, until="failure")
         super().__init__(context, "first failures", [MTTFF], [Probe("integral", UNFAILED)], batch)
-        self.episodes = context.episodes([MTTFF])
-        self.heavy = context.analysis.outlives(lambda law: shape(law).sd == math.inf)
+        self.adequacy = context.adequacy([MTTFF])
+        self.heavy = context.analysis.outlives(lambda law: moments(law).sd == math.inf)
         if context.deterministic:
             self.wanted = 1
 
@@ -133,13 +133,14 @@ class FirstFailures(Replicated):
             sums = sums.copy()
             sums[self.runs % len(sums)] += self.broken  # time without a failure is still evidence
             doubts.append(Doubt(f"{GIVEN_UP}: the mean may be far larger, or infinite"))
-        if shortfall := self.episodes.before_failure(self.tally.draws, self.runs):
-            doubts.append(Doubt(shortfall.text, shortfall.share))
+        doubts += self.adequacy.before_failure(self.tally.draws, self.runs)
         values, errors = ratios(sums, sizes)
         value = float(values[0])
         if self.context.deterministic:
             return {MTTFF: QuantityEstimate(value, reason=NO_CHANCE)}
-        grain = (value or self.episodes.typical_length) / self.runs
+        if 0 < (time := float(sums.sum())) < math.inf:  # the chain's doubt is of the rate, its inverse
+            doubts += [replace(d, size=d.size * value * value) for d in self.adequacy.unmet(UNFAILED, time)]
+        grain = (value or self.adequacy.typical_length) / self.runs
         return {
             MTTFF: QuantityEstimate(value, self.name, errors[0], grain, (0.0, math.inf), doubts=tuple(doubts))
         }

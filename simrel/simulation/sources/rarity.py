@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 from simrel.estimators.quantities import QuantityEstimate
 from simrel.estimators.stopping import LOOSEST
@@ -18,6 +19,7 @@ from simrel.model.expressions.terms import (
     Quantity,
 )
 from simrel.simulation.sources.base import RunContext, Source
+from simrel.simulation.surrogate import Surrogate, stand_in
 
 # Splitting gets one failure for about what this many plain events cost, and more in a larger model.
 BREAK_EVEN, BREAK_EVEN_PER_UNIT = 3_000, 40
@@ -27,7 +29,7 @@ MOST_UNAVAILABILITY = 1e-3
 WHOLE = (DOWN, HAS_FAILED, UNFAILED, Failures(), Outages())
 
 
-def serves(quantity: Quantity) -> bool:
+def is_of_the_system(quantity: Quantity) -> bool:
     """Whether the quantity is made of nothing but the system's failures and outages."""
     subject = quantity.subject
     by_cause = isinstance(subject, Level) and subject.kind == "down_by"
@@ -39,24 +41,68 @@ def serves(quantity: Quantity) -> bool:
     )
 
 
-def is_rare(context: RunContext, source: Source, readings: Mapping[Quantity, QuantityEstimate]) -> bool:
-    """Whether what a plain source has seen so far says that splitting would be far quicker."""
-    settings = context.settings
+def rare_quantities(
+    context: RunContext,
+    source: Source,
+    readings: Mapping[Quantity, QuantityEstimate],
+    unsettled: Collection[Quantity],
+) -> list[Quantity]:
+    """Those for which splitting would be far quicker, by what a plain source has seen and by the chain."""
     # A curve is held to its largest value, which is as a rule its last.
-    whole = sorted(
-        (q for q in source.quantities if serves(q) and q.subject in WHOLE), key=lambda q: q.argument
-    )
-    latest = {(quantity.kind, quantity.subject): quantity for quantity in whole}
-    each = max((_events_per_failure(q, readings[q], source.cost) for q in latest.values()), default=0.0)
-    break_even = BREAK_EVEN + BREAK_EVEN_PER_UNIT * sum(part.count for part in context.system.parts)
-    if each < break_even:
+    asked = [
+        q for q in source.quantities if q in unsettled and (q.subject in WHOLE or not is_of_the_system(q))
+    ]
+    latest = {
+        (quantity.kind, quantity.subject): quantity for quantity in sorted(asked, key=lambda q: q.argument)
+    }
+    rare = {key for key, q in latest.items() if _is_rare(context, source, q, readings[q])}
+    together = any(is_of_the_system(latest[key]) for key in rare)
+    return [
+        q for q in source.quantities if (together if is_of_the_system(q) else (q.kind, q.subject) in rare)
+    ]
+
+
+def may_be_rare(source: Source, quantity: Quantity) -> bool:
+    """Before any run, for ``--method rare``."""
+    if is_of_the_system(quantity):
+        return True
+    if not (found := _chain_of(source, quantity)):
         return False
+    model, column = found
+    events = model.variance(model.jumps[:, column]) * (model.shares @ model.event_rates)
+    return bool(events > BREAK_EVEN / 10 * model.means[column] ** 2)
+
+
+def _chain_of(source: Source, quantity: Quantity) -> tuple[Surrogate, int] | None:
+    """None too for what reads the system's past, which a copy forgets."""
+    own = is_of_the_system(quantity) or stand_in(quantity.subject) == quantity.subject
+    return source.adequacy.chain_of(quantity.subject) if own else None
+
+
+def _is_rare(context: RunContext, source: Source, quantity: Quantity, reading: QuantityEstimate) -> bool:
+    settings, break_even = context.settings, BREAK_EVEN + BREAK_EVEN_PER_UNIT * context.units
+    if not settings.replications and source.cost < EVIDENCE * break_even:
+        return False
+    found, usual = _chain_of(source, quantity), 0.0
+    if not is_of_the_system(quantity):
+        if not found or not found[0].means[found[1]]:
+            return False
+        usual = found[0].usual_values[found[1]] * quantity.span
+    each = _events_per_failure(quantity, replace(reading, value=abs(reading.value - usual)), source.cost)
     if settings.replications:
-        if MTTFF in source.quantities:  # each of its runs sees a failure, if it ends
-            return each * settings.replications > settings.budget
-        return source.finished and source.cost < each / LOOSEST**2
-    needed = each * (2 / min(settings.precision, LOOSEST)) ** 2
-    return source.cost >= EVIDENCE * break_even and needed > max(WORTH_WHILE, 2 * source.cost)
+        if quantity == MTTFF:  # each of its runs sees a failure, if it ends
+            return each >= break_even and each * settings.replications > settings.budget
+        return each >= break_even and source.finished and source.cost < each / LOOSEST**2
+    worth_while = max(min(WORTH_WHILE, settings.budget / 8), 2 * source.cost)
+    if each >= break_even and each * (2 / min(settings.precision, LOOSEST)) ** 2 > worth_while:
+        return True
+    if not found or reading.trials:
+        return False
+    # What matters may come so seldom that it has yet to show.
+    model, column = found
+    affordable = worth_while / float(model.shares @ model.event_rates)
+    plain = model.time_to_meet(model.jumps[:, column], affordable)
+    return plain > affordable and model.time_to_meet(model.lasting_jumps[:, column], affordable) < plain
 
 
 def _events_per_failure(quantity: Quantity, reading: QuantityEstimate, cost: float) -> float:

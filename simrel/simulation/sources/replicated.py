@@ -14,6 +14,7 @@ from simrel.engines.interface import Batch, Ending, Engine
 from simrel.engines.plan import Probe
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, fold
 from simrel.model.expressions.terms import Quantity
+from simrel.simulation.adequacy import SampleAdequacy
 from simrel.simulation.sources.base import LOOPS, Order, RunContext, Source, unknown
 from simrel.simulation.workers import Workers
 
@@ -63,6 +64,7 @@ class Replicated:
     there.
     """
 
+    adequacy: SampleAdequacy
     enough = 256  # runs to be judged by: four times as many if they are cheap, and fewer if very long
 
     def __init__(

@@ -8,21 +8,22 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import stdtrit
 
-from simrel.analysis.episodes import FEWEST_DRAWS, shape
 from simrel.analysis.structure_function import Unfit
+from simrel.analysis.times import moments
 from simrel.engines.compiled.splitting.engine import SplittingEngine, prepared
 from simrel.engines.compiled.splitting.tables import is_smooth
 from simrel.engines.interface import Batch
 from simrel.engines.plan import Plan, Probe
+from simrel.estimators.differences import significant_changes
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios, variance
-from simrel.model.expressions.terms import MTTFF, ONE, Counted, Quantity
-from simrel.simulation.adequacy import SampleAdequacy
+from simrel.model.expressions.terms import HAS_FAILED, MTTFF, ONE, Const, Counted, Op, Quantity
+from simrel.simulation.adequacy import START_SHOWS, SampleAdequacy
 from simrel.simulation.samples import UNSEEN
 from simrel.simulation.sources.base import Order, RunContext, Source, running_total
 from simrel.simulation.sources.missions import FIRST_FAILURE, Schedule
 from simrel.simulation.sources.pilot import FEWEST_RUNS, Pilot
+from simrel.simulation.sources.rarity import is_of_the_system
 from simrel.simulation.sources.replicated import Replicated
 from simrel.simulation.warm_up import DRIFTS, no_long_run
 from simrel.simulation.workers import Workers
@@ -34,7 +35,6 @@ FEWEST_EVENTS = 300_000
 AMPLE_RUNS, AMPLE_EVENTS = 512, 3_000_000
 FALSE_ALARM = 0.002  # of drift
 MOST_FAILED = 0.3  # of the histories, before the window from which the MTTFF is found
-FAILING = ("life", "standby_life", "transition", "after")  # the times that may end in a failure
 
 FEW_FAMILIES = "too few of the split histories have failed"
 NOT_SEEN = "it was not seen even with splitting"
@@ -44,20 +44,19 @@ def split(context: RunContext, name: str, quantities: Sequence[Quantity]) -> Sou
     """The source for quantities of one kind: a mission's, the long run's, or the MTTFF. Raises Unfit."""
     if reason := context.analysis.declared.why_unknown:
         raise Unfit(reason)
-    pilot = Pilot(context)
-    relevant = context.analysis.relevant({quantity.subject for quantity in quantities})
-    ends = [t.law for t in context.timings if t.owner in relevant and t.purpose.startswith(FAILING)]
-    if not any(map(is_smooth, ends)):
+    context = context.narrowed(quantities)
+    pilot, uses = Pilot(context), context.adequacy(quantities).every_use
+    if not any(is_smooth(use.timing.law) for use in uses if use.holds_up or context.analysis.declared.moved):
         raise Unfit("no time to failure has a hazard rate")
     if quantities[0].kind != "long_run" and quantities[0] != MTTFF:
         return SplitMissions(pilot, name, quantities)
-    episodes = context.episodes(quantities)
-    if heavy := [episode.label for episode in episodes.all if episode.draws == math.inf]:
+    adequacy = context.adequacy(quantities)
+    if heavy := [use.label for use in adequacy.uses if use.draws == math.inf]:
         raise Unfit(f"{heavy[0]} has an infinite variance")
     try:
-        return _split_long_run(pilot, name, quantities, episodes)
+        return _split_long_run(pilot, name, quantities, adequacy)
     except Unfit:
-        if quantities[0] != MTTFF or context.analysis.outlives(lambda law: shape(law).sd == math.inf):
+        if quantities[0] != MTTFF or context.analysis.outlives(lambda law: moments(law).sd == math.inf):
             raise
         if not (events := pilot.events_to_failure()):
             raise
@@ -67,23 +66,42 @@ def split(context: RunContext, name: str, quantities: Sequence[Quantity]) -> Sou
 
 
 def _split_long_run(
-    pilot: Pilot, name: str, quantities: Sequence[Quantity], episodes: SampleAdequacy
+    pilot: Pilot, name: str, quantities: Sequence[Quantity], adequacy: SampleAdequacy
 ) -> Source:
     """Where the system settles long before it fails, runs need not wait for a failure."""
     context = pilot.context
-    if any(reach.transient for reach in episodes.reaches) or any(no_long_run(episodes)):
+    if any(reach.transient for reach in adequacy.reaches) or any(no_long_run(adequacy)):
         raise Unfit("the system changes for good as time goes on")
-    if pilot.regenerates():
+    if pilot.regenerates(_lasting_engine(context, quantities)):
         return SplitCycles(pilot, name, quantities)
-    curves = prepared(Plan(context.system, _lasting_probes(quantities)), math.inf)[0].curves
-    return SplitWindows(pilot, name, quantities, pilot.settling_time(episodes, curves))
+    return SplitWindows(
+        pilot, name, quantities, *pilot.warm_up(adequacy, min(context.settings.precision, TRUSTED))
+    )
 
 
-def _lasting_probes(quantities: Sequence[Quantity]) -> tuple[Probe, ...]:
-    """What is counted, then the time that it is divided by."""
-    if quantities[0] == MTTFF:
-        return FIRST_FAILURE
-    return (*(running_total(quantity.subject) for quantity in quantities), Probe("integral", ONE))
+def _lasting_engine(context: RunContext, quantities: Sequence[Quantity]) -> SplittingEngine:
+    """It tallies what is counted, then the time that this is divided by."""
+    own = [running_total(quantity.subject) for quantity in _departures(context, quantities)]
+    probes = FIRST_FAILURE if quantities[0] == MTTFF else (*own, Probe("integral", ONE))
+    return SplittingEngine(Plan(context.system, probes), brief=quantities[0] == MTTFF, skips=True)
+
+
+def _usual_value(context: RunContext, quantities: Sequence[Quantity], quantity: Quantity) -> float:
+    """That of its subject, most of the time."""
+    if is_of_the_system(quantity):
+        return 0.0
+    horizon = math.inf if quantity.kind == "long_run" else Schedule(quantities).horizon
+    found = context.adequacy(quantities, horizon).chain_of(quantity.subject)
+    return float(found[0].usual_values[found[1]]) if found else 0.0
+
+
+def _departures(context: RunContext, quantities: Sequence[Quantity]) -> list[Quantity]:
+    """The quantities less their usual values, which the copies' weights would only blur."""
+    usual = [_usual_value(context, quantities, quantity) for quantity in quantities]
+    return [
+        replace(q, subject=Op("-", (q.subject, Const(value)))) if value else q  # type: ignore[arg-type]
+        for q, value in zip(quantities, usual, strict=True)
+    ]
 
 
 class SplittingSource(Replicated):
@@ -98,14 +116,20 @@ class SplittingSource(Replicated):
         quantities: Sequence[Quantity],
         engine: SplittingEngine,
         batch: Batch,
+        horizon: float = math.inf,
     ) -> None:
-        tables, _ = prepared(engine.plan, engine.horizon)
-        self.curves, self.weight = tables.curves, tables.weight
-        super().__init__(pilot.context, name, quantities, engine.plan.probes, batch)
-        self.engine = pilot.tune(engine, batch)  # type: ignore[assignment]  # it only replicates
+        context = pilot.context
+        super().__init__(context, name, quantities, engine.plan.probes, batch)
+        self.adequacy = context.adequacy(quantities, horizon)
+        self.usual = {
+            q: _usual_value(context, quantities, q) * q.span if q != MTTFF else 0.0 for q in quantities
+        }
+        engine = pilot.steer(engine, batch, quantities, horizon * (3 if batch.stretch else 1))
+        self.engine = engine  # type: ignore[assignment]  # it only replicates
+        self.weight = prepared(engine.plan, engine.horizon)[0].weight
         self.events, self.cost = pilot.events, float(pilot.events)
-        episodes = pilot.context.episodes(quantities, engine.horizon).all
-        self.calls = [(episode.label, episode.rate) for episode in episodes if episode.gathers]
+        # The structure does not see a crew that waits for several jobs.
+        self.hastens_all = bool(engine.chain) or all(crew.start_at == 1 for crew in context.system.crews)
 
     @property
     def ready(self) -> bool:
@@ -133,7 +157,7 @@ class SplittingSource(Replicated):
         """``time`` is that of all the main histories."""
         halves = 2 * np.sqrt([variance(own) for own in errors])
         # With a handful of families the estimate may be a hundred times too low, and its error with it.
-        handful = not (halves < HANDFUL * values).any()
+        handful = not (halves < HANDFUL * np.abs(values)).any()
         readings = {
             quantity: self._reading(quantity, float(value), own, time, handful)
             for quantity, value, own in zip(self.quantities, values, errors, strict=True)
@@ -143,45 +167,45 @@ class SplittingSource(Replicated):
     def _reading(
         self, quantity: Quantity, value: float, errors: Floats, time: float, handful: bool
     ) -> QuantityEstimate:
-        counts = isinstance(quantity.subject, Counted)
-        reach = quantity.span if quantity.kind == "long_run" else time / self.runs
-        limits = (0.0, math.inf if counts else quantity.span)
+        """``value`` counts from the usual one."""
+        subject, usual = quantity.subject, self.usual[quantity]
+        counts = isinstance(subject, Counted)
+        low, high = (
+            (0.0, math.inf) if isinstance(subject, Counted) else self.context.analysis.ever.range(subject)
+        )
+        limits = (
+            (0.0, math.inf) if counts or quantity == MTTFF else (low * quantity.span, high * quantity.span)
+        )
         half = 2 * math.sqrt(variance(errors))
         doubts, grain, reason = [], float(np.abs(errors).max()), None
-        if handful or not 0 < value < math.inf:
-            reason = f"{FEW_FAMILIES if 0 < value < math.inf else NOT_SEEN}, so there is only a bound"
+        if handful or not 0 < abs(value) < math.inf:
+            reason = f"{FEW_FAMILIES if 0 < abs(value) < math.inf else NOT_SEEN}, so there is only a bound"
             if quantity == MTTFF:
                 safe = min(time, value)
                 return QuantityEstimate(
                     math.nan, self.name, doubts=(Doubt(reason),), reason=reason, survived=safe
                 )
             # The main histories are plain ones, and only they give a bound.
-            lasts = 1.0 if counts else float(self.curves.times[-1])
+            lasts = 1.0 if counts else self.adequacy.typical_length
             grain = lasts / time if quantity.kind == "long_run" else quantity.span / self.runs
+            grain *= high - low if high - low < math.inf else 1.0
             grain, errors = max(grain, half), 0.0 * errors
             doubts.append(Doubt(reason, UNSEEN * grain))
-        elif half > TRUSTED * value:
+        elif half > TRUSTED * abs(value):
             doubts.append(Doubt(f"{FEW_FAMILIES} for the interval to be trusted", half))
-        for label, rate in self.calls:
-            if rate * time < FEWEST_DRAWS:
-                # Each such wait may bring a failure, and may last as long as the time between them.
-                size = rate if counts or quantity.kind != "long_run" else 1.0
-                size *= value * value if quantity == MTTFF else reach * quantity.span
-                text = f"splitting does not hasten {label}, and about {rate * time:.2g} have come"
-                doubts.append(Doubt(text, size))
-        return QuantityEstimate(
-            min(value, limits[1]),
-            self.name,
-            errors,
-            grain,
-            limits,
-            trials=None,
-            doubts=tuple(doubts),
-            reason=reason,
-        )
+        if quantity == MTTFF:  # the chain's doubt is of the rate, its inverse
+            reach = value * value
+        elif quantity.kind == "at":
+            reach = quantity.argument if counts or subject == HAS_FAILED else 1.0
+        else:
+            reach = quantity.span ** (1 + (counts and quantity.kind == "transform"))
+        unmet = self.adequacy.unmet(subject, time, split=self.hastens_all) if time else ()
+        doubts += [replace(doubt, size=doubt.size * reach) for doubt in unmet]
+        value = min(max(value + usual, limits[0]), limits[1])
+        return QuantityEstimate(value, self.name, errors, grain, limits, doubts=tuple(doubts), reason=reason)
 
     def _lasting(self, sums: Floats) -> tuple[Floats, Floats]:
-        """Values and errors from sums [group, probe] of ``_lasting_probes``."""
+        """Values and errors from sums [group, probe] of ``_lasting_engine``."""
         if self.quantities[0] == MTTFF:
             return ratios(sums[:, 1:], sums[:, 0])
         return ratios(sums[:, :-1], sums[:, -1])
@@ -191,11 +215,10 @@ class SplitMissions(SplittingSource):
     """As ``Missions``. HAS_FAILED must be its only subject, or none of them."""
 
     def __init__(self, pilot: Pilot, name: str, quantities: Sequence[Quantity]) -> None:
-        self.schedule = schedule = Schedule(quantities)
-        horizon = schedule.horizon * (3 if schedule.batch.stretch else 1)
+        self.schedule = schedule = Schedule(_departures(pilot.context, quantities))
         plan = Plan(pilot.context.system, schedule.probes)
-        engine = SplittingEngine(plan, horizon, brief=schedule.probes == FIRST_FAILURE[:1])
-        super().__init__(pilot, name, quantities, engine, schedule.batch)
+        engine = SplittingEngine(plan, brief=schedule.probes == FIRST_FAILURE[:1], skips=True)
+        super().__init__(pilot, name, quantities, engine, schedule.batch, schedule.horizon)
 
     @property
     def method(self) -> str:
@@ -221,8 +244,7 @@ class SplitCycles(SplittingSource):
         quantities: Sequence[Quantity],
         until: Literal["regeneration", "failure"] = "regeneration",
     ) -> None:
-        plan = Plan(pilot.context.system, _lasting_probes(quantities))
-        engine = SplittingEngine(plan, math.inf, brief=quantities[0] == MTTFF)
+        engine = _lasting_engine(pilot.context, quantities)
         super().__init__(pilot, name, quantities, engine, Batch(0, 0, 0, until=until))
 
     @property
@@ -243,14 +265,13 @@ class SplitWindows(SplittingSource):
     For the MTTFF it is kept, and histories that outlast it are taken to fail at the windows' rate for ever.
     """
 
-    def __init__(self, pilot: Pilot, name: str, quantities: Sequence[Quantity], start: float) -> None:
-        self.start, self.change = start, ""
-        plan = Plan(pilot.context.system, _lasting_probes(quantities))
-        engine = SplittingEngine(plan, math.inf, brief=quantities[0] == MTTFF, even=True)
+    def __init__(
+        self, pilot: Pilot, name: str, quantities: Sequence[Quantity], start: float, draw_rates: Floats
+    ) -> None:
+        self.start, self.draw_rates, self.change = start, draw_rates, ""
+        engine = replace(_lasting_engine(pilot.context, quantities), even=True)
         if engine.brief:
-            rows = pilot.context.engine(FIRST_FAILURE).replicate(
-                Batch(pilot.family, 0, 16, (start,), until="failure")
-            )
+            rows = engine.replicate(Batch(pilot.family, 0, 16, (start,), until="failure"))
             pilot.events += rows.events
             if rows.values[:, 0, 0].mean() > MOST_FAILED:
                 raise Unfit("the system often fails before its rate of failure has settled")
@@ -270,7 +291,9 @@ class SplitWindows(SplittingSource):
         pilot.events = math.ceil(self.cost)
         try:
             if order.most > 2 * self.cost:
-                return SplitWindows(pilot, self.name, self.quantities, 2 * self.start)
+                longer = SplitWindows(pilot, self.name, self.quantities, 2 * self.start, self.draw_rates)
+                longer.enough = max(self.enough, self.runs // 2)  # which keeps the precision that was won
+                return longer.grow(replace(order, longer=False, allowance=order.most), workers)
         except Unfit:
             pass
         self.finished = True  # more of the same would only bury the doubt
@@ -286,13 +309,18 @@ class SplitWindows(SplittingSource):
             errors = errors * (1 - failed) - values * of_failed + of_lived
             values = lived + (1 - failed) * values
         readings = self._readings(values, errors, float((last - first)[:, -1].sum()))
+        drifts = significant_changes((before, early), (after, late), FALSE_ALARM) if len(sums) > 1 else values
         for n, (quantity, reading) in enumerate(readings.items()):
-            if 0 < before[n] < math.inf and 0 < after[n] < math.inf and len(sums) > 1:
+            if 0 < abs(before[n]) < math.inf and 0 < abs(after[n]) < math.inf and len(sums) > 1:
                 drift, error = float(after[n] - before[n]), math.sqrt(variance(late[n] - early[n]))
                 self.change = (
                     f" (it changes by {-drift / after[n]:.1%} ± {2 * error / after[n]:.1%} from there on)"
                 )
-                limit = stdtrit(len(sums) - 1, 1 - FALSE_ALARM / (2 * len(values))) * error
-                if abs(drift) > limit and not reading.doubts:
-                    readings[quantity] = replace(reading, doubts=(Doubt(DRIFTS, abs(drift), "longer"),))
+                if drifts[n] and all(doubt.bounded for doubt in reading.doubts):
+                    reading = replace(reading, doubts=(*reading.doubts, Doubt(DRIFTS, abs(drift), "longer")))
+            left = self.adequacy.share_unsettled(
+                quantity.subject, self.draw_rates, (self.start, 4 * self.start)
+            )
+            doubt = Doubt(START_SHOWS, float(np.nan_to_num(left * abs(values[n]))), "longer", bounded=True)
+            readings[quantity] = replace(reading, doubts=(*reading.doubts, doubt))
         return readings

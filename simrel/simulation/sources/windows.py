@@ -49,6 +49,7 @@ class Windows:
         self.context, self.quantities, self.wanted = context, quantities, wanted
         fewest = HISTORIES * min(AMPLE, max(SHORTEST, EVENTS_IN_ALL / wanted))
         self.trial = Histories(context, quantities, "trial histories", fewest)
+        self.adequacy = self.trial.adequacy
         self.stretches = stretches(context.family(self.name), min(wanted, MOST_GROUPS))
         self.events, self.cost, self.finished, self.loops = 0, 0.0, False, False
         self.time = self.each = 0.0  # of one history, and its events
@@ -91,15 +92,14 @@ class Windows:
         runs, sums, draws, events = (np.array(column) for column in zip(*self.groups, strict=True))
         quarter = runs * self.stretches[: len(runs)] * self.length / 4
         # Draws are counted over whole histories. Those of the start must not pass for later ones.
-        kept_draws = np.maximum(0, draws.sum(axis=0) - self.runs * self.first_draws) // 2
+        kept_draws = np.maximum(0, draws.sum(axis=0, keepdims=True) - self.runs * self.first_draws) // 2
         earlier = Window(self.length / 4, sums[:, 1] - sums[:, 0], quarter, kept_draws // 2, events.sum() / 4)
         kept = Window(self.length / 2, sums[:, 2] - sums[:, 1], 2 * quarter, kept_draws, events.sum() / 2)
         at_rest = bool(self.trial.progress and self.trial.progress.at_rest)
-        episodes = self.trial.episodes
         return read_windows(
             self.name,
             self.quantities,
-            episodes,
+            self.adequacy,
             histories=self.runs,
             kept=kept,
             compared=(earlier, kept),
@@ -124,7 +124,7 @@ class Windows:
     def _too_short(self, readings: dict[Quantity, QuantityEstimate], shrinks: float) -> bool:
         """Whether a doubt that length would cure matters once the errors have shrunk by this factor."""
         hopeless = any(doubt.cure == "none" for reading in readings.values() for doubt in reading.doubts)
-        if hopeless and not any(reach.transient for reach in self.trial.episodes.reaches):
+        if hopeless and not any(reach.transient for reach in self.adequacy.reaches):
             return False
         return any(
             doubt.cure == "longer"

@@ -24,6 +24,7 @@ from simrel.engines.compiled.kernel.draws import GAMMA, mix, uniform
 from simrel.engines.compiled.kernel.events import begin, handle
 from simrel.engines.compiled.kernel.histories import CUT, DONE, IDLE, STOPPED, advance, replication_key, reset
 from simrel.engines.compiled.kernel.reading import clear_tallies, read_probes
+from simrel.engines.compiled.kernel.signature import discrete_state
 from simrel.engines.compiled.layout import ADVANCE, BAD_SPEED, BEGIN, FIRE, NONE, REPLICATE, RESET, TAKE
 
 
@@ -79,6 +80,8 @@ def _fire(w: StateBlock, task: Task) -> int:
         gather(w)
         if w.bad_clock != NONE:
             return BAD_SPEED
+        if task.signs:
+            w.signature = discrete_state(w)
         read_probes(w, 0.0, task.values + 8 * row * w.n_probes)
         copy_bytes(state, address_of(w), w.size)
     return DONE

@@ -15,7 +15,9 @@ from simrel.engines.compiled.image import address
 from simrel.engines.compiled.kernel.splitting import records
 from simrel.engines.compiled.layout import LINE
 from simrel.engines.compiled.records import aligned
-from simrel.engines.compiled.splitting.tables import ImportanceTables
+from simrel.engines.compiled.records import records as as_records
+from simrel.engines.compiled.splitting.structure import ImportanceTables
+from simrel.engines.compiled.splitting.tables import SplittingTables, StateLevels
 from simrel.engines.interface import Batch, Ending, Rows
 from simrel.engines.plan import Plan
 
@@ -35,7 +37,7 @@ class Effort(NamedTuple):
 class Workspace(threading.local):
     """One thread's stack of blocks, and its memory of importances, which changes no result."""
 
-    def __init__(self, tables: ImportanceTables) -> None:
+    def __init__(self, tables: SplittingTables) -> None:
         image, fields = tables.image, tables.fields
         lanes, entry = fields["lanes"], fields["entry_size"]
         entries = min(MOST_ENTRIES, 1 << max(8, (CACHE_BYTES // entry).bit_length() - 1))
@@ -44,9 +46,9 @@ class Workspace(threading.local):
         self.stack = aligned(records.DEEPEST * stride).reshape(-1, stride)
         self.stack[0, : image.total] = image.start
         self.arrays: dict[str, Any] = {
+            **{name: as_records(dtype, tables.rows[name]) for name, dtype in records.ARRAYS.items()},
             **{name: np.empty((size, lanes)) for name, size in zip(records.LANES, rows, strict=True)},
             "frames": np.zeros(records.DEEPEST, records.FRAME),
-            "members": tables.arrays["members"].copy(),
             "keys": np.zeros(entries, np.int64),
             "entries": np.empty((entries, entry), np.uint8),
             "assessments": np.empty((records.DEEPEST, entry), np.uint8),
@@ -61,27 +63,32 @@ class Workspace(threading.local):
 
 
 @lru_cache(maxsize=4)
-def prepared(plan: Plan, horizon: float) -> tuple[ImportanceTables, Workspace]:
-    """Raises Unfit if the system's structure cannot be read."""
-    tables = ImportanceTables(plan, horizon)
+def prepared(plan: Plan, horizon: float | None) -> tuple[SplittingTables, Workspace]:
+    """With a horizon the structure steers too. That raises Unfit if the structure cannot be read."""
+    tables = SplittingTables(plan) if horizon is None else ImportanceTables(plan, horizon)
     return tables, Workspace(tables)
 
 
 @dataclass(frozen=True)
 class SplittingEngine:
-    """Its rows have the same expected values as the compiled engine's, for any ``horizon`` and ``reference``.
+    """Runs replications whose rows have the same expected values as plain ones, whatever the levels.
 
-    A state's level is ``steepness`` times the doublings by which its importance exceeds ``reference``.
-    ``brief`` histories end at the first failure, whatever else ends them. With ``even`` each replication
-    stretches its marks by 0.75 to 1.25, so that no period is always cut alike.
+    A state's level is the higher of two. By ``chain`` it is that state's, less ``lowered``. By structure, if
+    there is a ``horizon``, it is ``steepness`` times the doublings by which the importance exceeds
+    ``reference``. Vacations that change nothing are left out if it ``skips``. ``brief`` histories end at the
+    first failure, whatever else ends them. With ``even`` each replication stretches its marks by 0.75 to
+    1.25, so that no period is always cut alike.
     """
 
     plan: Plan
-    horizon: float
+    horizon: float | None = None
     reference: int = NO_SPLITTING
     steepness: float = 1.0
     brief: bool = False
     even: bool = False
+    chain: StateLevels | None = None
+    lowered: int = 0
+    skips: bool = False
 
     def replicate(self, batch: Batch, stop: Callable[[], bool] | None = None) -> Rows:
         return self.split(batch, stop)[0]
@@ -115,8 +122,13 @@ class SplittingEngine:
             "steepness": self.steepness,
             "values": address(values),
             "endings": address(endings),
+            "idles": self.skips and any(track["idles"] for track in tables.rows["tracks"]),
         }.items():
             task[name] = value
+        if chain := self.chain:
+            task["chain_keys"], task["chain_levels"] = address(chain.keys), address(chain.levels)
+            task["n_bins"], task["n_keys"], task["chain_width"] = chain.levels.shape
+            task["first_bin"], task["lowered"], task["first_track"] = chain.first_bin, self.lowered, 0
         while tables.image.call(task, space.stack[0], "splitting.runs") == Ending.CUT:
             if stop is not None and stop():
                 task["max_events"] = 0

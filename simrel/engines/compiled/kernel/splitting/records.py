@@ -32,7 +32,8 @@ USE = record(f8="typical rate", i4="curves bands", u1="smooth heavy final")
 # `move` is what the clock does, or NONE. If it is `chancy`, its event may draw a rare outcome. In a trial of
 # that event, each of the first `leaning` choices is a yes with the chance `lean`, and the others are even.
 # A life that has a `youth` takes over from cold standby as new. Until that age its move is the next one.
-TRACK = record(f8="lean youth", i4="move leaning", u1="chancy")
+# A vacation that `idles` stands still while no job waits.
+TRACK = record(f8="lean youth", i4="move leaning", u1="chancy idles")
 # `jobs` lists the clocks that keep a unit down, and `job` is the use and the curve of the one that runs.
 # A unit that is past its youth is `seasoned`, and goes by the curves of the state after `home`.
 MEMBER = record(i4="jobs jobs_end job", u1="final has_youth seasoned sets_speed")
@@ -47,7 +48,8 @@ FRAME = record(
     f8="clones "  # that are yet to be made, with floors above `below`
     "first alarm end "  # when the next clock runs out, when a job grows old, and where the scan ends
     "gap done",  # the hazard to the next copy, and that of the clock `cursor` which has been passed
-    i8="stage level floor below mark cursor clock",
+    i8="stage level floor below mark cursor clock "
+    "entry",  # the address of its state's levels in the chain, or 0,
 )
 
 ARRAYS = {
@@ -66,14 +68,15 @@ LANES = ("spreads", "fewer", "worth", "reach", "slopes", "blocked", "gains")
 
 STEADY_MARKS, EXPONENTIAL_MARKS, UNIFORM_MARKS = range(3)
 SPLIT = record(
-    f8="background stretch steepness",
+    f8="background stretch steepness first_bin",
     u8="family stretch_salt counter",
     i8=" ".join([*ARRAYS, *LANES]) + " curves weights numbers alike "
     "lanes n_counts n_branches n_moves n_pool_curves root first_track "
     "keys entries entry_size key_mask "  # the importances of the states that have been met
     "assessments "  # the entry of each history on the stack
+    "chain_keys chain_levels n_keys n_bins chain_width lowered "  # see StateLevels
     "stride depth script script_length reference "
     "start first count done marks n_marks stretches values endings "
     "max_events most_in_all quota spent events own_events copies hits",
-    u1="running in_cycles brief",  # histories end at a regeneration; at a system failure
+    u1="by_structure idles running in_cycles brief",  # histories end at a regeneration; at a system failure
 )

@@ -60,6 +60,14 @@ from simrel.engines.compiled.kernel.splitting.ages import (
     redraw,
     runs,
 )
+from simrel.engines.compiled.kernel.splitting.chain import (
+    AFTER,
+    OWN,
+    WORST,
+    chain_level,
+    look_up,
+    rest_idle_vacations,
+)
 from simrel.engines.compiled.kernel.splitting.importance import assess
 from simrel.engines.compiled.kernel.splitting.records import (
     ARRIVE,
@@ -105,38 +113,8 @@ def _push(w: StateBlock, g: Split, below: int, level: int) -> StateBlock:
     height = _power(below) + next_uniform(g) * (_power(level) - _power(below))
     copy.key = mix(~g.counter)
     frame.floor = min((bits_of(height) >> 52) - 1022, level)
-    frame.level, frame.mark, frame.clones = level, parent.mark, 0.0
+    frame.level, frame.mark, frame.clones, frame.entry = level, parent.mark, 0.0, parent.entry
     return copy
-
-
-@rule
-def _settle(w: StateBlock, g: Split, frame: Frame, share: float) -> None:
-    """Take the level of the state that has been reached, and make this share of the clones for a rise."""
-    entry = assess(w, g, frame)
-    level = _level(g, as_bytes(entry)[0])
-    if not w.up:  # an outage may outlast its causes, as when a switch keeps repaired units out of service
-        level = max(level, frame.level)
-    if level < frame.floor:
-        frame.stage = LEAVE
-        return
-    copy_bytes(_assessment(g), entry, g.entry_size)
-    if level > frame.level and share > 0.0:
-        frame.below = frame.level
-        frame.clones = np.floor(share * (_power(level - frame.level) - 1.0) + next_uniform(g))
-    frame.level, frame.stage = level, ARRIVE
-
-
-@hot
-def _foreseen(w: StateBlock, g: Split, c: int, ago: float) -> int:
-    """The level that a clock's firing is taken to lead to, if copies are spawned from its hazard; else 0.
-
-    It must be the same for the whole of a scan and the event at its end. The scan began this long ``ago``.
-    """
-    move, clock = track_at(g, c).move, clock_at(w, c)
-    if move == NONE or not runs(w, clock) or not use_at(g, law_of(w, clock)).smooth:
-        return 0
-    move += int(is_young(w, g, c, ago))
-    return _level(g, as_bytes(_assessment(g))[1 + move]) if 0.0 < factor_of(w, clock) < math.inf else 0
 
 
 @rule
@@ -150,12 +128,59 @@ def _score(w: StateBlock, g: Split, frame: Frame, how: int, mark: int, factor: f
 
 
 @rule
-def _arrive(w: StateBlock, g: Split, frame: Frame) -> None:
-    """Score what the last event counted, and see whether the history is at its end."""
+def _score_counts(w: StateBlock, g: Split, frame: Frame) -> None:
     _score(w, g, frame, COUNT, frame.mark, 1.0)
-    g.hits += int(not w.up and frame.floor > 0)
     for p in range(w.n_probes):
         node_at(w, probe_at(w, p).node).count = 0.0
+
+
+@rule
+def _settle(w: StateBlock, g: Split, frame: Frame, share: float) -> None:
+    """Take the level of the state that has been reached, and make this share of the clones for a rise."""
+    level, frame.alarm = 0, math.inf
+    if g.idles:
+        rest_idle_vacations(w, g)
+    if g.by_structure:
+        copy_bytes(_assessment(g), assess(w, g, frame), g.entry_size)
+        level = _level(g, as_bytes(_assessment(g))[0])
+        if not w.up:  # an outage may outlast its causes, as when a switch keeps repaired units out of service
+            level = max(level, frame.level)
+    if g.n_keys:
+        look_up(w, g, frame)
+        level = max(level, chain_level(g, frame, OWN))
+        if not frame.entry and (not g.by_structure or earliest(w) <= w.now):  # nothing is known of the state
+            level = max(level, frame.level)
+    if level < frame.level and frame.stage == FIRE:  # what the event counted is scored at the higher level
+        _score_counts(w, g, frame)
+    if level < frame.floor:
+        frame.stage = LEAVE
+        return
+    if level > frame.level and share > 0.0:
+        frame.below = frame.level
+        frame.clones = np.floor(share * (_power(level - frame.level) - 1.0) + next_uniform(g))
+    frame.level, frame.stage = level, ARRIVE
+
+
+@hot
+def _foreseen(w: StateBlock, g: Split, frame: Frame, c: int, ago: float) -> int:
+    """The level that a clock's firing is taken to lead to, if copies are spawned from its hazard; else 0.
+
+    It must be the same for the whole of a scan and the event at its end. The scan began this long ``ago``.
+    """
+    move, clock = track_at(g, c).move, clock_at(w, c)
+    level = chain_level(g, frame, AFTER + clock.alike)
+    if not (level or move != NONE) or not runs(w, clock) or not use_at(g, law_of(w, clock)).smooth:
+        return 0
+    if move != NONE:
+        level = max(level, _level(g, as_bytes(_assessment(g))[1 + move + int(is_young(w, g, c, ago))]))
+    return level if 0.0 < factor_of(w, clock) < math.inf else 0
+
+
+@rule
+def _arrive(w: StateBlock, g: Split, frame: Frame) -> None:
+    """Score what the last event counted, and see whether the history is at its end."""
+    _score_counts(w, g, frame)
+    g.hits += int(not w.up and frame.floor > 0)
     frame.stage = PLAN
     renewed = g.in_cycles and not w.displaced and w.moved and w.may_regenerate
     if (renewed and regenerated(w)) or (g.brief and w.failed):
@@ -181,7 +206,7 @@ def _spawn(w: StateBlock, g: Split, frame: Frame) -> bool:
     length = frame.end - w.now
     while frame.cursor < w.n_clocks:
         c = frame.cursor
-        level = _foreseen(w, g, c, 0.0)
+        level = _foreseen(w, g, frame, c, 0.0)
         if level > frame.level:
             clock, clones = clock_at(w, c), _power(level - frame.level) - 1.0
             n, factor = law_of(w, clock), factor_of(w, clock)
@@ -229,6 +254,7 @@ def _try_outcome(w: StateBlock, g: Split, frame: Frame) -> int:
     g.copies -= 1
     copy = _push(w, g, frame.level, frame.level)
     trial = frame_at(g, g.depth)
+    trial.stage = TRY
     copy.script, copy.script_length = g.script, g.script_length + track.leaning
     copy.choices, copy.chance = 0, 1.0
     handle(copy, frame.clock)
@@ -256,18 +282,20 @@ def _go_on(w: StateBlock, g: Split, frame: Frame, mark: float) -> None:
         if frame.end > before:
             clock = clock_at(w, c)
             clock.place = clock.tree
-            frame.level = max(frame.level, _foreseen(w, g, c, w.now - before))
+            frame.level = max(frame.level, _foreseen(w, g, frame, c, w.now - before))
             clock.place = OFF
         _begin_event(w, g, frame, c)
         return
     w.now = frame.end
     _score(w, g, frame, INTEGRAL, frame.mark, w.now - before)
-    if frame.end == frame.alarm:
+    if frame.end == frame.alarm and frame.end < mark - w.origin:
         _settle(w, g, frame, 1.0)
     else:
         _score(w, g, frame, VALUE, frame.mark, 1.0)
         frame.mark += 1
         frame.stage = PLAN if frame.mark < g.n_marks else LEAVE
+        if frame.stage == PLAN and g.n_bins > 1:
+            _settle(w, g, frame, 1.0)
 
 
 @rule
@@ -300,7 +328,8 @@ def _step(w: StateBlock, g: Split, frame: Frame) -> int:
             frame.end = max(min(frame.first, frame.alarm, mark - w.origin), w.now)
             if frame.end == math.inf:
                 return IDLE
-            if frame.end > w.now and _level(g, as_bytes(_assessment(g))[1 + g.n_moves]) > frame.level:
+            worst = _level(g, as_bytes(_assessment(g))[1 + g.n_moves]) if g.by_structure else 0
+            if frame.end > w.now and max(worst, chain_level(g, frame, WORST)) > frame.level:
                 frame.stage, frame.cursor = SCAN, g.first_track
                 frame.done, frame.gap = 0.0, -math.log(next_uniform(g))
         if frame.stage == PLAN or not _spawn(w, g, frame):
@@ -320,7 +349,7 @@ def _begin(w: StateBlock, g: Split) -> None:
     g.own_events += 1
     frame = frame_at(g, 0)
     frame.level = frame.floor = frame.mark = 0
-    frame.clones = 0.0
+    frame.clones, frame.stage, frame.entry = 0.0, ARRIVE, 0
     _settle(w, g, frame, 1.0)
 
 

@@ -1,0 +1,117 @@
+"""Random Markov models of highly reliable systems, over all rules, with rates up to 1e4 apart."""
+
+import random
+
+
+class Builder:
+    """Draws a scenario of one to three blocks in series. Each block is a group of redundant units."""
+
+    def __init__(self, seed):
+        self.random = random.Random(seed)
+        self.scenario = {key: {} for key in ("components", "crews", "standby", "spares", "shocks")}
+        self.life = self.between(1e3, 1e5)
+
+    def between(self, low, high):
+        return low * (high / low) ** self.random.random()
+
+    def maybe(self, chance):
+        return self.random.random() < chance
+
+    def exponential(self, low, high):
+        return f"exponential(mean={self.between(low, high):.3g})"
+
+    def lifetime(self):
+        return self.exponential(self.life, 100 * self.life)
+
+    def job(self):
+        return self.exponential(0.1, 1000) if self.maybe(0.3) else self.exponential(1, 30)
+
+    def crew(self):
+        crews = self.scenario["crews"]
+        if crews and self.maybe(0.5):
+            return self.random.choice(list(crews))
+        name = f"crew{len(crews)}"
+        crew = crews[name] = {"size": self.random.choice([1, 1, 2])}
+        if self.maybe(0.3):
+            crew |= {"vacation": self.job(), "vacation_policy": self.random.choice(["single", "multiple"])}
+        elif self.maybe(0.15):
+            self.scenario["components"][f"{name}_crane"] = {"life": self.lifetime(), "repair": self.job()}
+            crew["speed"] = f"{name}_crane"
+        elif self.maybe(0.1):
+            crew["start_at"] = 2
+        if self.maybe(0.2):
+            crew["preempt"] = "resume"
+        return name
+
+    def plain(self, name, count):
+        unit = {"count": count, "life": self.lifetime(), "repair": self.job()}
+        if self.maybe(0.6):
+            unit |= {"crew": self.crew(), "priority": self.random.randint(1, 2)}
+        if self.maybe(0.25):
+            self.scenario["spares"][f"{name}_kit"] = {
+                "stock": self.random.randint(1, 3),
+                "lead_time": self.exponential(10, self.life),
+            }
+            unit["spare"] = f"{name}_kit"
+        if self.maybe(0.1):
+            unit["delay"] = self.job()
+        if self.maybe(0.15):
+            unit["speed"] = f"{self.between(1, 100):.3g}^down({name})"
+        if self.maybe(0.05):
+            unit |= {"replace_at": 2, "replacement": self.job()}
+        return unit
+
+    def graph(self, name, count):
+        rare = round(self.between(1e-4, 0.3), 6)
+        crew = {"crew": self.crew()} if self.maybe(0.6) else {}
+        if self.maybe(0.5):
+            up, ways = ["good"], [("good", {"failed": 1 - rare, "wrecked": rare}, self.lifetime(), {})]
+            ways += [("wrecked", "good", self.exponential(30, 3000), crew)]
+        else:
+            up, ways = ["good", "worn"], [("good", {"worn": 1 - rare, "failed": rare}, self.lifetime(), {})]
+            ways += [("worn", "failed", self.exponential(self.life / 100, 100 * self.life), {})]
+            ways += [("worn", "good", self.job(), crew)] * self.maybe(0.5)
+        ways += [("failed", "good", self.job(), crew)]
+        transitions = [{"from": a, "to": b, "after": law, **more} for a, b, law, more in ways]
+        return {"count": count, "start": "good", "up": up, "transitions": transitions}
+
+    def block(self, name):
+        """Adds its components, and returns its condition."""
+        components = self.scenario["components"]
+        counts = self.random.choice([[1], [2], [2], [3], [3], [1, 1], [1, 1], [2, 1]])
+        names = [f"{name}{n}" for n in range(len(counts))]
+        for own, count in zip(names, counts, strict=True):
+            components[own] = self.graph(own, count) if self.maybe(0.25) else self.plain(own, count)
+        needed = 2 if sum(counts) == 3 and self.maybe(0.3) else 1
+        if self.maybe(0.15):
+            shock = {"after": self.exponential(10 * self.life, 1e4 * self.life), "hits": names}
+            self.scenario["shocks"][f"{name}_shock"] = shock | {
+                "probability": round(self.between(0.01, 1), 3)
+            }
+        if sum(counts) == 1 or self.maybe(0.55):
+            return f"{' + '.join(names)} >= {needed}"
+        group = self.scenario["standby"][name] = {"units": names, "active": needed}
+        group["switch_back"] = self.maybe(0.3)
+        if self.maybe(0.3):
+            group["switch_success"] = 1 - round(self.between(1e-4, 0.1), 5)
+        if self.maybe(0.2):
+            group["switch_time"] = self.exponential(0.001, 1)
+        if self.maybe(0.2):
+            components[f"{name}_switch"] = {"life": self.lifetime(), "repair": self.job()}
+            group["switch"] = f"{name}_switch"
+        for own in names:
+            components[own]["dormancy"] = self.random.choice([0, 0, 0.1, 1])
+        return f"{name} >= {needed}"
+
+    def build(self):
+        blocks = [self.block(name) for name in "abc"[: self.random.choice([1, 1, 2, 2, 3])]]
+        system = {"up": " and ".join(blocks), "when_down": self.random.choice(["run", "run", "pause"])}
+        measures = ["unavailability"] * 4 + ["failure_frequency", "mttff", "mttff"]
+        measures += [f"unavailability({self.life:.3g})", f"1 - reliability({self.life:.3g})"]
+        measures += [f"probability(stock({shelf}) == 0)" for shelf in self.scenario["spares"]]
+        return self.scenario | {"system": system}, self.random.choice(measures)
+
+
+def scenario(seed):
+    """A scenario's keys, and a measure to ask of it."""
+    return Builder(seed).build()

@@ -1,0 +1,83 @@
+"""Smaller systems that stand for a large one: exactly, for some measures, or roughly."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from simrel.analysis.declarations import declared, names_read
+from simrel.analysis.static import StaticAnalysis
+from simrel.model.expressions.arithmetic import leaves, substituted
+from simrel.model.expressions.terms import ONE, Const, Counted, Expr, Failures, InState, Level, Rises
+from simrel.model.system import RECORDS, ResolvedSystem
+
+
+def _keeping(system: ResolvedSystem, names: set[str], up: Expr) -> ResolvedSystem:
+    kept = {field: tuple(x for x in getattr(system, field) if x.name in names) for field in RECORDS}
+    return replace(system, up=up, **kept)
+
+
+def relevant_system(analysis: StaticAnalysis, subjects: Iterable[Expr | Counted]) -> ResolvedSystem:
+    """The system without the records that cannot affect these subjects. It gives them the same law."""
+    system, subjects = analysis.system, list(subjects)
+    names = analysis.relevant(subjects)
+    # Any unit in maintenance keeps an outage planned, and any record may be asked for its share.
+    causes = {subject.cause for subject in subjects if isinstance(subject, Failures) and subject.cause}
+    levels = [leaf for subject in subjects if not isinstance(subject, Counted) for leaf in leaves(subject)]
+    causes |= {leaf.name for leaf in levels if isinstance(leaf, Level) and leaf.kind == "down_by"}
+    planned = "" in names and analysis.declared.has_stops
+    if planned or not causes <= names or names >= analysis.declared.of.keys():
+        return system
+    found = _keeping(system, names, system.up if "" in names else ONE)
+    return found if found.parts else system
+
+
+def part_of_system(
+    analysis: StaticAnalysis, first: Iterable[str], most: int
+) -> tuple[ResolvedSystem, Callable[[Expr | Counted], Expr | Counted | None]]:
+    """A system of ``most`` components or fewer, and what a subject becomes in it, or None.
+
+    It has as many of ``first`` as fit, with all that they depend on. Other components stay as new.
+    """
+    system, reaches = analysis.system, analysis.reaches
+    needs: dict[str, set[str]] = defaultdict(set)
+    for own in declared(system):
+        needs[own.name].update(own.writes, *map(names_read, own.reads))
+        for other in own.writes if own.name not in reaches else ():
+            needs[other].add(own.name)
+    kept: set[str] = set()
+    for name in first:
+        more, stack = {name}, [name]
+        while stack and len(more) <= 4 * most:
+            fresh = needs[stack.pop()] - more - kept
+            more |= fresh
+            stack += fresh
+        if not stack and len((kept | more) & reaches.keys()) <= most:
+            kept |= more
+
+    def as_new(leaf: Expr) -> Expr:
+        if not isinstance(leaf, InState | Level) or {"", *kept}.issuperset(names_read(leaf)):
+            return leaf
+        if isinstance(leaf, InState):
+            part = reaches[leaf.part].part
+            return Const(float(part.count * (part.kind.start in leaf.states)))
+        return Const(analysis.start.range(leaf)[leaf.kind in ("serving", "stock")])
+
+    def translated(subject: Expr | Counted) -> Expr | Counted | None:
+        if isinstance(subject, Rises):
+            return Rises(substituted(subject.condition, as_new))
+        if isinstance(subject, Counted):
+            return subject if {"", *kept}.issuperset(names_read(subject)) else None
+        return substituted(subject, as_new)
+
+    return _keeping(system, kept, substituted(system.up, as_new)), translated
+
+
+def idle_vacationers(system: ResolvedSystem) -> set[str]:
+    """The crews whose vacations need not be followed while no job waits: a return would change nothing."""
+    read = {name for own in declared(system) for subject in own.reads for name in names_read(subject)}
+    endless = [
+        crew for crew in system.crews if crew.multiple_vacations and crew.vacation and crew.vacation.rate
+    ]
+    return {crew.name for crew in endless} - read - declared(system).moved

@@ -1,0 +1,272 @@
+"""A Markov chain that stands for a model, found by firing the engine's clocks as if each were exponential.
+
+The likeliest states are explored first, and so is any in which a count takes a value that it has not had.
+That reaches an empty shelf, or a group with all units down, among many likelier states.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simrel.analysis.declarations import Timing
+from simrel.analysis.times import mean_rate
+from simrel.engines.compiled import layout
+from simrel.engines.compiled.image import Image, Memory
+from simrel.engines.compiled.records import Row
+from simrel.engines.compiled.symbolic import Stepper
+from simrel.engines.plan import Plan
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+MOST_WAVES, SMALLEST_WAVE = 200, 32
+MOST_BYTES = 100_000_000  # of the states that wait
+MOST_CHOICES, MOST_HITS = 6, 10  # of one event that are all tried; beyond that, only how many come out yes
+LONGEST_BURST = 50  # of events at one instant, beyond one for each clock
+FAILED = 0x5851F42D4C957F2D  # sets apart the states that a first failure has led to
+
+
+class MeanImage(Image):
+    """Every time is drawn as its mean, and nothing ages."""
+
+    def __init__(self, plan: Plan, horizon: float) -> None:
+        self.horizon = horizon
+        self._renewed = {part.name: part.kind.preventive for part in plan.system.parts}
+        super().__init__(plan)
+        self.fixed["parts"]["kijima"] = 0
+
+    def _law(self, timing: Timing) -> Row:
+        renewal = self._renewed.get(timing.owner) if timing.state else None
+        rate = mean_rate(
+            timing.law, min(self.horizon, (renewal and (renewal.age or renewal.every)) or math.inf)
+        )
+        return {"kind": layout.CONSTANT, "shift": 1 / rate if rate else math.inf}
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The explored states, the first of which is the start, and the steps between them.
+
+    A step to a state that was not explored is ``lost``. If it restores, it leads back to where its source was
+    first reached from. Otherwise it leads nowhere.
+    """
+
+    keys: Ints  # as in kernel/signature.py
+    values: Floats  # [state, probe]
+    sources: Ints
+    targets: Ints
+    rates: Floats
+    counts: Floats  # [step, probe]
+    alike: Ints  # of the clock that fires, or NONE
+    laws: Ints  # its place among the plan's timings, or NONE
+    lost: NDArray[np.bool_]
+    kinds: int  # of clock that are not alike
+
+
+class Exploration:
+    """The plan's last probe counts system failures. With ``until_failure`` one leads back to the start."""
+
+    def __init__(self, plan: Plan, horizon: float, until_failure: bool) -> None:
+        self.image = image = MeanImage(plan, horizon)
+        self.stepper, self.until_failure = Stepper(plan, image), until_failure
+        self._counted = np.array([probe.how == "count" for probe in plan.probes])
+        clocks = image.view(image.start, "clocks")
+        self._alike, self._in_uptime = clocks["alike"].astype(np.int64), clocks["tree"] == layout.UPTIME
+        self._laws = np.append(image.view(image.start, "streams")["law"], layout.NONE)
+        self._periods = np.array([self._period(owner, purpose) for owner, _, purpose in image.labels])
+        self._numbers: dict[int, int] = {}
+        self._values: list[Floats] = []
+        self._parents: list[int] = []
+        self._waiting: dict[int, Memory] = {}
+        self._novel: list[int] = []
+        self._features: set[int] = set()
+        self._expanded: list[int] = []
+        self._steps: list[tuple[Any, ...]] = []
+        self.work = 0.0  # bytes of state that were stepped
+        first = image.start[None, : image.size]
+        _, rows, chances, probes = self._fire(first, np.array([layout.NONE]))
+        likeliest = [int(chances.argmax())] if len(rows) else []
+        self._register(rows[likeliest], probes[likeliest], np.zeros(len(likeliest), np.int64), first)
+
+    def _period(self, owner: str, purpose: str) -> float:
+        """Of a clock that has no law."""
+        found = [
+            period.length
+            for period in self.image.plan.declared.of[owner].periods
+            if period.purpose == purpose
+        ]
+        return found[0] if found else math.inf
+
+    def run(self, states: int, work: float, flux: Callable[[Chain], Floats]) -> Chain | None:
+        """Explore so many states and bytes in all.
+
+        ``flux`` gives how often each of a chain's steps is taken.
+        """
+        for _ in range(MOST_WAVES):
+            each = self.work / len(self._expanded) if self._expanded else 0.0
+            room = min(states - len(self._expanded), int((work - self.work) / each) if each else 1)
+            if room <= 0 or not self._waiting:
+                break
+            room = min(room, max(SMALLEST_WAVE, len(self._expanded) // 2))
+            self._novel = [n for n in self._novel if n in self._waiting]
+            if len(self._waiting) <= room:
+                chosen = list(self._waiting)
+            elif self._novel and 2 * len(self._expanded) < states and 2 * self.work < work:
+                chosen = self._novel[:room]
+            else:
+                chain, targets = self._chain()
+                entries = np.bincount(targets, flux(chain), len(self._numbers))
+                ranked = sorted(self._waiting, key=lambda n: -entries[n])
+                chosen = ranked[:room]
+                for n in ranked[room + MOST_BYTES // self.image.size :]:
+                    del self._waiting[n]
+            self._expand(chosen)
+        return self._chain()[0] if self._expanded else None
+
+    def _chain(self) -> tuple[Chain, Ints]:
+        """The chain so far, and the number under which each step's true target was found."""
+        sources, targets, rates, counts, clocks, laws = map(np.concatenate, zip(*self._steps, strict=True))
+        places = np.full(len(self._numbers), layout.NONE)
+        places[self._expanded] = np.arange(len(self._expanded))
+        lost = places[targets] == layout.NONE
+        restores = clocks < self.image.header(self.image.start)["n_restoring"]
+        instead = np.where(restores, np.array(self._parents)[sources], sources)
+        chain = Chain(
+            keys=np.fromiter(self._numbers, np.int64)[self._expanded],
+            values=np.concatenate(self._values)[self._expanded] * ~self._counted,
+            sources=places[sources],
+            targets=places[np.where(lost, instead, targets)],
+            rates=rates,
+            counts=counts * self._counted,
+            alike=np.append(self._alike, layout.NONE)[clocks],
+            laws=laws,
+            lost=lost,
+            kinds=int(self._alike.max(initial=0)) + 1,
+        )
+        return chain, targets
+
+    def _expand(self, numbers: list[int]) -> None:
+        rows = np.stack([self._waiting.pop(n) for n in numbers])
+        self._expanded += numbers
+        clocks = self.image.view(rows, "clocks")
+        runs = (clocks["place"] <= layout.UPTIME) & ~(self._in_uptime & (self.image.header(rows)["up"] == 0))
+        with np.errstate(all="ignore"):
+            times = np.where(clocks["source"] == layout.NONE, self._periods, clocks["drawn"])
+            rates = np.nan_to_num(runs * clocks["speed"] / times, posinf=0.0)
+        states, fired = np.nonzero(rates)
+        rates = rates[states, fired]
+        # One clock stands for all that are alike and as fast.
+        marks = np.column_stack([states, self._alike[fired], rates.view(np.int64)])
+        _, firsts, several = np.unique(marks, axis=0, return_index=True, return_counts=True)
+        states, fired, rates = states[firsts], fired[firsts], rates[firsts] * several
+        origins, after, chances, probes = self._fire(rows[states], fired)
+        states, fired, rates = states[origins], fired[origins], rates[origins] * chances
+        sources = np.array(numbers)[states]
+        targets = self._register(after, probes, sources, rows, states)
+        self._steps.append(
+            (sources, targets, rates, probes, fired, self._laws[clocks["source"][states, fired]])
+        )
+        if self.until_failure:
+            ends = np.array(
+                [n for n in set(targets[probes[:, -1] > 0].tolist()) if n in self._waiting], np.int64
+            )
+            for n in ends.tolist():
+                del self._waiting[n]
+                self._expanded.append(n)
+            none, soon = np.full(len(ends), layout.NONE), np.full(len(ends), 1e6 * rates.sum())
+            self._steps.append((ends, 0 * ends, soon, np.zeros((len(ends), probes.shape[1])), none, none))
+
+    def _register(
+        self, rows: Memory, probes: Floats, sources: Ints, before: Memory, origins: Any = 0
+    ) -> Ints:
+        """The number of each row's state. Row n came from the row ``origins[n]`` of ``before``."""
+        keys = self.image.header(rows)["signature"][:, 0] ^ FAILED * (
+            self.until_failure & (probes[:, -1] > 0)
+        )
+        numbers, known = self._numbers, len(self._numbers)
+        found = np.array([numbers.setdefault(key, len(numbers)) for key in keys.tolist()], np.int64)
+        fresh, new = np.unique(found, return_index=True)
+        fresh, new = fresh[fresh >= known], new[fresh >= known]
+        self._values.append(probes[new])
+        self._parents += sources[new].tolist()
+        self._waiting.update(
+            (n, rows[row].copy()) for n, row in zip(fresh.tolist(), new.tolist(), strict=True)
+        )
+        now, then = self._counts(rows[new]), self._counts(before)[np.broadcast_to(origins, len(rows))[new]]
+        changed, columns = np.nonzero(now != then)
+        for n, feature in zip(
+            fresh[changed].tolist(),
+            map(hash, zip(columns.tolist(), now[changed, columns].tolist(), strict=True)),
+            strict=True,
+        ):
+            if feature not in self._features:
+                self._features.add(feature)
+                self._novel += [n] * (self._novel[-1:] != [n])
+        return found
+
+    def _counts(self, rows: Memory) -> Floats:
+        """[row, count]: the running sums of all expressions, and the units in each state."""
+        states, width = self.image.view(rows, "units")["state"], len(self.image.fixed["states"])
+        cells = (states + width * np.arange(len(rows))[:, None]).ravel()
+        in_state = np.bincount(cells, minlength=width * len(rows)).reshape(len(rows), width)
+        return np.hstack(
+            [self.image.view(rows, "nodes")["total"], self.image.view(rows, "shelves")["stock"], in_state]
+        )
+
+    def _fire(self, rows: Memory, clocks: Ints) -> tuple[Ints, Memory, Floats, Floats]:
+        """Each way in which an event and its consequences can end: origin, state, chance and probes."""
+        origins, chances = np.arange(len(rows)), np.ones(len(rows))
+        so_far = np.zeros((len(rows), len(self._counted)))
+        done = []
+        for _ in range(LONGEST_BURST + len(self._alike)):
+            picks, rows, own, probes = self._outcomes(rows, clocks)
+            origins, chances, so_far = (
+                origins[picks],
+                chances[picks] * own,
+                so_far[picks] * self._counted + probes,
+            )
+            due = self.image.view(rows, "clocks")["place"] == layout.DUE
+            more = due.any(axis=1)
+            done.append((origins[~more], rows[~more], chances[~more], so_far[~more]))
+            if not more.any() or more.sum() * self.image.size > MOST_BYTES:
+                break
+            origins, rows, chances, so_far = origins[more], rows[more], chances[more], so_far[more]
+            clocks = due[more].argmax(axis=1)
+        return done[0] if len(done) == 1 else tuple(map(np.concatenate, zip(*done, strict=True)))  # type: ignore[return-value]
+
+    def _outcomes(self, rows: Memory, clocks: Ints) -> tuple[Ints, Memory, Floats, Floats]:
+        """As ``_fire``, for one event."""
+        picks, scripts = np.arange(len(rows)), np.zeros((len(rows), MOST_CHOICES), np.uint8)
+        dictated, ways = np.zeros(len(rows), np.int64), np.ones(len(rows))
+        found = [(picks[:0], rows[:0], ways[:0], np.zeros((0, len(self._counted))))]
+        while len(picks):
+            self.work += len(picks) * self.image.size
+            steps = self.stepper.fire(rows[picks], clocks[picks], scripts, in_place=True)
+            if len(found) == 1 and not steps.choices.any():
+                return picks, steps.states, ways, steps.probes
+            many = (steps.choices > MOST_CHOICES) & (dictated == 0)
+            kept = ~many & (steps.chances > 0)
+            found.append((picks[kept], steps.states[kept], (ways * steps.chances)[kept], steps.probes[kept]))
+            # Each choice that was left to its first outcome starts a new script for each other outcome.
+            tries: list[tuple[int, list[int], float]] = []
+            for row in np.flatnonzero(steps.choices > dictated).tolist():
+                pick, choices, script = picks[row], int(steps.choices[row]), scripts[row].tolist()
+                if many[row]:
+                    hits = {*range(min(choices, MOST_HITS)), choices}
+                    tries += [
+                        (pick, [0] * n + [1] * (choices - n), math.comb(choices, n)) for n in sorted(hits)
+                    ]
+                    continue
+                for place in range(dictated[row], min(choices, MOST_CHOICES)):
+                    tries += [(pick, [*script[:place], n], 1.0) for n in range(1, steps.options[row, place])]
+            picks, ways = np.array([t[0] for t in tries], np.int64), np.array([t[2] for t in tries], float)
+            dictated = np.array([len(t[1]) for t in tries], np.int64)
+            scripts = np.zeros((len(tries), dictated.max(initial=MOST_CHOICES)), np.uint8)
+            for script, (_, given, _) in zip(scripts, tries, strict=True):
+                script[: len(given)] = given
+        return tuple(map(np.concatenate, zip(*found, strict=True)))  # type: ignore[return-value]
