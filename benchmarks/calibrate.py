@@ -12,6 +12,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import generated
 import joblib
 import numpy as np
 from calibration_cases import CASES
@@ -21,6 +22,7 @@ import simrel
 
 SEEDS = 1000
 LEAST, LEAST_MEAN, MOST = 0.93, 0.94, 0.98
+LEAST_CONVERGED = 0.8
 FALSE_ALARM = 0.01  # over the whole suite
 SEEDS_IN_A_TASK = 25
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "methods" / "calibration.md"
@@ -37,6 +39,7 @@ class Row:
     covered: int
     converged: int
     events: float
+    hard: bool = False  # most of its runs must converge
 
     @property
     def coverage(self):
@@ -67,6 +70,7 @@ def holds(estimate, truth):
 def calibrate(name, run, seeds, jobs=1):
     """The rows of one case at one of its ways to stop."""
     case = CASES[name]()
+    seeds = min(seeds, case.seeds)
     # Components with one name share their random numbers, so each case has seeds of its own.
     first = 10**6 * (10 * sum(name.encode()) + run)
     tasks = [
@@ -84,7 +88,17 @@ def calibrate(name, run, seeds, jobs=1):
         for key, value in case.runs[run].items()
     )
     return [
-        Row(case.title, stop, key, key in case.binomial, seeds, int(covered), int(converged), events / seeds)
+        Row(
+            case.title,
+            stop,
+            key,
+            key in case.binomial,
+            seeds,
+            int(covered),
+            int(converged),
+            events / seeds,
+            name.startswith("hard_"),
+        )
         for key, (covered, converged, events) in zip(case.truths, found.sum(axis=0), strict=True)
     ]
 
@@ -97,6 +111,8 @@ def failures(rows):
         place = f"{row.title}, {row.stop}, {row.measure}: {row.coverage:.1%}"
         if stats.binom.cdf(row.covered, row.seeds, LEAST) < level:
             found.append(f"{place} is significantly below {LEAST:.0%}")
+        if row.hard and row.converged < LEAST_CONVERGED * row.seeds:
+            found.append(f"{place}, and only {row.converged / row.seeds:.0%} converge")
         # A few seeds exceed 98% by chance alone, and then only a clear excess over 95% counts.
         beyond_chance = stats.binom.sf(row.covered - 1, row.seeds, 0.95) < level
         if row.coverage > MOST and beyond_chance and not row.binomial:
@@ -115,7 +131,8 @@ def line(row, first):
 def summary(rows):
     usual = [row.coverage for row in rows if not row.binomial] or [row.coverage for row in rows]
     return (
-        f"{len({row.title for row in rows})} systems, {len(rows)} rows, {rows[0].seeds:,} seeds each. "
+        f"{len({row.title for row in rows})} systems, {len(rows)} rows, "
+        f"with {rows[0].seeds:,} seeds each, or {rows[-1].seeds:,} for the hard cases. "
         f"The mean coverage is {np.mean([row.coverage for row in rows]):.1%}. Without binomial rows it is "
         f"{np.mean(usual):.1%}, from {min(usual):.1%} to {max(usual):.1%}."
     )
@@ -148,11 +165,15 @@ def main():
                 print(table[-1], flush=True)
         print(f"{name}: {time.monotonic() - began:.0f} s", file=sys.stderr)
     failed = failures(rows)
+    told = summary(rows)
+    if not options.cases:
+        more, also_failed = generated.verdict(generated.outcomes(range(generated.MODELS), options.jobs))
+        told, failed = f"{told}\n{more}", failed + also_failed
     verdict = "\n".join(f"- Fails: {text}." for text in failed) or "Every criterion holds."
-    print(summary(rows), verdict, sep="\n")
+    print(told, verdict, sep="\n")
     if options.write or (not options.cases and options.seeds >= SEEDS):
         before, rest = PAGE.read_text("utf-8").split(BEGIN)
-        text = "\n".join([BEGIN, summary(rows), "", verdict, "", *table, END])
+        text = "\n".join([BEGIN, told, "", verdict, "", *table, END])
         PAGE.write_text(before + text + rest.split(END)[1], "utf-8")
     return 1 if failed else 0
 

@@ -4,13 +4,16 @@ To add one, write a function that returns a Case, and mark it with @case. No ans
 """
 
 import math
+import re
 from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import rare_systems as rare
 from scipy import integrate, stats
 
-from simrel import Model
+from simrel import Model, load
 
 LOOSE, TIGHT = {"precision": 0.1}, {"precision": 0.02}
 
@@ -27,6 +30,7 @@ class Case:
     truths: dict[str, float]
     runs: tuple[dict, ...] = (LOOSE, TIGHT)
     binomial: tuple[str, ...] = ()
+    seeds: int = 1000  # at most
     settings: dict = field(default_factory=lambda: {"method": "plain"})
 
 
@@ -353,3 +357,73 @@ def rare_shared_load():
     )
     truths = {"unavailability": 1001.0**-3 + pair[2] / pair.sum()}
     return split("a shared load that causes a third of the down time", model, truths)
+
+
+def hard(title, model, truths, seeds=100):
+    """What matters in these comes seldom or changes slowly. They run as a user would run them."""
+    return Case(title, model, truths, runs=(LOOSE,), seeds=seeds, settings={"budget": 5 * 10**7})
+
+
+def hard_file(path):
+    truths = {
+        key: float(value) for key, value in re.findall(r"# expect (.*) = (\S+)", path.read_text("utf-8"))
+    }
+    return hard(path.stem.replace("_", " "), load(path), truths)
+
+
+for path in sorted((Path(__file__).parent / "hard_cases").glob("*.toml")):
+    CASES[f"hard_{path.stem}"] = partial(hard_file, path)
+
+
+def many_pairs(count, life):
+    """Components and conditions of independent pairs, and the unavailability of all in series."""
+    components = {
+        f"p{n}": unit(f"exponential(mean={life})", "exponential(mean=1)", count=2) for n in range(count)
+    }
+    return components, [f"{name} >= 1" for name in components], count / (life + 1) ** 2
+
+
+@case
+def hard_slow_triple_in_a_plant():
+    components, conditions, down = many_pairs(60, 800)
+    slow = {name: unit("exponential(mean=2e4)", "exponential(mean=700)") for name in "xyz"}
+    model = system(" and ".join([*conditions, "(x or y or z)"]), **components, **slow)
+    return hard(
+        "a slow triple beside 60 quick pairs", model, {"unavailability": down + (700 / 20_700) ** 3}, 10
+    )
+
+
+@case
+def hard_duty_standby_in_a_plant():
+    """Each unit of the bank serves half the time, and fails in the other's repair at the rate 5e-6."""
+    components, conditions, down = many_pairs(45, 2e5)
+    components |= {
+        n: unit("exponential(mean=2e5)", f"exponential(mean={r})") for n, r in (("a", 48), ("b", 8))
+    }
+    up = " and ".join([*conditions, "bank"])
+    model = Model(components=components, standby={"bank": {"units": ["a", "b"]}}, system={"up": up})
+    return hard(
+        "duty and standby beside 45 pairs", model, {"unavailability": down + 5e-6**2 * 48 * 8 / 2}, 10
+    )
+
+
+@case
+def hard_mixed_lives():
+    life = "hyperexponential(probabilities=[0.99, 0.01], rates=[1e-3, 1e-5])"
+    model = system("a >= 1", a=unit(life, "fixed(1)", count=3))
+    return hard("a triple whose lives are short or very long", model, {"unavailability": 1991.0**-3})
+
+
+@case
+def hard_empty_shelf():
+    return hard("an empty shelf", *rare.empty_shelf())
+
+
+@case
+def hard_shortfall():
+    return hard("a shortfall of capacity", *rare.shortfall())
+
+
+@case
+def hard_at_a_time():
+    return hard("down at the end of a year", *rare.down_at_a_time())

@@ -53,8 +53,8 @@ def verdict(found):
     converged = [outcome for outcome in found if outcome.converged]
     held = sum(outcome.holds for outcome in converged)
     summary = (
-        f"Of {len(found)} generated models, {len(converged) / len(found):.1%} converged at 10% within 2e7 events, "
-        f"and {held / len(converged):.1%} of those held the truth."
+        f"Of {len(found)} generated models, {len(converged) / len(found):.1%} converged at 10% within "
+        f"2e7 events, and {held / len(converged):.1%} of those held the truth."
     )
     counts = {
         "converge": (len(converged), len(found), LEAST_CONVERGED),

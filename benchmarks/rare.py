@@ -60,6 +60,15 @@ def hard_cases():
     yield "oil pipeline", systems.pipeline(), LONG_RUN, 0.01
     truths = systems.long_run(*systems.independent(1, 5, 1000))
     yield "1-of-5, Weibull, lognormal", k_out_of_n(1, 5, weibull(1000), lognormal(0.8)), truths, 0.05
+    yield "degraded states", *systems.degraded(), 0.01
+    yield "crew speeds 1e6 apart", *systems.crew_speeds(), 0.01
+    scales = (3, 1e3, 1), (3, 3e4, 30), (3, 1e6, 1e3)
+    yield "three time scales, exponential", *systems.exponential_groups(*scales), 0.01
+    yield "three time scales, Weibull", *systems.groups_in_series(*scales), 0.05
+    yield "lives 1e5 apart, exponential", *systems.exponential_groups((3, 1e3, 1), (2, 1e8, 3e3)), 0.01
+    yield "an empty shelf", *systems.empty_shelf(), 0.01
+    yield "a shortfall of capacity", *systems.shortfall(), 0.01
+    yield "down at a time", *systems.down_at_a_time(), 0.01
 
 
 def times():
@@ -89,7 +98,8 @@ def gains():
             each = plain * down**2
         plain = each / down**2
         mark = "" if measured else " (projected)"
-        print(f"| 1e-{power} | {plain:.2g} s{mark} | {auto:.2g} s | {plain / auto:.2g}× |", flush=True)
+        gain = float(f"{plain / auto:.2g}")
+        print(f"| 1e-{power} | {plain:.2g} s{mark} | {auto:.2g} s | {gain:,.10g}× |", flush=True)
 
 
 def overheads():

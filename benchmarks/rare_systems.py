@@ -125,3 +125,51 @@ def pair_beside_wear(life):
         system={"up": "a >= 1 and b"},
     )
     return model, {"mttff": mttff / (quick - slow)}
+
+
+def empty_shelf():
+    """Failures are mended at once, so the open orders are as good as Poisson, with the mean 0.0156."""
+    unit = {"life": exponential(1e4), "repair": "fixed(0)", "spare": "x"}
+    model = Model(components={"a": unit}, spares={"x": {"stock": 4, "lead_time": exponential(156)}})
+    orders = stats.poisson.pmf(np.arange(6), 0.0156)
+    empty = orders[4:].sum() / orders.sum()
+    return model, {"probability(stock(x) == 0)": empty}
+
+
+def shortfall():
+    """Six units give 50 each, and 200 is asked for."""
+    down = stats.binom.pmf(np.arange(7), 6, 1 / 701)
+    lost = down @ np.maximum(0, 200 - 50 * (6 - np.arange(7)))
+    return k_out_of_n(1, 6, weibull(7000), lognormal(0.5, 10)), {"average(max(0, 200 - 50*a))": lost}
+
+
+def down_at_a_time():
+    return k_out_of_n(1, 3, exponential(20_000), exponential(8)), {"unavailability(8760)": (8 / 20_008) ** 3}
+
+
+def degraded():
+    """Three independent units, each worn for half of its life."""
+    ways = [("good", "worn", 1000), ("worn", "failed", 1000), ("failed", "good", 1)]
+    transitions = [{"from": a, "to": b, "after": exponential(mean)} for a, b, mean in ways]
+    unit = {"count": 3, "start": "good", "up": ["good", "worn"], "transitions": transitions}
+    return Model(components={"a": unit}, system={"up": "a >= 1"}), {"unavailability": 2001.0**-3}
+
+
+def crew_speeds():
+    """One repairman, who works a thousand times slower for each further unit that is down."""
+    unit = {"count": 3, "life": exponential(1e7), "repair": exponential(1), "crew": "c"}
+    model = Model(
+        components={"a": unit}, crews={"c": {"speed": "1e-3^(down(a) - 1)"}}, system={"up": "a >= 1"}
+    )
+    weights = np.cumprod([1, 3e-7, 2e-7 / 1e-3, 1e-7 / 1e-6])
+    return model, {"unavailability": weights[-1] / weights.sum()}
+
+
+def exponential_groups(*groups):
+    """As ``groups_in_series``, with exponential times."""
+    components = {
+        f"g{n}": {"count": count, "life": exponential(life), "repair": exponential(repair)}
+        for n, (count, life, repair) in enumerate(groups)
+    }
+    model = Model(components=components, system={"up": " and ".join(f"{g} >= 1" for g in components)})
+    return model, {"unavailability": sum(independent(1, *group)[0] for group in groups)}

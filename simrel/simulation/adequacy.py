@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,7 @@ from simrel.simulation.surrogate import Subject, Surrogate, stand_in, surrogate
 Draws = NDArray[np.int64]
 FEWEST_DRAWS = 30  # of a law that the chain has not met
 MOST_COMPONENTS, MOST_SUBJECTS = 40, 64  # in the chain
-STATES, WORK = 600, 2e8
+STATES, WORK = 600, 4e8
 CUT_ORDER = 3  # the failures that a rare event is taken to need, where the chain does not tell
 START_SHOWS = "the histories are too short for their start to be forgotten"
 
@@ -67,9 +68,11 @@ class SampleAdequacy:
         system = relevant_system(analysis, subjects)
         if len(system.parts) > MOST_COMPONENTS:
             slowest = sorted(self.uses, key=lambda use: -use.stay)
-            groups = [group.name for group in system.groups[: MOST_COMPONENTS // 5]]
+            groups = [group.name for group in system.groups[: MOST_COMPONENTS // 10]]
             first = dict.fromkeys([*groups, *(use.timing.owner for use in slowest)])
-            system, translated = part_of_system(analysis, list(first)[: 4 * MOST_COMPONENTS], MOST_COMPONENTS)
+            system, translated = part_of_system(
+                analysis, list(first)[: 4 * MOST_COMPONENTS], MOST_COMPONENTS // 2
+            )
             subjects = {subject: translated(subject) for subject in subjects}
         followed = [subject for subject in dict.fromkeys(subjects.values()) if subject is not None]
         model = None
@@ -109,16 +112,13 @@ class SampleAdequacy:
             return float((time * self._stay[known]).sum() / time.sum())
         return float(self._stay.max(initial=0.0))
 
-    def unmet(self, subject: Subject, time: float, split: bool = False) -> Iterator[Doubt]:
+    def unmet(self, subject: Subject, time: float, split: bool = False, mean: float = 0.0) -> Iterator[Doubt]:
         """The chain's steps that come too seldom in this much time, even if histories are ``split``."""
         if found := self.chain_of(subject):
             model, column = found
-            size, law, expected = model.unmet(
-                (model.lasting_jumps if split else model.jumps)[:, column], time
+            yield rare_outcome(
+                model, column, (model.lasting_jumps if split else model.jumps)[:, column], time, mean
             )
-            what = label(model.timings[law]) if law >= 0 else "a date of the calendar"
-            text = f"a rare outcome of {what} was due {expected:.2g} times, too few to judge its effect"
-            yield Doubt(text, size, bounded=True)
 
     def unseen(self, subject: Subject, draws: Draws, time: float, events: float) -> Iterator[Doubt]:
         """The laws that were drawn too seldom: for their tails, or at all if the chain has not met them."""
@@ -269,6 +269,21 @@ class SampleAdequacy:
             len(self.analysis.declared.of[r.part.name].periods) * r.part.count for r in self.reaches
         )
         return periods + sum(use.units for use in self.uses if use.begins and use.timing.law.rate is None)
+
+
+def rare_outcome(
+    model: Surrogate, column: int, jumps: Floats, time: float, mean: float, copies: Any = 1.0
+) -> Doubt:
+    """The doubt of steps that come too seldom. It shrinks where the chain overrates the ``mean`` found."""
+    size, law, expected = model.unmet(jumps, time, copies)
+    if 0 < abs(mean) < abs(model.means[column]):
+        size *= abs(mean / model.means[column])
+    what = label(model.timings[law]) if law >= 0 else "a date of the calendar"
+    return Doubt(
+        f"a rare outcome of {what} was due {expected:.2g} times, too few to judge its effect",
+        size,
+        bounded=True,
+    )
 
 
 def _too_few(use: LawUse, seen: float, needed: float) -> str:

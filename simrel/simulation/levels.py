@@ -6,7 +6,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from simrel.engines.compiled.splitting.tables import StateLevels
@@ -21,6 +20,8 @@ class Steering(NamedTuple):
 
     levels: StateLevels
     lost: float
+    model: Surrogate
+    step_levels: Floats | None  # at which each step is taken, unless that depends on the time
 
 
 @np.errstate(all="ignore")
@@ -30,10 +31,8 @@ def steering(model: Surrogate, cost: float, at_a_time: bool) -> Steering | None:
     None if the chain has not met what is to be hastened.
     """
     chain, size, rates, usual = model.chain, len(model.shares), model.split_rates, model.usual
-    scales = model.shares @ np.abs(model.rewards)
-    if not (scales > 0).any():
+    if not (weights := model.weights).any():
         return None
-    weights = np.where(scales > 0, 1 / scales, 0.0)
     counted = model.counts @ weights
     if at_a_time:
         first_bin, importance, lengths = _before_a_mark(model, weights)
@@ -42,7 +41,7 @@ def steering(model: Surrogate, cost: float, at_a_time: bool) -> Steering | None:
     else:
         first_bin, importance, effort = (
             1.0,
-            _until_usual(model, usual, rates, weights)[None],
+            model.importance[None].copy(),
             model.shares * rates,
         )
         entries = np.bincount(chain.targets, model.flux, size)
@@ -76,17 +75,15 @@ def steering(model: Surrogate, cost: float, at_a_time: bool) -> Steering | None:
     own, then = levels(importance, low), levels(foreseen, low)
     table = np.concatenate([own[:, :, None], then.max(axis=2, keepdims=True), then], axis=2).astype(np.uint8)
     steps = model.flux * (2 ** own[0] - 1)[chain.sources]
+    taken = np.maximum(
+        own[0][chain.sources], np.maximum(own[0][chain.targets], then[0][chain.sources, chain.alike])
+    )
     order = np.argsort(chain.keys)
     table = np.ascontiguousarray(table[:, order])
     lost = float(steps[chain.lost].sum() / (steps.sum() or 1.0))
-    return Steering(StateLevels(chain.keys[order], table, first_bin), lost)
-
-
-def _until_usual(model: Surrogate, usual: NDArray[np.bool_], rates: Floats, weights: Floats) -> Floats:
-    """What a state adds before a usual one comes, over the root of the events that this takes."""
-    common = model.shares[usual] @ model.rewards[usual] / model.shares[usual].sum()
-    earned = model.until(usual, np.column_stack([model.rewards - common, rates]))
-    return np.asarray(np.abs(earned[:, :-1]) @ weights / np.sqrt(np.maximum(earned[:, -1], 1.0)))
+    return Steering(
+        StateLevels(chain.keys[order], table, first_bin), lost, model, None if at_a_time else taken
+    )
 
 
 def _before_a_mark(model: Surrogate, weights: Floats) -> tuple[float, Floats, Floats]:

@@ -29,7 +29,7 @@ from simrel.model.system import ResolvedSystem
 
 Subject = Expr | Counted
 LEAK = 1e-13  # of a state's steps lead back to the start, so that every state can be left
-USUAL = 0.02  # a state with this share of the events of the busiest is met often enough
+USUAL = 0.02  # of the events of the busiest state, and of the time of the likeliest
 NOT_EVEN_ONCE = 0.3  # steps that are expected fewer times than this in all make a bias, and not noise
 # An interval holds once its half-width is 25 times the typical step's effect: about 100 outages of random
 # length.
@@ -92,12 +92,17 @@ def surrogate(
     probes = [Probe("count" if isinstance(s, Counted) else "value", s) for s in (*subjects, Failures())]
     restart = 1 / horizon if horizon else math.inf
 
-    def flux(chain: Chain) -> Floats:
-        return np.asarray(_shares(_outflow(chain, restart))[chain.sources] * chain.rates)
+    def urgency(chain: Chain) -> Floats:
+        """Half for the steps that are taken most often, and half for those that splitting would take."""
+        model = Surrogate(chain, subjects, restart, system)
+        split = model.flux * model.importance[chain.sources]
+        return np.asarray(model.flux / model.flux.sum() + np.nan_to_num(split / split.sum()))
 
     try:
         with np.errstate(all="ignore"):
-            chain = Exploration(Plan(system, tuple(probes)), horizon, until_failure).run(states, work, flux)
+            chain = Exploration(Plan(system, tuple(probes)), horizon, until_failure).run(
+                states, work, urgency
+            )
             found = chain and Surrogate(chain, subjects, restart, system)
             return found if found and np.isfinite(found.worth).all() else None
     except (InputError, RuntimeError):  # a speed with no value in some state; a singular matrix
@@ -107,8 +112,7 @@ def surrogate(
 class Surrogate:
     """A chain, solved for some subjects. In runs of a limited length it starts again at the rate ``restart``.
 
-    ``means`` are per unit of time. ``worth`` is [state, subject]: what a start there adds to the total, in
-    the end, over a start in the busiest state.
+    ``means`` are per unit of time.
     """
 
     def __init__(
@@ -128,8 +132,26 @@ class Surrogate:
         self.rewards = np.nan_to_num(chain.values[:, :-1], posinf=0, neginf=0) - self.usual_values
         np.add.at(self.rewards, chain.sources, chain.rates[:, None] * self.counts)
         self.means = self.shares @ self.rewards
-        self.worth = self.until(np.arange(size) == self.busiest, self.rewards - self.means)
-        self._warm_ups: dict[tuple[float, float], Floats] = {}
+        self._windows: dict[tuple[float, float], Floats] = {}
+
+    @cached_property
+    def worth(self) -> Floats:
+        """[state, subject]: what a start there adds to the total, over a start in the busiest state."""
+        return self.until(np.arange(len(self.shares)) == self.busiest, self.rewards - self.means)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Of the subjects, so that all count alike."""
+        scales = self.shares @ np.abs(self.rewards)
+        return np.divide(1.0, scales, out=np.zeros_like(scales), where=scales > 0)
+
+    @cached_property
+    def importance(self) -> Floats:
+        """What a state adds before a usual one comes, over the root of the events that this takes."""
+        usual = self.usual
+        common = self.shares[usual] @ self.rewards[usual] / self.shares[usual].sum()
+        earned = self.until(usual, np.column_stack([self.rewards - common, self.split_rates]))
+        return np.asarray(np.abs(earned[:, :-1]) @ self.weights / np.sqrt(np.maximum(earned[:, -1], 1.0)))
 
     def until(self, ends: NDArray[np.bool_], rewards: Floats) -> Floats:
         """[state, column]: what is earned at these rates until one of these states is reached."""
@@ -148,9 +170,10 @@ class Surrogate:
 
     @cached_property
     def usual(self) -> NDArray[np.bool_]:
-        """The states that the main histories of splitting meet often enough."""
+        """The states in which the main histories of splitting spend both their time and their events."""
         events = self.shares * self.split_rates
-        return np.asarray(events >= USUAL * events.max())
+        often = (events >= USUAL * events.max()) & (self.shares >= USUAL * self.shares.max())
+        return np.asarray(often | (events == events.max()))
 
     @cached_property
     def jumps(self) -> Floats:
@@ -169,10 +192,10 @@ class Surrogate:
         """Of a subject's total, per unit of time."""
         return float(self.flux @ (jumps * jumps))
 
-    def unmet(self, jumps: Floats, time: float) -> Unmet:
-        """In runs of this much time in all. Steps with the largest effects may not have come even once."""
-        order = np.argsort(-np.abs(jumps))
-        jumps, flux = jumps[order], self.flux[order]
+    def unmet(self, jumps: Floats, time: float, copies: Any = 1.0) -> Unmet:
+        """In runs of this much time in all, in which each step is taken by so many copies of a history."""
+        order = np.argsort(-np.abs(jumps / copies))
+        jumps, flux = (jumps / copies)[order], (self.flux * copies)[order]
         never = np.cumsum(flux) * time < NOT_EVEN_ONCE
         effects = flux * jumps * never
         bias = max(effects[effects > 0].sum(), -effects[effects < 0].sum())
@@ -197,19 +220,24 @@ class Surrogate:
     def sensitivities(self, column: int) -> Floats:
         """For each law, the change in a subject's mean over the relative change in that law's rate."""
         drawn = self.chain.laws >= 0
-        return np.bincount(
-            self.chain.laws[drawn], (self.flux * self.jumps[:, column])[drawn], len(self.timings)
-        )
+        effects = (self.flux * self.jumps[:, column])[drawn]
+        return np.asarray(np.bincount(self.chain.laws[drawn], effects, len(self.timings)), float)
 
     def start_bias(self, start: float, end: float) -> Floats:
         """For each subject, how far its mean between these times is from that of the long run."""
-        if (start, end) not in self._warm_ups:
+        return np.asarray(np.abs(self._occupancy(start, end) @ self.rewards - self.means))
+
+    def unmixed(self, start: float, end: float) -> float:
+        """The share of the time between these that is spent in other states than in the long run."""
+        return float(np.abs(self._occupancy(start, end) - self.shares).sum() / 2)
+
+    def _occupancy(self, start: float, end: float) -> Floats:
+        if (start, end) not in self._windows:
             step = max(start, end / 16) / EULER_STEPS
             solver = factorised(sparse.eye_array(len(self.shares)) + step * self.outflow)
-            chances, means = np.eye(1, len(self.shares))[0], []
+            chances = [np.eye(1, len(self.shares))[0]]
             for _ in range(math.ceil(end / step)):
-                chances = solver.solve(chances, "T")
-                chances /= chances.sum()
-                means.append(chances @ self.rewards)
-            self._warm_ups[start, end] = np.abs(np.mean(means[int(start / step) :], axis=0) - self.means)
-        return self._warm_ups[start, end]
+                later = solver.solve(chances[-1], "T")
+                chances.append(later / later.sum())
+            self._windows[start, end] = np.mean(chances[1 + int(start / step) :], axis=0)
+        return self._windows[start, end]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from scipy import stats
+from support.estimates import meets
 
 BENCHMARKS = Path(__file__).resolve().parents[2] / "benchmarks"
 QUICK = [
@@ -30,6 +31,17 @@ def test_intervals_cover(suite):
     independent = [rows[0] for rows in parts[:-1]]
     covered, seeds = sum(row.covered for row in independent), sum(row.seeds for row in independent)
     assert stats.binomtest(covered, seeds, 0.95).pvalue > 0.002
+
+
+def test_no_hard_case_converges_far_from_its_truth(suite):
+    """Some 25 comparisons at 4.5 standard errors: a false alarm in under 1,000 choices of seeds."""
+    for name in (name for name in suite.CASES if name.startswith("hard_") and "plant" not in name):
+        case = suite.CASES[name]()
+        meets(case.model, case.truths, precision=0.1, **case.settings)
+
+
+def test_generated_models_converge_and_hold(suite):
+    assert suite.generated.verdict(suite.generated.outcomes(range(30)))[1] == []
 
 
 @pytest.mark.parametrize(

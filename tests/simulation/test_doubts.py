@@ -198,4 +198,4 @@ def test_a_slow_group_whose_units_have_failed_but_never_together(life, matters):
         slow=unit(f"exponential(mean={life})", "exponential(mean=1000)", count=3),
     )
     found = simulate(plant, ["unavailability"], replications=10_000)["unavailability"]
-    assert ("a long outage" in found.note) == matters
+    assert ("a rare outcome of the life of slow" in found.note) == matters

@@ -68,8 +68,10 @@ def test_splitting_finds_it(way):
     assert "RESTART" in meets(model, {"unavailability": truth}, precision=0.03)["unavailability"].method
 
 
-def test_a_crew_that_waits_for_three_rare_jobs_is_a_doubt():
-    model = beside_a_triple("b >= 1", {"b": unit(1e13, count=3, crew="k")}, {"crews": {"k": {"start_at": 3}}})
+def test_a_crew_that_waits_for_three_rare_jobs():
+    """The crew comes when all three are down, and stays: 1 in (1/3 + 1/2 + 1) lives of 1e9 is down time."""
+    model = beside_a_triple("b >= 1", {"b": unit(1e9, count=3, crew="k")}, {"crews": {"k": {"start_at": 3}}})
     result = simrel.simulate(model, ["unavailability"], method="rare", budget=3 * 10**6, seed=1, exact=False)
+    # No affordable history lasts that long, and the result says so.
     assert not result["unavailability"].converged
-    assert "does not hasten a call of k" in result["unavailability"].note
+    assert "life of b" in result["unavailability"].note

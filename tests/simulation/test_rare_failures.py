@@ -112,6 +112,18 @@ def test_the_chance_of_failure_keeps_its_digits_below_those_of_1():
     splits(model, {"1 - reliability(10)": chance, "8760 - 8760*availability(10)": 8760 * chance})
 
 
+@pytest.mark.parametrize("build", ["empty_shelf", "shortfall", "down_at_a_time", "degraded", "crew_speeds"])
+def test_any_rare_measure_is_hastened(build):
+    assert splits(*getattr(systems, build)()).run["events"] < 5e6
+
+
+def test_a_condition_that_nearly_always_holds():
+    model, truths = systems.empty_shelf()
+    found = run(model, ["probability(stock(x) > 0)"], precision=0.05)["probability(stock(x) > 0)"]
+    assert found.converged
+    assert abs(1 - found.estimate - sum(truths.values())) < 4.5 * found.std_error < 1e-9
+
+
 def test_a_curve():
     model = k_out_of_n(1, 3, exponential(1000), exponential(1))
     result = run(model, ["unavailability(1:3:1)"], precision=0.05)

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from simrel.analysis.declarations import Timing
 from simrel.analysis.times import mean_rate
@@ -28,7 +30,6 @@ MOST_WAVES, SMALLEST_WAVE = 200, 32
 MOST_BYTES = 100_000_000  # of the states that wait
 MOST_CHOICES, MOST_HITS = 6, 10  # of one event that are all tried; beyond that, only how many come out yes
 LONGEST_BURST = 50  # of events at one instant, beyond one for each clock
-FAILED = 0x5851F42D4C957F2D  # sets apart the states that a first failure has led to
 
 
 class MeanImage(Image):
@@ -77,6 +78,8 @@ class Exploration:
         self._counted = np.array([probe.how == "count" for probe in plan.probes])
         clocks = image.view(image.start, "clocks")
         self._alike, self._in_uptime = clocks["alike"].astype(np.int64), clocks["tree"] == layout.UPTIME
+        parts = {part.name for part in plan.system.parts}
+        self._units = clocks["owner"] * [owner in parts for owner, _, _ in image.labels]
         self._laws = np.append(image.view(image.start, "streams")["law"], layout.NONE)
         self._periods = np.array([self._period(owner, purpose) for owner, _, purpose in image.labels])
         self._numbers: dict[int, int] = {}
@@ -102,10 +105,10 @@ class Exploration:
         ]
         return found[0] if found else math.inf
 
-    def run(self, states: int, work: float, flux: Callable[[Chain], Floats]) -> Chain | None:
+    def run(self, states: int, work: float, urgency: Callable[[Chain], Floats]) -> Chain | None:
         """Explore so many states and bytes in all.
 
-        ``flux`` gives how often each of a chain's steps is taken.
+        ``urgency`` says how much each step of a chain matters.
         """
         for _ in range(MOST_WAVES):
             each = self.work / len(self._expanded) if self._expanded else 0.0
@@ -116,11 +119,11 @@ class Exploration:
             self._novel = [n for n in self._novel if n in self._waiting]
             if len(self._waiting) <= room:
                 chosen = list(self._waiting)
-            elif self._novel and 2 * len(self._expanded) < states and 2 * self.work < work:
+            elif self._novel and 2 * len(self._expanded) < states and self.work < 0.8 * work:
                 chosen = self._novel[:room]
             else:
                 chain, targets = self._chain()
-                entries = np.bincount(targets, flux(chain), len(self._numbers))
+                entries = np.bincount(targets, urgency(chain), len(self._numbers))
                 ranked = sorted(self._waiting, key=lambda n: -entries[n])
                 chosen = ranked[:room]
                 for n in ranked[room + MOST_BYTES // self.image.size :]:
@@ -136,11 +139,18 @@ class Exploration:
         lost = places[targets] == layout.NONE
         restores = clocks < self.image.header(self.image.start)["n_restoring"]
         instead = np.where(restores, np.array(self._parents)[sources], sources)
+        ends = places[sources], places[np.where(lost, instead, targets)]
+        # Where only lost steps would lead out of a set of states, they lead to the start.
+        _, sets = connected_components(
+            sparse.csr_array((rates, ends), (len(self._expanded),) * 2), connection="strong"
+        )
+        has_exit = np.bincount(sets[ends[0]], sets[ends[0]] != sets[ends[1]], len(sets)) > 0
+        ends[1][lost & ~has_exit[sets[ends[0]]] & (sets[ends[0]] != sets[0])] = 0
         chain = Chain(
             keys=np.fromiter(self._numbers, np.int64)[self._expanded],
             values=np.concatenate(self._values)[self._expanded] * ~self._counted,
-            sources=places[sources],
-            targets=places[np.where(lost, instead, targets)],
+            sources=ends[0],
+            targets=ends[1],
             rates=rates,
             counts=counts * self._counted,
             alike=np.append(self._alike, layout.NONE)[clocks],
@@ -160,8 +170,10 @@ class Exploration:
             rates = np.nan_to_num(runs * clocks["speed"] / times, posinf=0.0)
         states, fired = np.nonzero(rates)
         rates = rates[states, fired]
-        # One clock stands for all that are alike and as fast.
-        marks = np.column_stack([states, self._alike[fired], rates.view(np.int64)])
+        # One clock stands for all that are alike, as fast, and of units in the same condition.
+        units = self.image.view(rows, "units")[states, self._units[fired]]
+        conditions = [units[name] for name in ("state", "serving", "failures", "hidden", "overdue")]
+        marks = np.column_stack([states, self._alike[fired], rates.view(np.int64), *conditions])
         _, firsts, several = np.unique(marks, axis=0, return_index=True, return_counts=True)
         states, fired, rates = states[firsts], fired[firsts], rates[firsts] * several
         origins, after, chances, probes = self._fire(rows[states], fired)
@@ -171,23 +183,18 @@ class Exploration:
         self._steps.append(
             (sources, targets, rates, probes, fired, self._laws[clocks["source"][states, fired]])
         )
-        if self.until_failure:
-            ends = np.array(
-                [n for n in set(targets[probes[:, -1] > 0].tolist()) if n in self._waiting], np.int64
-            )
-            for n in ends.tolist():
-                del self._waiting[n]
-                self._expanded.append(n)
-            none, soon = np.full(len(ends), layout.NONE), np.full(len(ends), 1e6 * rates.sum())
-            self._steps.append((ends, 0 * ends, soon, np.zeros((len(ends), probes.shape[1])), none, none))
+        if (end := self._numbers.get(layout.AFTER_FAILURE, layout.NONE)) in self._waiting:
+            del self._waiting[end]
+            self._expanded.append(end)
+            soon, none = [1e6 * rates.sum()], [layout.NONE]
+            self._steps.append(([end], [0], soon, np.zeros((1, probes.shape[1])), none, none))
 
     def _register(
         self, rows: Memory, probes: Floats, sources: Ints, before: Memory, origins: Any = 0
     ) -> Ints:
         """The number of each row's state. Row n came from the row ``origins[n]`` of ``before``."""
-        keys = self.image.header(rows)["signature"][:, 0] ^ FAILED * (
-            self.until_failure & (probes[:, -1] > 0)
-        )
+        failed = self.until_failure & (probes[:, -1] > 0)
+        keys = np.where(failed, layout.AFTER_FAILURE, self.image.header(rows)["signature"][:, 0])
         numbers, known = self._numbers, len(self._numbers)
         found = np.array([numbers.setdefault(key, len(numbers)) for key in keys.tolist()], np.int64)
         fresh, new = np.unique(found, return_index=True)

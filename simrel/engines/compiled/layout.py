@@ -168,6 +168,7 @@ FIXED = {
     "lists": INT,
 }
 
+AFTER_FAILURE = 0x5851F42D4C957F2D  # stands for the signature of any state that a first failure has led to
 NO_STOP = -2
 HEADER = record(
     f8="now origin lag worn span chance",  # UPTIME's time is now − lag while up, and `worn` while down

@@ -36,12 +36,13 @@ MOST_COST, MOST_COST_IF_LONG, LONG = 6, 1.6, 5_000
 FEWEST_HITS, STEEPNESSES = 1 / 60, (1.0, 1.15, 1.3, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 6.0)
 TRIAL_HISTORIES, FEWEST_RUNS = 4, 32
 FEWEST_EVENTS, MOST_EVENTS = 16, 2_000_000  # of a history, before anything is kept
+MIXING_EVENTS = 2_000_000  # of the first round's main histories
 AMPLE_TRIAL = 40_000  # events
 RAREST_JOB = 1e-10  # the warm-up ends once a job of the start has ended but for this chance
 CHAIN_STATES = (1_000, 4_000)  # the second where the first loses too many steps, and nothing else steers
 CHAIN_WORK = 1e6  # for each state
 # The share of the copies' steps that may leave the chain, if it is to steer alone, and at all.
-FEW_LOST, MANY_LOST = 0.02, 0.3
+FEW_LOST, MANY_LOST = 0.02, 0.1
 CHAIN_COST, CHAIN_COST_IF_LONG, CHAIN_COST_BESIDE = 4.0, 1.0, 0.7  # of its copies, over the main histories
 
 
@@ -53,6 +54,7 @@ class Pilot:
 
     def __init__(self, context: RunContext) -> None:
         self.context, self.family, self.events = context, context.family("pilot"), 0
+        self.steering: Steering | None = None  # where the chain steers alone
 
     def regenerates(self, engine: SplittingEngine) -> bool:
         if not declared(self.context.system).may_regenerate:
@@ -97,9 +99,19 @@ class Pilot:
                     events / TRIAL_HISTORIES / time,
                 )
             left = max(adequacy.share_unsettled(s, rates, (time, 4 * time)) for s in adequacy.subjects)
+            # A chain that lacks states may underrate what slow parts do, so let all of them mix if that is
+            # cheap.
+            found = adequacy.chain_of(adequacy.subjects[0])
+            cheap = 4 * FEWEST_RUNS * event_rate * time < min(
+                MIXING_EVENTS, self.context.settings.budget / 20
+            )
+            if found and found[0].chain.lost.any() and cheap:
+                left = max(left, found[0].unmixed(time, 4 * time))
             if event_rate * time >= FEWEST_EVENTS and left <= TINY * precision:
                 return time, rates
-            if event_rate * time > MOST_EVENTS and not idle_vacationers(self.context.system):
+            if event_rate * time > max(
+                MOST_EVENTS, self.context.settings.budget / 200
+            ) and not idle_vacationers(self.context.system):
                 break
             time *= math.sqrt(2) if events >= AMPLE_TRIAL else 2
         raise Unfit("its histories take too many events to forget their start")
@@ -139,38 +151,46 @@ class Pilot:
         memoryless = not declarations.periods and all(
             t.law.rate is not None or t.law.constant == 0 for t in declarations.times
         )
+        if found and found.lost < FEW_LOST and (memoryless or at_a_time):
+            alone, spent, strays = self._affordable(engine, found, batch, (1 + 3 * cost) * own_events)
+            if strays < FEW_LOST * spent:
+                self.steering = found
+                return alone
         unfit = Unfit("it found no way to what is rare")
-        if is_of_the_system(first) and not (found and found.lost < FEW_LOST and (memoryless or at_a_time)):
+        if is_of_the_system(first):
             try:
                 prepared(engine.plan, horizon)
                 beside = (
                     levels(CHAIN_STATES[0], CHAIN_COST_BESIDE) if found and found.lost < MANY_LOST else None
                 )
-                engine, spent = self._affordable(
+                both, spent, strays = self._affordable(
                     engine, beside, batch, (1 + 3 * CHAIN_COST_BESIDE) * own_events
                 )
+                if strays > MANY_LOST * spent:  # levels would leap as histories enter and leave the chain
+                    both, spent = engine, 0
                 most = (MOST_COST_IF_LONG if is_long else MOST_COST) * own_events + max(0, spent - own_events)
-                return self._tune(replace(engine, horizon=horizon), batch, math.ceil(most))
+                return self._tune(replace(both, horizon=horizon), batch, math.ceil(most))
             except Unfit as reason:
                 unfit = reason
         if not found or found.lost > FEW_LOST:
             found = levels(CHAIN_STATES[1], cost)
         if not found:
             raise unfit
+        self.steering = found
         return self._affordable(engine, found, batch, (1 + 3 * cost) * own_events)[0]
 
     def _affordable(
         self, engine: SplittingEngine, found: Steering | None, batch: Batch, most: float
-    ) -> tuple[SplittingEngine, int]:
-        """The chain's levels and their cost, lowered if a trial costs far more than the chain says."""
-        engine, spent = replace(engine, chain=found.levels if found else None, lowered=0), 0
+    ) -> tuple[SplittingEngine, int, int]:
+        """The chain's levels, lowered if a trial costs far more than it says; and its events and strays."""
+        engine, spent, strays = replace(engine, chain=found.levels if found else None, lowered=0), 0, 0
         while found and engine.lowered < HIGHEST:
-            rows, _ = engine.split(batch, most=math.ceil(most + PILOT_EVENTS))
-            self.events, spent = self.events + rows.events, rows.events
+            rows, effort = engine.split(batch, most=math.ceil(most + PILOT_EVENTS))
+            self.events, spent, strays = self.events + rows.events, rows.events, effort.strays
             if not rows.endings.any():
                 break
             engine = replace(engine, lowered=engine.lowered + 1 + engine.lowered // 4)
-        return engine, spent
+        return engine, spent, strays
 
     def _main_histories(self, engine: SplittingEngine, batch: Batch) -> tuple[Batch, int]:
         """A batch of a size for trials, and its events without splitting."""

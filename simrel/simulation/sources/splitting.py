@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -18,13 +18,14 @@ from simrel.engines.plan import Plan, Probe
 from simrel.estimators.differences import significant_changes
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios, variance
 from simrel.model.expressions.terms import HAS_FAILED, MTTFF, ONE, Const, Counted, Op, Quantity
-from simrel.simulation.adequacy import START_SHOWS, SampleAdequacy
+from simrel.simulation.adequacy import START_SHOWS, SampleAdequacy, rare_outcome
 from simrel.simulation.samples import UNSEEN
 from simrel.simulation.sources.base import Order, RunContext, Source, running_total
 from simrel.simulation.sources.missions import FIRST_FAILURE, Schedule
 from simrel.simulation.sources.pilot import FEWEST_RUNS, Pilot
 from simrel.simulation.sources.rarity import is_of_the_system
 from simrel.simulation.sources.replicated import Replicated
+from simrel.simulation.surrogate import Subject, stand_in
 from simrel.simulation.warm_up import DRIFTS, no_long_run
 from simrel.simulation.workers import Workers
 
@@ -126,6 +127,7 @@ class SplittingSource(Replicated):
         }
         engine = pilot.steer(engine, batch, quantities, horizon * (3 if batch.stretch else 1))
         self.engine = engine  # type: ignore[assignment]  # it only replicates
+        self.steering, self.lowered = pilot.steering, engine.lowered
         self.weight = prepared(engine.plan, engine.horizon)[0].weight
         self.events, self.cost = pilot.events, float(pilot.events)
         # The structure does not see a crew that waits for several jobs.
@@ -199,10 +201,22 @@ class SplittingSource(Replicated):
             reach = quantity.argument if counts or subject == HAS_FAILED else 1.0
         else:
             reach = quantity.span ** (1 + (counts and quantity.kind == "transform"))
-        unmet = self.adequacy.unmet(subject, time, split=self.hastens_all) if time else ()
-        doubts += [replace(doubt, size=doubt.size * reach) for doubt in unmet]
+        if time and reach:
+            doubts += [replace(d, size=d.size * reach) for d in self._unmet(subject, time, value / reach)]
         value = min(max(value + usual, limits[0]), limits[1])
         return QuantityEstimate(value, self.name, errors, grain, limits, doubts=tuple(doubts), reason=reason)
+
+    def _unmet(self, subject: Subject, time: float, mean: float) -> Iterator[Doubt]:
+        """What only the main histories can meet, and what even the copies meet too seldom."""
+        yield from self.adequacy.unmet(subject, time, split=self.hastens_all, mean=mean)
+        if self.steering and self.steering.step_levels is not None:
+            model, copies = (
+                self.steering.model,
+                2.0 ** np.maximum(self.steering.step_levels - self.lowered, 0),
+            )
+            if (column := model.columns.get(stand_in(subject))) is not None:
+                jumps = (model.jumps - model.lasting_jumps)[:, column]
+                yield rare_outcome(model, column, jumps, time, mean, copies=copies)
 
     def _lasting(self, sums: Floats) -> tuple[Floats, Floats]:
         """Values and errors from sums [group, probe] of ``_lasting_engine``."""

@@ -32,6 +32,7 @@ class Effort(NamedTuple):
     own_events: int
     copies: int
     hits: int
+    strays: int = 0  # the events that led to a state that the chain lacks
 
 
 class Workspace(threading.local):

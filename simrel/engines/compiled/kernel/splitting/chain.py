@@ -20,15 +20,15 @@ from simrel.engines.compiled.jit import (
 from simrel.engines.compiled.kernel.clocks import set_speed
 from simrel.engines.compiled.kernel.signature import discrete_state
 from simrel.engines.compiled.kernel.splitting.access import Frame, Split, track_at
-from simrel.engines.compiled.layout import AWAY, DUE, NONE
+from simrel.engines.compiled.layout import AFTER_FAILURE, AWAY, DUE, NONE
 
 OWN, WORST, AFTER = range(3)  # the columns of a state's levels
 
 
 @rule
-def look_up(w: StateBlock, g: Split, frame: Frame) -> None:
-    """Set the frame's ``entry``, and its alarm for when the time to the next mark enters another bin."""
-    key, keys = discrete_state(w), as_keys(g.chain_keys)
+def look_up(w: StateBlock, g: Split, frame: Frame) -> int:
+    """The address of the state's levels, or 0. Sets the alarm for when the next bin of time begins."""
+    key, keys = AFTER_FAILURE if g.brief and w.failed else discrete_state(w), as_keys(g.chain_keys)
     low, high = 0, g.n_keys - 1
     while low < high:
         middle = (low + high) // 2
@@ -44,7 +44,7 @@ def look_up(w: StateBlock, g: Split, frame: Frame) -> None:
         )
         alarm = mark - g.first_bin * 2.0 ** float(place - 1) if place else math.inf
         frame.alarm = min(frame.alarm, alarm if alarm > w.now else math.inf)
-    frame.entry = g.chain_levels + (place * g.n_keys + low) * g.chain_width if keys[low] == key else 0
+    return int(g.chain_levels + (place * g.n_keys + low) * g.chain_width) if keys[low] == key else 0
 
 
 @hot

@@ -77,6 +77,6 @@ SPLIT = record(
     "chain_keys chain_levels n_keys n_bins chain_width lowered "  # see StateLevels
     "stride depth script script_length reference "
     "start first count done marks n_marks stretches values endings "
-    "max_events most_in_all quota spent events own_events copies hits",
+    "max_events most_in_all quota spent events own_events copies hits strays",
     u1="by_structure idles running in_cycles brief",  # histories end at a regeneration; at a system failure
 )

@@ -146,9 +146,13 @@ def _settle(w: StateBlock, g: Split, frame: Frame, share: float) -> None:
         if not w.up:  # an outage may outlast its causes, as when a switch keeps repaired units out of service
             level = max(level, frame.level)
     if g.n_keys:
-        look_up(w, g, frame)
-        level = max(level, chain_level(g, frame, OWN))
-        if not frame.entry and (not g.by_structure or earliest(w) <= w.now):  # nothing is known of the state
+        entry = look_up(w, g, frame)
+        passing = not entry and earliest(w) <= w.now
+        g.strays += int(not entry and not passing)
+        if entry or (g.by_structure and not passing):
+            frame.entry = entry
+            level = max(level, chain_level(g, frame, OWN))
+        else:  # a state that the chain lacks is taken to be like the last that it had
             level = max(level, frame.level)
     if level < frame.level and frame.stage == FIRE:  # what the event counted is scored at the higher level
         _score_counts(w, g, frame)
