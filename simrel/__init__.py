@@ -16,6 +16,9 @@ _HOMES = {
         "exponential",
         "fixed",
         "gamma",
+        "geometric",
+        "loglogistic",
+        "mixture",
         "hazard",
         "hyperexponential",
         "lognormal",
@@ -29,7 +32,16 @@ _HOMES = {
     "simrel.report.result": ["Estimate", "Result", "Study", "Trace", "Verdict"],
     "simrel.files.samples": ["empirical"],
     "simrel.files.scenario": ["Model", "load"],
-    "simrel.model.sections": ["Component", "Crew", "Shock", "Spares", "Standby", "System", "Transition"],
+    "simrel.model.sections": [
+        "Component",
+        "Crew",
+        "Rule",
+        "Shock",
+        "Spares",
+        "Standby",
+        "System",
+        "Transition",
+    ],
     "simrel.experiments.simulate": ["simulate"],
     "simrel.experiments.solve": ["solve"],
     "simrel.experiments.sweep": ["sweep"],
@@ -54,9 +66,12 @@ if TYPE_CHECKING:
     from simrel.model.distributions import exponential as exponential
     from simrel.model.distributions import fixed as fixed
     from simrel.model.distributions import gamma as gamma
+    from simrel.model.distributions import geometric as geometric
     from simrel.model.distributions import hazard as hazard
     from simrel.model.distributions import hyperexponential as hyperexponential
+    from simrel.model.distributions import loglogistic as loglogistic
     from simrel.model.distributions import lognormal as lognormal
+    from simrel.model.distributions import mixture as mixture
     from simrel.model.distributions import normal as normal
     from simrel.model.distributions import phase_type as phase_type
     from simrel.model.distributions import triangular as triangular
@@ -64,6 +79,7 @@ if TYPE_CHECKING:
     from simrel.model.distributions import weibull as weibull
     from simrel.model.sections import Component as Component
     from simrel.model.sections import Crew as Crew
+    from simrel.model.sections import Rule as Rule
     from simrel.model.sections import Shock as Shock
     from simrel.model.sections import Spares as Spares
     from simrel.model.sections import Standby as Standby

@@ -18,3 +18,10 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, result: object = None) -> None:
         super().__init__()
         self.result = result
+
+
+class ProcessError(RuntimeError):
+    """A user's own SimPy process has raised an exception, which is this one's cause."""
+
+    def with_seed(self, seed: int) -> "ProcessError":
+        return ProcessError(f"{self}, under seed {seed}")

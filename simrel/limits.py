@@ -8,6 +8,7 @@ TABLE_COLUMNS = 1_000
 TABLE_CELLS = 2_000_000
 
 UNITS = 200_000  # of all components together
+UNITS_TOLD_APART = 10_000  # of one component that has indices or variables
 REPAIRMEN = 200_000  # of all crews together
 STOCK = 100_000  # on one shelf
 TRANSITIONS = 10_000  # of one component

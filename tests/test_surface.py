@@ -25,7 +25,9 @@ OUTCOME = "command model parameters run warnings causes to_frame to_dict save pl
 def test_the_keywords_of_a_function_are_the_flags_of_its_command(command):
     keywords = {*KEYWORDS[command].split(), "set", "save"}
     function = getattr(simrel, "simulate" if command == "run" else command)
-    assert set(inspect.signature(function).parameters) - {"model", "claims", "progress"} == keywords
+    assert (
+        set(inspect.signature(function).parameters) - {"model", "claims", "progress", "processes"} == keywords
+    )
     spelt = {"measures": "measure", "for_": "for", "exact": "no-exact"}
     flags = {flag for each in typer.main.get_command(app).commands[command].params[1:] for flag in each.opts}
     assert flags == {f"--{spelt.get(keyword, keyword)}" for keyword in keywords} | {"--json"}

@@ -15,7 +15,7 @@ def without_ample_crews(system: ResolvedSystem, read: Iterable[Expr]) -> Resolve
     """Drops each crew that has a man for every job and no rule of its own, and that nothing reads."""
     jobs: Counter[str] = Counter()
     needed = {crew.relieves for crew in system.crews}
-    for part in system.parts:
+    for part in system.actors:
         needed.update(crew for work in part.kind.works.values() if len(work.crews) > 1 for crew in work.crews)
         jobs.update({crew: part.count * part.kind.jobs_at_once(crew) for crew in part.crews})
     reads = [system.up, *read, *(expr for own in declared(system) for expr in own.reads)]
@@ -31,5 +31,10 @@ def without_ample_crews(system: ResolvedSystem, read: Iterable[Expr]) -> Resolve
     def without_crew(work: Work) -> Work:
         return replace(work, crews=()) if ample.intersection(work.crews) else work
 
-    parts = tuple(replace(part, kind=part.kind.with_works(without_crew)) for part in system.parts)
-    return replace(system, parts=parts, crews=tuple(crew for crew in system.crews if crew.name not in ample))
+    parts, rules = (
+        tuple(replace(part, kind=part.kind.with_works(without_crew)) for part in own)
+        for own in (system.parts, system.rules)
+    )
+    return replace(
+        system, parts=parts, rules=rules, crews=tuple(c for c in system.crews if c.name not in ample)
+    )

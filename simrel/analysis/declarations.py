@@ -16,7 +16,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from simrel.model import system as records
 from simrel.model.expressions.arithmetic import leaves
-from simrel.model.expressions.terms import SYSTEM, Counted, Entries, Expr, InState, Level, Rises
+from simrel.model.expressions.laws import StateLaw
+from simrel.model.expressions.terms import ONE, SYSTEM, Counted, Entries, Expr, InState, Level, Rises
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 ANY_EVENT = ""  # in place of a purpose
 # What a record may remember, beyond its units' states and its running clocks.
 CALENDAR, REPAIRS, START = "a calendar", "its past repairs", "its start"
+FACTOR, TIME, DRAWS = "by what a time was multiplied", "the time or an age", "the numbers that it draws"
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,10 @@ class Period(NamedTuple):
 
 @dataclass(slots=True)
 class Declaration:
-    """What one component, crew, standby group, shelf or shock can do. Other records are known by name."""
+    """What one component, rule, crew, standby group, shelf or shock can do.
+
+    Other records are known by name.
+    """
 
     name: str
     times: tuple[Timing, ...] = ()  # the laws that it draws
@@ -69,6 +74,8 @@ class Declaration:
     remembers: tuple[str, ...] = ()
     stops: bool = False  # it can put units in maintenance, so that an outage may be planned
     acts_at_start: bool = False  # something of it may happen at time 0, other than a time drawn as 0
+    numbers: tuple[str, ...] = ()  # the components among whose units it chooses by their numbers
+    hears_all: bool = False  # any event at all may set it off
     unknown: tuple[str, ...] = ()  # its fields that are in use and have no role
 
     @property
@@ -84,6 +91,7 @@ class Declarations:
         _declare(whole, system)
         self.of = {record.name: _declare(Declaration(record.name), record) for record in system.records}
         self.unknown = whole.unknown + self._all("unknown")
+        self.hears_all = whole.hears_all or any(own.hears_all for own in self) or bool(self.unknown)
         self.times: tuple[Timing, ...] = self._all("times")
         self.periods: tuple[Period, ...] = self._all("periods")
 
@@ -95,6 +103,8 @@ class Declarations:
 
     @cached_property
     def why_unknown(self) -> str | None:
+        if "processes" in self.unknown:
+            return "nothing is known of what users' own processes do"
         return f"nothing is declared of its rule `{self.unknown[0]}`" if self.unknown else None
 
     @cached_property
@@ -113,7 +123,12 @@ class Declarations:
     @cached_property
     def may_regenerate(self) -> bool:
         """Whether a return to the starting state can be told from the state and the clocks alone."""
-        return not self.unknown and not self._all("remembers")
+        return not (self.unknown or self.random_start or self._all("remembers"))
+
+    @cached_property
+    def random_start(self) -> bool:
+        """Whether the state at time 0 may be a matter of chance."""
+        return any(own.acts_at_start for own in self) and ANY_EVENT in self._all("chances")
 
     @cached_property
     def moved(self) -> frozenset[str]:
@@ -142,7 +157,7 @@ def names_read(subject: Expr | Counted) -> list[str]:
     return [
         leaf.part if isinstance(leaf, InState) else "" if leaf.kind == "down_by" else leaf.name
         for leaf in leaves(subject)
-        if isinstance(leaf, InState | Level)
+        if isinstance(leaf, InState) or (isinstance(leaf, Level) and leaf.kind != "time")
     ]
 
 
@@ -175,10 +190,19 @@ def _nested(own: Declaration, record: Any, value: Any) -> None:
     _declare(own, value)
 
 
+def _reads_state(own: Declaration, *laws: Distribution) -> None:
+    for law in laws:
+        if isinstance(law, StateLaw):
+            own.reads, own.moves = (*own.reads, law.speed, law.factor), (*own.moves, own.name)
+            own.remembers += (FACTOR,) * (law.factor != ONE)
+
+
 def _draws(purpose: str, state: str | None = None) -> Role:
     def role(own: Declaration, record: Any, law: Distribution) -> None:
         repair = record.after_repair if state else None
-        own.times += (Timing(own.name, purpose, law, ages=bool(repair and repair.kijima), state=state),)
+        ages = bool(repair and repair.kijima) or (purpose == "life" and record.start_age > 0)
+        own.times += (Timing(own.name, purpose, law, ages=ages, state=state),)
+        _reads_state(own, law)
 
     return role
 
@@ -188,6 +212,7 @@ def _works(purpose: str, state: str | None = None) -> Role:
         uses = zip(work.purposes(purpose), work.times, strict=True)
         own.times += tuple(Timing(own.name, name, law, state=state) for name, law in uses)
         _declare(own, work)
+        _reads_state(own, *work.times)
 
     return role
 
@@ -221,8 +246,79 @@ def _transitions(own: Declaration, graph: records.Graph, edges: tuple[records.Tr
     for n, edge in enumerate(edges, 1):
         _works(f"transition {n}", edge.source)(own, edge, edge.work)
         _declare(own, edge)
-        own.chances += (f"transition {n}",) * (len(edge.targets) > 1)
+        if not edge.simple:
+            own.moves += (own.name,)
+            own.acts_at_start |= edge.immediate
+            own.hears_all |= edge.immediate and SYSTEM in leaves(edge.when)
+        if len(edge.targets) > 1 or edge.draws:
+            own.chances += (f"transition {n}" if edge.work.times else ANY_EVENT,)
+        own.times += tuple(
+            Timing(own.name, f"draw {k} of transition {n}", draw.law)
+            for k, draw in enumerate(edge.draws)
+            if draw.law
+        )
+        own.remembers += (DRAWS,) * any(draw.law for draw in edge.draws)
         own.remembers += (START,) * bool(edge.source == graph.start and edge.work.crews)  # in a queue
+        if edge.calendar:
+            own.periods += (Period(f"transition {n}", edge.calendar[1], edge.calendar[0]),)
+        if not edge.simple and _goes_by_number(graph, edge):
+            own.numbers += (own.name,)
+
+
+def _goes_by_number(graph: records.Graph, edge: records.TransitionSpec) -> bool:
+    """Whether it takes units in the order of their numbers, and those may differ in more than that."""
+    others = [other.work for other in graph.edges if other is not edge and other.source in (edge.source, "")]
+    remembered = any(work.crews or any(law.rate is None for law in work.times) for work in others)
+    several = not edge.source or sum(other.number == edge.number for other in graph.edges) > 1
+    scaled = any(getattr(law, "factor", ONE) != ONE for work in others for law in work.times)
+    if edge.work.times:  # clocks that begin together are drawn alike, but jobs join their queue in turn
+        lasts = not edge.source and any(law.rate is None for law in edge.work.times)
+        return lasts or bool(
+            edge.work.crews and (not edge.source or (edge.when != ONE and (several or remembered)))
+        )
+    return (several or remembered or scaled) and bool(
+        edge.immediate or edge.pick or edge.actions or edge.name
+    )
+
+
+def _read_on_demand(own: Declaration, record: Any, expr: Expr) -> None:
+    own.reads += (expr,)
+    own.remembers += (TIME,) * any(isinstance(x, Level) and x.kind in ("time", "age") for x in leaves(expr))
+
+
+def _actions(own: Declaration, edge: records.TransitionSpec, actions: tuple[records.Action, ...]) -> None:
+    for action in actions:
+        _declare(own, action)
+        own.moves += action.targets
+        own.fails += action.targets * (action.kind == "fail")
+        own.numbers += action.targets * (action.kind == "fail" and action.value is not None)
+
+
+def _start_age(own: Declaration, plain: records.Plain, age: float) -> None:
+    own.remembers += (START, TIME) if plain.life.rate is None or plain.preventive else (START,)
+    own.moves += (own.name,)
+    own.acts_at_start = True
+
+
+def _failed_chance(own: Declaration, plain: records.Plain, chance: float) -> None:
+    own.remembers, own.acts_at_start = (*own.remembers, START), True
+    _chance(ANY_EVENT)(own, plain, chance)
+
+
+def _reorder(own: Declaration, shelf: records.SparesSpec, lots: tuple[int, int]) -> None:
+    own.remembers, own.moves = (*own.remembers, START), (*own.moves, own.name)
+
+
+def _present(own: Declaration, crew: records.CrewSpec, size: Expr) -> None:
+    own.reads, own.moves = (*own.reads, size), (*own.moves, own.name)
+
+
+def _once_an_instant(own: Declaration, system: records.ResolvedSystem, flag: bool) -> None:
+    own.hears_all = True
+
+
+def _users_own(own: Declaration, system: records.ResolvedSystem, processes: Any) -> None:
+    own.unknown += ("processes",)
 
 
 def _tests(own: Declaration, plain: records.Plain, tests: records.InspectionSpec) -> None:
@@ -234,14 +330,16 @@ def _tests(own: Declaration, plain: records.Plain, tests: records.InspectionSpec
 
 
 def _preventive(own: Declaration, plain: records.Plain, work: records.PreventiveSpec) -> None:
-    own.periods += (Period("preventive due", work.age if work.every is None else work.every, work.every),)  # type: ignore[arg-type]
+    own.periods += (Period("preventive due", work.age if work.every is None else work.every, work.first),)  # type: ignore[arg-type]
     own.remembers += (CALENDAR,) * (work.every is not None)
     own.stops = True
+    own.acts_at_start |= work.first == 0
     _declare(own, work)
 
 
 def _changeovers(own: Declaration, group: records.StandbySpec, law: Distribution) -> None:
     own.times += tuple(Timing(name, "switch_time", law) for name in group.parts)
+    _reads_state(own, law)
 
 
 def _locals(names: str) -> dict[str, Role]:
@@ -252,8 +350,9 @@ _reads, _shares = _adds("reads"), _adds("shares")
 
 ROLES: dict[type, dict[str, Role]] = {
     # Its records declare for themselves, and whoever reads the system's state reads `up`.
-    records.ResolvedSystem: _locals("up " + " ".join(records.RECORDS)),
-    records.ComponentSpec: _locals("name count priority dormancy")
+    records.ResolvedSystem: _locals("up " + " ".join(records.RECORDS))
+    | {"once_an_instant": _once_an_instant, "processes": _users_own},
+    records.ComponentSpec: _locals("name count priority dormancy family")
     | {"kind": _nested, "speed": _reads, "when_down": _when_down, "start_down": _start_down},
     records.Plain: {
         "life": _draws("life", "working"),
@@ -264,25 +363,40 @@ ROLES: dict[type, dict[str, Role]] = {
         "tests": _tests,
         "preventive": _preventive,
         "spare": _shares,
+        "start_age": _start_age,
+        "failed_chance": _failed_chance,
         "after_repair": lambda own, plain, how: _adds("remembers", REPAIRS)(_declare(own, how), plain, how),
         "replace_at": _adds("remembers", REPAIRS),
     },
     records.ImperfectRepair: _locals("kijima q life_factor repair_factor"),
-    records.InspectionSpec: _locals("every first") | {"duration": _draws("test")},
-    records.PreventiveSpec: _locals("age every") | {"work": _works("preventive")},
+    records.InspectionSpec: _locals("every first")
+    | {"duration": _draws("test"), "detection": _chance(ANY_EVENT)},
+    records.PreventiveSpec: _locals("age every first") | {"work": _works("preventive"), "spare": _shares},
     records.Graph: _locals("states up start failed") | {"edges": _transitions},
-    records.TransitionSpec: _locals("source targets chances work wear"),
+    records.TransitionSpec: _locals("source targets chances work wear number pick")
+    | {
+        "when": _read_on_demand,
+        "on": _reads,
+        "priority": _reads,
+        "odds": _reads,
+        "name": _shares,
+        "calendar": _adds("remembers", CALENDAR),
+        "actions": _actions,
+    },
+    records.Action: _locals("kind targets") | {"value": _read_on_demand},
+    records.VariableSpec: _locals("name start"),
+    records.EventSpec: _locals("name"),
     records.Work: _locals("times") | {"crews": _shares},
     records.CrewSpec: _locals("name size start_at stop_below preempt multiple_vacations start_on_duty")
-    | {"relieves": _shares, "vacation": _draws("vacation"), "speed": _reads},
-    records.StandbySpec: _locals("name active switch_back")
+    | {"relieves": _shares, "vacation": _draws("vacation"), "speed": _reads, "present": _present},
+    records.StandbySpec: _locals("name active switch_back direct_return")
     | {
         "parts": _shares,
         "switch": _shares,
         "switch_success": _chance(ANY_EVENT),
         "switch_time": _changeovers,
     },
-    records.SparesSpec: _locals("name stock") | {"lead_time": _draws("lead_time")},
+    records.SparesSpec: _locals("name stock") | {"lead_time": _draws("lead_time"), "reorder": _reorder},
     records.ShockSpec: _locals("name")
     | {"after": _draws("after"), "hits": _adds("fails"), "probability": _chance("after")},
 }

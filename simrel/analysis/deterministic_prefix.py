@@ -40,13 +40,13 @@ def deterministic_prefix(
     ``moments`` gives any one history of a system, as an engine does.
     """
     system, declared = analysis.system, analysis.declared
-    if declared.unknown:
+    if declared.unknown or declared.random_start:
         return DeterministicPrefix(0.0, False)
     if analysis.start.range(SYSTEM)[0] < 1 and not next(moments(system)).up:
         return _at_once(analysis)._replace(failure=0.0)
     if declared.deterministic:
         return DeterministicPrefix(math.inf, True)
-    if _may_start_at_once(system) or any(ANY_EVENT in own.chances for own in declared):
+    if declared.moved or _may_start_at_once(system) or any(ANY_EVENT in own.chances for own in declared):
         return _at_once(analysis)
     random = {(t.owner, t.purpose.split(" by ")[0]) for t in declared.times if t.is_random}
     random |= {(own.name, purpose) for own in declared for purpose in own.chances}
@@ -79,7 +79,7 @@ def _at_once(analysis: StaticAnalysis) -> DeterministicPrefix:
     declared = analysis.declared
     instant = [t for t in declared.times if t.law.support[0] == 0 and 0 in t.law.atoms[0]]
     rushed = any(analysis.ever.range(crew.speed)[1] == math.inf for crew in analysis.system.crews)
-    eventful = instant or rushed or any(own.acts_at_start for own in declared)
+    eventful = instant or rushed or declared.moved or any(own.acts_at_start for own in declared)
     chancy = any(timing.is_random for timing in instant) or (declared.has_chances and eventful)
     return DeterministicPrefix(0.0, not chancy)
 

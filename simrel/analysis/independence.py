@@ -57,11 +57,7 @@ class Decomposition:
         deciding = {self._labels[member] for member in self._up}
         self.subsystems = {
             label: Subsystem(
-                replace(
-                    system,
-                    up=system.up if deciding == {label} else ONE,
-                    **{f: tuple(v) for f, v in own.items()},
-                ),
+                system.having(own, system.up if deciding == {label} else ONE),
                 copies[label],
             )
             for label, own in grouped.items()
@@ -72,7 +68,7 @@ class Decomposition:
 
     def _ties(self) -> Iterator[list[str]]:
         declarations = declared(self.system)
-        if declarations.unknown:
+        if declarations.hears_all:
             yield list(declarations.of)
         # All who read the system's state are tied to it at once, which in a large plant saves pairs.
         if readers := [own.name for own in declarations if SYSTEM in own.reads]:
@@ -100,7 +96,7 @@ class Decomposition:
         kept |= deciding if up else set()
         own = {f: tuple(x for x in getattr(self.system, f) if self._labels[x.name] in kept) for f in RECORDS}
         return (
-            replace(self.system, up=self.system.up if deciding <= kept else ONE, **own)
+            self.system.having(own, self.system.up if deciding <= kept else ONE)
             if own["parts"]
             else self.system
         )

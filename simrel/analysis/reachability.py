@@ -121,7 +121,7 @@ class _OfPlain(Reachability):
 
     @cached_property
     def start(self) -> States:
-        return _shared(GOOD | FAILED) if self.part.start_down else GOOD
+        return _shared(GOOD | FAILED) if self.part.start_down or self.kind.failed_chance else GOOD
 
     @cached_property
     def may_loop(self) -> bool:
@@ -132,10 +132,14 @@ class _OfPlain(Reachability):
     @cached_property
     def closed(self) -> list[States]:
         kind = self.kind
+        if kind.failed_chance:
+            return [GOOD, FAILED]
         orders = [shelf.lead_time for shelf in self.system.shelves if shelf.name == kind.spare]
         works = [work for work in (kind.repair, kind.replacement) if work]
         unmended = any(law is None or law.never for law in orders)
         unmended |= all(law.defect > 0 for work in works for law in work.times)
+        unmended |= bool(kind.tests and not kind.tests.detection)
+        unmended &= not (kind.tests and kind.preventive)  # which renews a unit whose failure is hidden
         return [FAILED if "failed" in self.ever and unmended else self.ever]
 
     def settles(self) -> bool:

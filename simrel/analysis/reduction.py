@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 from simrel.analysis.declarations import declared, names_read
 from simrel.analysis.static import StaticAnalysis
@@ -15,7 +14,7 @@ from simrel.model.system import RECORDS, ResolvedSystem
 
 def _keeping(system: ResolvedSystem, names: set[str], up: Expr) -> ResolvedSystem:
     kept = {field: tuple(x for x in getattr(system, field) if x.name in names) for field in RECORDS}
-    return replace(system, up=up, **kept)
+    return system.having(kept, up)
 
 
 def relevant_system(analysis: StaticAnalysis, subjects: Iterable[Expr | Counted]) -> ResolvedSystem:
@@ -80,4 +79,6 @@ def idle_vacationers(system: ResolvedSystem) -> set[str]:
     endless = [
         crew for crew in system.crews if crew.multiple_vacations and crew.vacation and crew.vacation.rate
     ]
+    if declared(system).hears_all:
+        return set()
     return {crew.name for crew in endless} - read - declared(system).moved

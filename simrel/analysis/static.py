@@ -67,8 +67,13 @@ class Bounds:
             return YES_OR_NO if only(ever) is None else ever
         if leaf.kind == "down_by":
             return 0.0, (1.0 - self.range(SYSTEM)[0]) * self.analysis.may_set_off(leaf.name)
-        if leaf.name in self.analysis.declared.moved:
+        moved = leaf.name in self.analysis.declared.moved
+        if self.analysis.declared.unknown or (moved and leaf.kind == "variable"):
             return ANYTHING
+        if leaf.kind == "variable":
+            return (start := next(its.start for its in system.variables if its.name == leaf.name)), start
+        if leaf.kind == "waiting" or (moved and leaf.kind == "stock"):
+            return 0.0, math.inf
         if leaf.kind == "serving":
             return self._serving(self.analysis.groups[leaf.name])
         if leaf.kind == "stock":
@@ -153,7 +158,7 @@ class StaticAnalysis:
 
     def relevant(self, subjects: Iterable[Expr | Counted]) -> set[str]:
         """The components, crews, groups, shelves and shocks that can affect these subjects."""
-        if self.declared.unknown:
+        if self.declared.hears_all:
             return {"", *self.declared.of}
         ties = {"": set(names_read(self.system.up))}  # "" stands for the system's state
         for own in self.declared:
@@ -218,6 +223,8 @@ class StaticAnalysis:
         return Bounds(self, lambda reach: states[reach.part.name], from_start=True).range(SYSTEM)[0] == 1
 
     def _may_count(self, counted: Counted, view: Bounds) -> bool:
+        if isinstance(counted, Entries) and not counted.state:
+            return True
         if isinstance(counted, Entries):
             states = view.states(self.reaches[counted.part])
             absorbed = view is not self.ever and len(states) == 1 and states in self._dead_ends(counted.part)

@@ -242,6 +242,8 @@ class _DiagramBuilder:
                 return self._serving(name)
             case Op("and" | "or" | "not" | ">=" | ">" | "<=" | "<"):
                 return self.condition(expr, self.constant(1.0), self.constant(0.0))
+            case Op("if", (test, yes, no)):
+                return self._select(self._value(test), lambda x: self._value(yes if x else no))
             case Op(name, (only,)):
                 return self._select(self._value(only), lambda x: self.constant(apply(name, x)))
             case Op(name, arguments):

@@ -99,7 +99,7 @@ def label(timing: Timing) -> str:
     if what == "after":
         return f"the shock {timing.owner}"
     if what.startswith("transition"):
-        return f"the state {timing.owner}.{timing.state}"
+        return f"the state {timing.owner}.{timing.state}" if timing.state else f"a time of {timing.owner}"
     return f"the {what} of {timing.owner}{by}{crew}"
 
 
@@ -115,11 +115,12 @@ def law_uses(analysis: StaticAnalysis, relevant: set[str], horizon: float) -> li
 
     def begins(timing: Timing) -> bool:
         if timing.owner not in reaches:
-            return bool(declared.of[timing.owner].fails)
+            return bool(declared.of[timing.owner].fails) and not timing.purpose.startswith("draw")
         kind = reaches[timing.owner].part.kind
         return timing.state is not None and (bool(kind.life) or timing.state == kind.start)
 
-    stays, races = {}, {}
+    stays: dict[str, float] = {}
+    races: dict[tuple[str, str], str] = {}
     for name, own in owned.items():
         # A race lasts no longer than its fastest runner, whose tail is then the one that counts.
         for _, timing in sorted(own, key=lambda pair: moments(pair[1].law).rms):

@@ -60,9 +60,9 @@ class Rows:
 class Moment:
     """The state after an event, or at time 0 with ``event`` "start" and no owner.
 
-    ``owner`` and ``index`` (from 0) name the unit, repairman, shelf or shock whose clock fired. ``event`` is
-    that clock's purpose without the crew ("life", "repair", "transition 2", "test", "vacation", ...), or
-    "test due" or "preventive due". Units and repairmen are listed in the order of declaration.
+    ``owner`` and ``index`` (from 0) name the unit, rule, repairman, shelf or shock whose clock fired.
+    ``event`` is that clock's purpose without the crew ("life", "repair", "transition 2", "test", "vacation",
+    ...), or "test due" or "preventive due". Units and repairmen are listed in the order of declaration.
     """
 
     time: float
@@ -71,11 +71,13 @@ class Moment:
     event: str
     states: tuple[str, ...]  # of each unit
     serving: tuple[bool, ...]  # of each unit: in service in a standby group
-    repairmen: tuple[int, ...]  # the number of the unit that each works on, or FREE or AWAY
+    repairmen: tuple[int, ...]  # the number of the unit that each works on (rules come last), FREE or AWAY
     stocks: tuple[int, ...]
     up: bool
     failures: int
     outages: int
+    variables: tuple[float, ...] = ()
+    fired: tuple[str, ...] = ()  # the names of the transitions and rules that fired in it, sorted
 
 
 FREE = -1
@@ -105,7 +107,7 @@ class History(Protocol):
 class Engine(Protocol):
     """A plan made ready to run. It pickles, and threads may share it.
 
-    A speed that is negative or not a number, on a clock that it drives, raises InputError.
+    A Fault raises InputError.
     """
 
     plan: Plan
@@ -127,11 +129,37 @@ def loop_error(moment: Moment) -> InputError:
     )
 
 
-def speed_error(time: float, name: str, crew: bool) -> InputError:
-    """``name`` is the component or the crew whose ``speed`` is at fault."""
+class Fault(IntEnum):
+    """What in a model keeps a history from going on."""
+
+    SPEED = 0
+    CREW_SPEED = 1
+    RATE = 2
+    TIME = 3
+    CHANCE = 4
+    ACTION = 5
+    NO_REST = 6
+
+
+def fault_error(fault: int, time: float, *names: str) -> InputError:
+    """``names`` are the components, rules or crews concerned, the one at fault first."""
+    name, mend = names[0], "mend the formula for that state, for instance with max(0, ...)"
+    if fault == Fault.NO_REST:
+        return InputError(
+            f"the rules never come to rest at time {time:g}, through {', '.join(dict.fromkeys(names))}; let "
+            "each "
+            "immediate transition turn its own `when` false, and no event lead back to itself at once"
+        )
     return InputError(
-        f"{'crews' if crew else 'components'}.{name}.speed: it is negative or not a number at time {time:g}; "
-        "mend the formula for that state, for instance with max(0, ...)"
+        {
+            Fault.SPEED: f"components.{name}.speed: it is negative or not a number",
+            Fault.CREW_SPEED: f"crews.{name}.speed: it is negative or not a number",
+            Fault.RATE: f"{name}: a rate or `speed` is negative or not a number",
+            Fault.TIME: f"{name}: a time is negative or not a number",
+            Fault.CHANCE: f"{name}: chances lie outside 0 to 1, or do not add up to 1,",
+            Fault.ACTION: f"{name}: an action gives a value that is not a number",
+        }[Fault(fault)]
+        + f" at time {time:g}; {mend}"
     )
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Literal
 
 from simrel.analysis.declarations import Declarations, Timing, declared
+from simrel.model.expressions.laws import StateLaw
 from simrel.model.expressions.terms import Counted, Expr
 from simrel.model.system import ResolvedSystem
 
@@ -55,3 +56,12 @@ class Plan:
     def loop_limit(self) -> int:
         """More events than this at one instant are a loop in zero time."""
         return 100_000 + 100 * sum(part.count for part in self.system.parts)
+
+    @cached_property
+    def has_rules(self) -> bool:
+        """Whether events need the steps for guards, actions and all else that follows the state."""
+        system = self.system
+        general = any(not edge.simple for part in system.actors for edge in part.kind.edges)
+        lawful = any(isinstance(timing.law, StateLaw) for timing in self.timings)
+        sized = any(crew.present for crew in system.crews)
+        return general or lawful or sized or system.once_an_instant or bool(system.processes)

@@ -13,7 +13,7 @@ from simrel.engines.tables import PolynomialTable as PolynomialTable
 from simrel.engines.tables import tabulate
 from simrel.model.distributions import Distribution
 from simrel.model.distributions.base import Shape
-from simrel.model.distributions.shapes import Values
+from simrel.model.distributions.shapes import Geometric, Values
 
 _LOW_BITS = 2**63 - 1
 # The cumulative hazards that the tables for aged units span. Minimal repair adds 1 with each failure.
@@ -28,6 +28,7 @@ class Kind(IntEnum):
     FIXED = 0
     TABLE = 1
     VALUES = 2
+    GEOMETRIC = 3
 
 
 def _tail(hazard: np.ndarray) -> np.ndarray:
@@ -80,7 +81,8 @@ class Sampler:
 
     FIXED: the time is ``shift``. VALUES: it is one of ``values``. TABLE: it is ``shift`` plus ``scale`` times
     a standard time, which ``lower`` and ``upper`` give for a tail probability, and ``inverse`` for a
-    cumulative hazard; ``hazard`` is the inverse of that.
+    cumulative hazard; ``hazard`` is the inverse of that. GEOMETRIC: the standard time is the number of
+    ``step`` that an exponential one takes.
     """
 
     def __init__(self, law: Distribution) -> None:
@@ -89,6 +91,8 @@ class Sampler:
         self.values = np.empty(0)
         if (constant := law.constant) is not None:
             self.kind, self.shift, self.scale = Kind.FIXED, constant, 1.0
+        elif isinstance(law.standard, Geometric):
+            self.kind, self.step = Kind.GEOMETRIC, law.standard.step
         elif isinstance(law.standard, Values):
             self.kind, self.values = Kind.VALUES, np.array(law.standard.values)
             self._listed = law.standard.values
@@ -121,6 +125,8 @@ class Sampler:
             return time if time > 0.0 else 0.0
         if self.kind is Kind.FIXED:
             return self.shift
+        if self.kind is Kind.GEOMETRIC:
+            return self.shift + self.scale * math.ceil(-math.log(uniform(bits)) / self.step)
         return self._listed[int(uniform(bits) * len(self._listed))]
 
     def draw_aged(self, bits: int, age: float) -> float:
@@ -129,6 +135,12 @@ class Sampler:
             return self.draw(bits)
         if self.kind is Kind.FIXED:
             return max(self.shift - age, 0.0)
+        if self.kind is Kind.GEOMETRIC:
+            return (
+                self.draw(bits)
+                + self.scale * math.floor(max(age * _SAME_AGE - self.shift, 0) / self.scale)
+                - age
+            )
         if self.kind is Kind.VALUES:
             passed = bisect_right(self._listed, age * _SAME_AGE)
             left = len(self._listed) - passed

@@ -119,6 +119,10 @@ def _slopes(name: str, args: list[np.float64], value: float) -> list[float]:
         case "min" | "max":
             chosen = next((n for n, arg in enumerate(args) if arg == value), 0)
             return [float(n == chosen) for n in range(len(args))]
+        case "if":
+            return [0.0, float(x != 0), float(x == 0)]
+        case "mod":
+            return [1.0, -np.floor(x / y)]
         case "exp":
             return [value]
         case "log":

@@ -135,6 +135,7 @@ class _Checker:
         self, resolved: Resolved, estimates: dict[str, Estimate], verdicts: dict[str, Verdict], progress: bool
     ) -> None:
         """Fill in the estimates and verdicts of one point, as far as Ctrl-C allows."""
+        resolved = resolved.for_measures([*(self.claims or ()), *(self.request.measures or ())])
         claims, measures = self._asked(resolved)
         known = exact_values(resolved.system, measures, self.quick) if self.request.exact else {}
         solved = {key: value for key, value in known.items() if value.method}

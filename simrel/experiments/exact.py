@@ -72,7 +72,7 @@ def exact(
     """
     request = Request(measures, {"set": set, "save": save})
     model = as_model(model).with_parameters(set)
-    resolved = resolve(model)
+    resolved = resolve(model).for_measures(request.measures)
     asked = resolved.measures(request.measures)
     try:
         known = exact_values(resolved.system, asked, quick=False)

@@ -46,6 +46,7 @@ class Grid:
         for point in self.points:
             try:
                 resolved = self.at(point)
+                resolved = resolved.for_measures(measures)
                 resolved.measures(measures)
                 return resolved
             except InputError as error:

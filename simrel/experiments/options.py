@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypedDict, TypeVar
 
+from simrel import limits
 from simrel.errors import InputError
 from simrel.model.problems import suggest
+from simrel.model.resolve import Resolved
+from simrel.model.system import ResolvedSystem
 from simrel.report.result import PathLike, plain
 from simrel.report.saving import Paths, check_paths
 from simrel.simulation.settings import CHOICES, Settings, check_jobs
@@ -75,3 +79,19 @@ class Request:
         simulation = {**settings.arguments(), "exact": self.exact} if settings else {}
         overrides = {name: plain(value) for name, value in self.set.items()}
         return {"measures": self.measures, **simulation, "set": overrides or None}
+
+
+def with_processes(resolved: Resolved, functions: Any, engine: Any) -> tuple[Resolved, ResolvedSystem, Any]:
+    """The model, its system and the engine, with a user's processes if there are any."""
+    functions = tuple(functions if isinstance(functions, Iterable) else [functions] if functions else ())
+    if not functions:
+        return resolved, resolved.system, engine
+    if not all(map(callable, functions)):
+        raise InputError("processes: give a list of functions, each of which takes (env, plant) and yields")
+    if str(engine or "simpy").lower() != "simpy":
+        raise InputError(f"processes: they run on the SimPy engine, not on {engine}; leave out `engine`")
+    from simrel.engines.processes.users import Processes
+
+    if sum(part.count for part in resolved.system.parts) <= limits.UNITS_TOLD_APART:
+        resolved = resolved.telling_apart(resolved.model.components)  # they may speak of any one unit
+    return resolved, replace(resolved.system, processes=Processes(functions, resolved)), "simpy"

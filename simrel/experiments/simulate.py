@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
-from simrel.errors import InputError, Interrupted
+from simrel.errors import InputError, Interrupted, ProcessError
 from simrel.experiments.causes import conclude
-from simrel.experiments.options import Measures, Options, Request, spelt_out
+from simrel.experiments.options import Measures, Options, Request, spelt_out, with_processes
 from simrel.experiments.verdicts import against_estimate, against_exact
 from simrel.files.scenario import Scenario, as_model
 from simrel.model.expressions.terms import Measure, Quantity
@@ -22,7 +23,13 @@ if TYPE_CHECKING:
 
 
 @spelt_out
-def simulate(model: Scenario, measures: Measures = None, **options: Unpack[Options]) -> Result:
+def simulate(
+    model: Scenario,
+    measures: Measures = None,
+    *,
+    processes: Iterable[Callable[..., Any]] | None = None,
+    **options: Unpack[Options],
+) -> Result:
     """Estimate measures, with confidence intervals, beside their exact values where there are any.
 
     A setting that is left out is taken from the scenario's [run] section.
@@ -31,28 +38,27 @@ def simulate(model: Scenario, measures: Measures = None, **options: Unpack[Optio
     Args:
         model: A Model, a scenario file or a bundled scenario's name.
         measures: The measures, as expressions. By default the scenario's.
-        replications: Stop after exactly this many runs of each kind.
-        precision: Stop when every half-width is within this share of its estimate. By default 0.01.
-        budget: The most events to spend.
-        method: "auto", "plain" or "rare".
-        confidence: The level of the intervals. By default 0.95.
-        seed: Fixes the result, whatever ``jobs`` and ``cluster`` are. By default one is drawn.
-        engine: "compiled" or "simpy".
-        jobs: How many workers. By default all cores.
-        cluster: A Dask scheduler's address, client or cluster to run on.
-        set: Other values for some parameters.
-        exact: False skips the exact values.
-        save: A file to write, or several. The ending chooses the form.
-        progress: Whether long work is shown on standard error.
+        processes: Your own SimPy processes: functions of (env, plant) that yield. They select the SimPy
+        engine. replications: Stop after exactly this many runs of each kind. precision: Stop when every
+        half-width is within this share of its estimate. By default 0.01. budget: The most events to spend.
+        method: "auto", "plain" or "rare". confidence: The level of the intervals. By default 0.95. seed:
+        Fixes the result, whatever ``jobs`` and ``cluster`` are. By default one is drawn. engine: "compiled"
+        or "simpy". jobs: How many workers. By default all cores. cluster: A Dask scheduler's address, client
+        or cluster to run on. set: Other values for some parameters. exact: False skips the exact values.
+        save: A file to write, or several. The ending chooses the form. progress: Whether long work is shown
+        on standard error.
     """
     request = Request(measures, options)
     model = as_model(model).with_parameters(request.set)
-    resolved = resolve(model)
+    resolved = resolve(model).for_measures(request.measures)
+    resolved, system, engine = with_processes(resolved, processes, request.choices.get("engine"))
     asked = resolved.measures(request.measures)
-    settings = settle(resolved.run, **request.choices)
+    settings = settle(resolved.run, **request.choices | {"engine": engine})
     try:
-        known, never = known_beforehand(resolved.system, asked, request.exact)
-        found = run(resolved.system, asked, settings, request.jobs, request.cluster, request.progress, never)
+        known, never = known_beforehand(system, asked, request.exact)
+        found = run(system, asked, settings, request.jobs, request.cluster, request.progress, never)
+    except ProcessError as error:
+        raise error.with_seed(settings.seed) from error.__cause__
     except KeyboardInterrupt as interrupt:
         partial = getattr(interrupt, "result", None)
         if not isinstance(partial, Found):

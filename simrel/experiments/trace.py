@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from numbers import Real
 from typing import Any, Literal
@@ -13,8 +13,9 @@ from simrel import limits
 from simrel.engines.interface import AWAY, FREE, Moment, prepare
 from simrel.engines.plan import Plan
 from simrel.engines.streams import family_key
-from simrel.errors import InputError
+from simrel.errors import InputError, ProcessError
 from simrel.experiments.causes import conclude
+from simrel.experiments.options import with_processes
 from simrel.files.scenario import Scenario, as_model
 from simrel.model.resolve import resolve
 from simrel.model.system import ResolvedSystem
@@ -37,6 +38,7 @@ _PHRASES = {
     "vacation": "vacation ends",
     "lead_time": "a spare arrives",
     "after": "strikes",
+    "process": "a process acts",
 }
 _STATES = {"working": "works", "standby": "stands by", "failed": "fails", "maintenance": "is stopped"}
 
@@ -49,6 +51,7 @@ def trace(
     engine: str | None = None,
     set: Mapping[str, Any] | None = None,
     save: Paths = None,
+    processes: Iterable[Callable[..., Any]] | None = None,
 ) -> Trace:
     """Simulate one history from time 0, and list its events.
 
@@ -59,38 +62,40 @@ def trace(
         until: The last time that is included.
     """
     model = as_model(model).with_parameters(set)
-    resolved = resolve(model)
+    resolved, system, engine = with_processes(resolve(model), processes, engine)
     end = resolved.number(until) if isinstance(until, str) else until
     if isinstance(end, bool) or not isinstance(end, Real) or not 0 <= end < math.inf:
         raise InputError(f"--until {until!r}: it must be a finite time, 0 or more, such as 100")
     chosen = settle(resolved.run, seed=seed, engine=engine)
     paths = check_paths(save)
 
-    story = _Story(resolved.system)
+    narrator = _Narrator(system)
     found = Trace(
         model=model,
         until=float(end),
-        rows=story.rows,
+        rows=narrator.rows,
         run={"seed": chosen.seed, "engine": chosen.engine},
         parameters=dict(resolved.parameters),
         warnings=list(resolved.warnings),
     )
-    most = min(limits.TRACE_EVENTS, limits.TRACE_STATES // len(story.units))
+    most = min(limits.TRACE_EVENTS, limits.TRACE_STATES // len(narrator.units))
     try:
-        ready = prepare(Plan(resolved.system), chosen.engine)
+        ready = prepare(Plan(system), chosen.engine)
         moments = ready.moments(family_key(chosen.seed, "trace"), 0, found.until)
         for moment in islice(moments, most + 1):
-            story.tell(moment)
+            narrator.tell(moment)
         if next(moments, None):
-            found.until = story.rows[-1].time
+            found.until = narrator.rows[-1].time
             found.warnings.append(
                 f"The trace ends at t = {found.until:.6g}, at its limit of {most:,} events."
             )
+    except ProcessError as error:
+        raise error.with_seed(chosen.seed) from error.__cause__
     except KeyboardInterrupt:
-        found.until = story.rows[-1].time if story.rows else 0.0
+        found.until = narrator.rows[-1].time if narrator.rows else 0.0
         found.run["stopped"] = "interrupted"
-    found.spans, found.causes = story.spans(found.until), story.causes(found.until)
-    found.run["events"] = max(len(story.rows) - 1, 0)
+    found.spans, found.causes = narrator.spans(found.until), narrator.causes(found.until)
+    found.run["events"] = max(len(narrator.rows) - 1, 0)
     conclude(found, paths)
     return found
 
@@ -103,7 +108,7 @@ def _changed(before: tuple[Any, ...], after: tuple[Any, ...]) -> list[int]:
     return [] if before == after else [n for n, value in enumerate(after) if value != before[n]]
 
 
-class _Story:
+class _Narrator:
     """Turns moments into rows and spans, by comparing each with the one before."""
 
     def __init__(self, system: ResolvedSystem) -> None:
@@ -115,7 +120,8 @@ class _Story:
         self._counts = {part.name: part.count for part in system.parts} | {
             c.name: c.size for c in system.crews
         }
-        self._graphs = {part.name: part.kind for part in system.parts if not part.kind.life}
+        self._graphs = {part.name: part.kind for part in system.actors if not part.kind.life}
+        self._jobs, self._variables = self.units + [rule.name for rule in system.rules], system.variables
         self._grouped = {name for group in system.groups for name in group.parts}
         self._may_set_off = {part.name for part in system.parts} | {shock.name for shock in system.shocks}
         self._set_off: list[str | None] = []  # what set off each outage
@@ -133,6 +139,7 @@ class _Story:
             up=True,
             failures=0,
             outages=0,
+            variables=tuple(variable.start for variable in system.variables),
         )
         for unit in range(len(self.units)):
             self._note_unit(self._last, unit)
@@ -144,18 +151,26 @@ class _Story:
         who = _label(moment.owner, moment.index, self._counts.get(moment.owner, 1)) or "system"
         what = [
             self._event(moment),
+            *(f"event {name}" for name in moment.fired if name != moment.owner),
             *self._units(moment, who),
             *self._logistics(moment),
             *self._system(moment),
         ]
-        self.rows.append(Event(moment.time, who, "; ".join(what), moment.up))
+        if moment.event != "process" or what[1:]:
+            self.rows.append(Event(moment.time, who, "; ".join(what), moment.up))
         self._last = moment
 
     def _event(self, moment: Moment) -> str:
         if not moment.event.startswith("transition"):
             return _PHRASES.get(moment.event, moment.event)
         edge = self._graphs[moment.owner].edges[int(moment.event.split()[1]) - 1]
-        return f"leaves {edge.source}"
+        return (
+            f"leaves {edge.source}"
+            if edge.source and all(edge.targets)
+            else "fires"
+            if moment.owner not in self._counts
+            else "a transition fires"
+        )
 
     def _units(self, moment: Moment, who: str) -> Iterator[str]:
         moved = {*_changed(self._last.states, moment.states), *_changed(self._last.serving, moment.serving)}
@@ -177,10 +192,12 @@ class _Story:
         for man in _changed(self._last.repairmen, moment.repairmen):
             self._note_repairman(moment, man)
             job = moment.repairmen[man]
-            doing = {FREE: "is free", AWAY: "goes on vacation"}.get(job) or f"takes {self.units[job]}"
+            doing = {FREE: "is free", AWAY: "goes on vacation"}.get(job) or f"takes {self._jobs[job]}"
             yield f"{self.repairmen[man]} {doing}"
         for shelf in _changed(self._last.stocks, moment.stocks):
             yield f"{self.shelves[shelf]}: {moment.stocks[shelf]} in stock"
+        for n in _changed(self._last.variables, moment.variables):
+            yield f"{self._variables[n].name} = {moment.variables[n]:.6g}"
 
     def _system(self, moment: Moment) -> Iterator[str]:
         if moment.up != self._last.up:

@@ -12,7 +12,7 @@ from simrel.model.description import FORMAT, Description
 
 SHIPPED = Path(__file__).resolve().parents[1] / "scenario.schema.json"
 _REQUIRED = {
-    "Transition": ["from", "to", "after"],
+    "Reorder": ["at", "quantity"],
     "Inspection": ["every"],
     "Standby": ["units"],
     "Spares": ["stock"],

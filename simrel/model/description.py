@@ -24,11 +24,11 @@ from simrel.model.fields import (
 from simrel.model.problems import ModelSource, Path, Problems
 from simrel.model.resolve import Resolved
 from simrel.model.resolve.structure import too_many_units
-from simrel.model.sections import Component, Crew, Run, Shock, Spares, Standby, System
+from simrel.model.sections import Component, Crew, Rule, Run, Shock, Spares, Standby, System
 
 FORMAT = 1
 D = TypeVar("D", bound="Description")
-_TABLES_OF_TABLES = ("components", "crews", "standby", "spares", "shocks")
+_TABLES_OF_TABLES = ("components", "crews", "standby", "spares", "shocks", "rules")
 
 
 class Description(Section):
@@ -52,6 +52,10 @@ class Description(Section):
     """The shelves of spares, by name."""
     shocks: Annotated[dict[str, Shock], FROZEN] = Field(default_factory=Frozen)
     """The common causes of failure, by name."""
+    variables: Annotated[dict[str, Number], FROZEN] = Field(default_factory=Frozen)
+    """Numbers that actions change, with their starting values."""
+    rules: Annotated[dict[str, Rule], FROZEN] = Field(default_factory=Frozen)
+    """Transitions that belong to no unit, by name."""
     blocks: Annotated[dict[str, Number], FROZEN] = Field(default_factory=Frozen)
     """Named state expressions."""
     system: System = Field(default_factory=System)
@@ -102,7 +106,7 @@ def _set_aside(data: Any, path: Path, meant: str | None) -> None:
             data = data[step]
         if isinstance(data, list) or (len(path) == 2 and path[0] in _TABLES_OF_TABLES):
             data[path[-1]] = {}  # type: ignore[index]
-        elif len(path) == 2 and path[0] in ("parameters", "blocks", "measures"):
+        elif len(path) == 2 and path[0] in ("parameters", "variables", "blocks", "measures"):
             data[path[-1]] = ""  # the name stays known, so its uses are not blamed
         else:
             value = data.pop(path[-1])

@@ -112,7 +112,9 @@ def parameter(value: Any) -> Any:
         return int(value)
     if isinstance(value, str) or _is_number(value) or method(value, "ppf"):
         return _time(value)
-    raise _wrong(value, "a number, an expression or a distribution")
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(str(parameter(item)) for item in value)}]"
+    raise _wrong(value, "a number, an expression, a distribution or a list")
 
 
 def _text(value: Any) -> str:
@@ -164,9 +166,14 @@ Flag = Annotated[Any, PlainValidator(_flag), Schema({"type": ["boolean", "string
 Time = Annotated[Any, PlainValidator(_time), Schema(_SCALAR)]
 TimeByCrew = Annotated[Any, PlainValidator(_time_by_crew), Schema({"anyOf": [_SCALAR, _SCALARS]})]
 Replacement = Annotated[Any, PlainValidator(_replacement), Schema({"type": ["number", "string", "object"]})]
-Parameter = Annotated[Any, PlainValidator(parameter), Schema({"type": ["number", "string", "boolean"]})]
+Parameter = Annotated[
+    Any, PlainValidator(parameter), Schema({"type": ["number", "string", "boolean", "array"]})
+]
 Text = Annotated[str, PlainValidator(_text), Schema({"type": "string"})]
 Names = Annotated[Any, PlainValidator(_names), Schema(_LIST)]
+OneOrMore = Annotated[
+    Any, PlainValidator(lambda v: _text(v) if isinstance(v, str | int) else _names(v)), Schema(_LIST)
+]
 Targets = Annotated[Any, PlainValidator(_targets), Schema({"anyOf": [{"type": "string"}, _SCALARS]})]
 Claimed = Annotated[Any, PlainValidator(claim), Schema(_SCALAR)]
 WhenDown = Annotated[Any, *word("run", "standby", "pause")]

@@ -5,9 +5,11 @@ from typing import Annotated, Any
 from pydantic import Field, ValidatorFunctionWrapHandler, field_validator
 
 from simrel.model.fields import (
+    FROZEN,
     Flag,
     Names,
     Number,
+    OneOrMore,
     Replacement,
     Section,
     Targets,
@@ -21,19 +23,47 @@ from simrel.model.fields import (
 _NEW_OR_OLD: Any = word("new", "old")[0].func
 
 
-class Transition(Section):
-    """A way from one state of a component to another."""
+class _Triggered(Section):
+    """The keys that transitions and rules share."""
 
-    from_: Text | None = Field(None, alias="from")
-    """The state that it leaves."""
-    to: Targets | None = None
-    """The state that it enters, or a table of states and their chances."""
+    when: Flag | None = None
+    """A condition. It is enabled only while this holds."""
     after: TimeByCrew | None = None
-    """The time that it takes, or a table of times by crew."""
+    """The time that it takes, or a table of times by crew. With neither this nor `on` it is immediate."""
+    on: Names | None = None
+    """The events at which it fires: names of transitions or rules, or `COMPONENT.STATE`."""
+    speed: Number | None = None
+    """A state expression that multiplies the clock's speed."""
+    priority: Number | None = None
+    """A state expression. Lower goes first, among jobs and among immediate transitions."""
     crew: Names | None = None
     """The crew that does this work."""
+    do: Names | None = None
+    """Actions, done in order: `x = EXPRESSION`, `fail(C)`, `fail(C, n)` and `renew(C)`."""
+
+
+class Transition(_Triggered):
+    """A way from one state of a component to another."""
+
+    from_: OneOrMore | None = Field(None, alias="from")
+    """The state that it leaves, or a list. Default: every state."""
+    to: Targets | None = None
+    """The state that it enters, or a table of states and their chances. Default: the unit stays."""
     wear: Flag | None = None
     """False if the clock always runs, whatever `speed`, `dormancy` and `when_down` say."""
+    pick: Number | None = None
+    """With `on`: the most units that fire it at one event, lowest numbers first. Default: all."""
+    name: Text | None = None
+    """Makes each firing an event of this name."""
+
+
+class Rule(_Triggered):
+    """A transition that belongs to no unit. Each firing is an event of the rule's name."""
+
+    every: Number | None = None
+    """In place of `after`: the interval on the calendar at which it fires."""
+    first: Number | None = None
+    """The first date. Default: `every`."""
 
 
 class Inspection(Section):
@@ -45,6 +75,8 @@ class Inspection(Section):
     """When the first test starts. Default: `every`."""
     duration: Time | None = None
     """How long a test keeps a good unit out of service. Default: it does not."""
+    detection: Number | None = None
+    """The chance that one test finds a hidden failure. Default: 1."""
 
 
 class Preventive(Section):
@@ -58,6 +90,10 @@ class Preventive(Section):
     """How long it takes. Default: 0."""
     crew: Names | None = None
     """Who does it. Default: the crews that repair the unit."""
+    first: Number | None = None
+    """With `every`: the first date. Default: `every`."""
+    spare: Text | None = None
+    """The spares from which the work takes one. The unit runs on until it has one."""
 
 
 class AfterRepair(Section):
@@ -116,6 +152,12 @@ class Component(Section):
     """The failure since new that is met by a replacement."""
     replacement: Replacement | None = None
     """The time that a replacement takes, or a table of them by crew."""
+    start_age: Number | None = None
+    """The age at time 0. The first life is drawn given survival to it."""
+    failed_chance: Number | None = None
+    """In place of `life`: the chance that a unit is failed from time 0, for good."""
+    variables: Annotated[dict[str, Number], FROZEN] | None = None
+    """Numbers that each unit has of its own, with their starting values."""
 
     @field_validator("after_repair", mode="wrap")
     @classmethod
@@ -127,7 +169,7 @@ class Crew(Section):
     """Repairmen who share a queue."""
 
     size: Number | None = None
-    """How many repairmen. Default: 1."""
+    """How many repairmen. It may be a state expression. Default: 1."""
     start_at: Number | None = None
     """The number of jobs at which the crew goes on duty. Default: 1."""
     stop_below: Number | None = None
@@ -161,6 +203,17 @@ class Standby(Section):
     """The chance that a changeover works. Default: 1."""
     switch_time: Time | None = None
     """How long a changeover takes. Default: no time."""
+    direct_return: Flag | None = None
+    """Whether a unit that comes back while a place is vacant serves with no changeover. Default: false."""
+
+
+class Reorder(Section):
+    """Spares are ordered in lots, by the stock with what is on order, less the units that wait."""
+
+    at: Number | None = None
+    """A lot is ordered whenever that is this or lower."""
+    quantity: Number | None = None
+    """How many spares a lot has."""
 
 
 class Spares(Section):
@@ -170,6 +223,8 @@ class Spares(Section):
     """How many are on the shelf at time 0."""
     lead_time: Time | None = None
     """The time from a demand to the arrival of its replacement. Default: none comes."""
+    reorder: Reorder | None = None
+    """In place of an order for each demand: `{ at, quantity }`."""
 
 
 class Shock(Section):
@@ -190,6 +245,8 @@ class System(Section):
     """The condition under which it is up. It may be left out if there is only one unit."""
     when_down: WhenDown | None = None
     """How good units age while the system is down. Default: "run"."""
+    read: Annotated[Any, *word("event", "instant")] | None = None
+    """Whether the system is read after each "event" (the default), or once an "instant"."""
 
 
 class Run(Section):

@@ -7,18 +7,19 @@ breaks ties between events.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from simrel.model.expressions.terms import ONE, Expr
+from simrel.model.expressions.arithmetic import nodes
+from simrel.model.expressions.terms import ONE, Draw, Entries, Expr
+from simrel.model.expressions.terms import PLAIN_UP as PLAIN_UP
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
 
 WhenDown = Literal["run", "standby", "pause"]
 PLAIN_STATES = ("working", "standby", "failed", "maintenance")
-PLAIN_UP = frozenset(PLAIN_STATES[:2])
 
 
 @dataclass(frozen=True)
@@ -30,18 +31,57 @@ class Work:
 
     def purposes(self, purpose: str) -> list[str]:
         """The purpose of each of its times."""
-        return [f"{purpose} by {crew}" for crew in self.crews] or [purpose]
+        return [f"{purpose} by {crew}" for crew in self.crews] or [purpose] * len(self.times)
+
+
+@dataclass(frozen=True)
+class Action:
+    """Sets a variable to a value, fails so many units of some components or else all, or renews them."""
+
+    kind: Literal["set", "fail", "renew"]
+    targets: tuple[str, ...]
+    value: Expr | None = None
 
 
 @dataclass(frozen=True)
 class TransitionSpec:
-    """A transition. ``wear`` holds only without a crew and out of an up state. Every chance is positive."""
+    """A transition from one state, or with the source "" from any. The target "" leaves the unit where it is.
+
+    It is timed if its work has times. Otherwise it fires ``on`` events, on the ``calendar`` (first, every),
+    or at once. ``wear`` holds only without a crew and in up states. Every chance is positive, unless ``odds``
+    replace them. Those that one declaration gave, for several states or units, share its ``number``.
+    """
 
     source: str
     targets: tuple[str, ...]
     chances: tuple[float, ...]
     work: Work
     wear: bool
+    number: int = 0
+    when: Expr = ONE
+    on: tuple[Entries, ...] = ()
+    calendar: tuple[float, float] | None = None
+    pick: int | None = None
+    priority: Expr | None = None
+    odds: tuple[Expr, ...] = ()
+    name: str | None = None
+    actions: tuple[Action, ...] = ()
+
+    @property
+    def immediate(self) -> bool:
+        return not (self.work.times or self.on or self.calendar)
+
+    @property
+    def simple(self) -> bool:
+        """Whether it only takes a time from one state to others."""
+        bare = TransitionSpec(self.source, self.targets, self.chances, self.work, self.wear, self.number)
+        return self == bare and bool(self.work.times and self.source and all(self.targets))
+
+    @property
+    def draws(self) -> list[Draw]:
+        """Those of its actions, in order."""
+        found = (leaf for action in self.actions if action.value for leaf in nodes(action.value))
+        return [leaf for leaf in found if isinstance(leaf, Draw)]
 
 
 @dataclass(frozen=True)
@@ -57,7 +97,8 @@ class Graph:
     # What only a plain component has.
     life: ClassVar[None] = None
     standby_life = repair = replacement = tests = spare = delay = None
-    preventive = after_repair = replace_at = None
+    preventive = after_repair = replace_at = failed_chance = None
+    start_age: ClassVar = 0.0
 
     @property
     def works(self) -> dict[str, Work]:
@@ -69,10 +110,17 @@ class Graph:
 
     @property
     def first_times(self) -> list[Distribution]:
-        return [law for edge in self.edges if edge.source == self.start for law in edge.work.times]
+        return [law for edge in self.edges if edge.source in (self.start, "") for law in edge.work.times]
+
+    def may_fail(self, edge: TransitionSpec) -> bool:
+        """Whether it is wear, or can lead from an up state to a down state."""
+        return edge.wear or (
+            (edge.source in self.up or not edge.source) and not self.up.issuperset(filter(None, edge.targets))
+        )
 
     def jobs_at_once(self, crew: str) -> int:
-        return max(Counter(edge.source for edge in self.edges if crew in edge.work.crews).values(), default=0)
+        jobs = Counter(edge.source for edge in self.edges if crew in edge.work.crews)
+        return jobs.pop("", 0) + max(jobs.values(), default=0)
 
     def with_works(self, change: Callable[[Work], Work]) -> Graph:
         return replace(self, edges=tuple(replace(edge, work=change(edge.work)) for edge in self.edges))
@@ -85,15 +133,18 @@ class InspectionSpec:
     every: float
     first: float
     duration: Distribution | None = None
+    detection: float = 1.0
 
 
 @dataclass(frozen=True)
 class PreventiveSpec:
-    """Preventive work: at ``age``, or each ``every`` on the calendar."""
+    """Preventive work: at ``age``, or each ``every`` on the calendar from ``first`` on."""
 
     work: Work
     age: float | None = None
     every: float | None = None
+    first: float | None = None
+    spare: str | None = None
 
 
 @dataclass(frozen=True)
@@ -120,6 +171,8 @@ class Plain:
     after_repair: ImperfectRepair | None = None
     replace_at: int | None = None
     replacement: Work | None = None
+    start_age: float = 0.0
+    failed_chance: float | None = None
 
     states: ClassVar = PLAIN_STATES
     up: ClassVar = PLAIN_UP
@@ -168,6 +221,7 @@ class ComponentSpec:
     speed: Expr = ONE
     when_down: WhenDown = "run"
     start_down: int = 0
+    family: str | None = None  # the component of which this is one unit, where its units differ
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -197,6 +251,7 @@ class CrewSpec:
     multiple_vacations: bool = False
     speed: Expr = ONE
     start_on_duty: bool = False
+    present: Expr | None = None  # how many of ``size`` may work
 
 
 @dataclass(frozen=True)
@@ -210,6 +265,7 @@ class StandbySpec:
     switch: str | None = None
     switch_success: float = 1.0
     switch_time: Distribution | None = None
+    direct_return: bool = False
 
 
 @dataclass(frozen=True)
@@ -219,6 +275,7 @@ class SparesSpec:
     name: str
     stock: int
     lead_time: Distribution | None = None
+    reorder: tuple[int, int] | None = None  # at, and the quantity
 
 
 @dataclass(frozen=True)
@@ -231,7 +288,23 @@ class ShockSpec:
     probability: float = 1.0
 
 
-RECORDS = ("parts", "groups", "crews", "shelves", "shocks")  # the fields of a system that hold named records
+@dataclass(frozen=True)
+class VariableSpec:
+    """A number that actions set."""
+
+    name: str
+    start: float
+
+
+@dataclass(frozen=True)
+class EventSpec:
+    """The name that some transitions give to their firings."""
+
+    name: str
+
+
+# The fields of a system that hold named records.
+RECORDS = ("parts", "rules", "groups", "crews", "shelves", "shocks", "variables", "events")
 
 
 @dataclass(frozen=True)
@@ -244,6 +317,35 @@ class ResolvedSystem:
     groups: tuple[StandbySpec, ...] = ()
     shelves: tuple[SparesSpec, ...] = ()
     shocks: tuple[ShockSpec, ...] = ()
+    rules: tuple[ComponentSpec, ...] = ()  # each as a unit that has one transition, and is no part
+    variables: tuple[VariableSpec, ...] = ()
+    events: tuple[EventSpec, ...] = ()
+    once_an_instant: bool = False  # is when the system is read
+    processes: Any = None  # users' own, for the SimPy engine
+
+    @property
+    def actors(self) -> tuple[ComponentSpec, ...]:
+        """The components, then the rules."""
+        return self.parts + self.rules
+
+    def having(self, records: Mapping[str, Iterable[Any]], up: Expr) -> ResolvedSystem:
+        """The same, with these records for each field of RECORDS."""
+        fields: dict[str, Any] = {field: tuple(own) for field, own in records.items()}
+        return replace(self, up=up, **fields)
+
+    def preferences(self, group: StandbySpec) -> list[int]:
+        """Of each of its parts, from 0. The units of one component are equally preferred."""
+        families: dict[str, int] = {}
+        return [families.setdefault(name.partition("[")[0], len(families)) for name in group.parts]
+
+    def transitions_in_order(self) -> list[tuple[ComponentSpec, int]]:
+        """Each component or rule with the place of a transition, in the order of declaration."""
+        firsts: dict[str, int] = {}
+        ranks = [firsts.setdefault(part.family or part.name, n) for n, part in enumerate(self.actors)]
+        found = [
+            (ranks[n], e.number, n, k) for n, p in enumerate(self.actors) for k, e in enumerate(p.kind.edges)
+        ]
+        return [(actors[n], k) for actors in [self.actors] for _, _, n, k in sorted(found)]
 
     @property
     def records(self) -> list[Any]:

@@ -16,7 +16,7 @@ HIGHEST, MOST_BINS = 120, 40
 
 
 class Steering(NamedTuple):
-    """Levels, and the share of the copies' steps that leave the chain."""
+    """Levels, and the share of the steps, of copies or of main histories, that leave the chain."""
 
     levels: StateLevels
     lost: float
@@ -78,9 +78,11 @@ def steering(model: Surrogate, cost: float, at_a_time: bool) -> Steering | None:
     taken = np.maximum(
         own[0][chain.sources], np.maximum(own[0][chain.targets], then[0][chain.sources, chain.alike])
     )
+    taken[chain.alike < 0] = 0  # no clock leads from the start, so it is not hastened
     order = np.argsort(chain.keys)
     table = np.ascontiguousarray(table[:, order])
-    lost = float(steps[chain.lost].sum() / (steps.sum() or 1.0))
+    moves = model.flux * ((chain.sources != chain.targets) | chain.lost)
+    lost = max(float(own[chain.lost].sum() / (own.sum() or 1.0)) for own in (steps, moves))
     return Steering(
         StateLevels(chain.keys[order], table, first_bin), lost, model, None if at_a_time else taken
     )

@@ -34,6 +34,7 @@ NOT_EVEN_ONCE = 0.3  # steps that are expected fewer times than this in all make
 # An interval holds once its half-width is 25 times the typical step's effect: about 100 outages of random
 # length.
 STEPS_IN_DOUBT = 5.0
+OFTEN = 2_000  # steps with effects as large or larger, of which a sample can judge for itself
 EULER_STEPS = 6  # through the warm-up
 
 
@@ -199,8 +200,8 @@ class Surrogate:
         never = np.cumsum(flux) * time < NOT_EVEN_ONCE
         effects = flux * jumps * never
         bias = max(effects[effects > 0].sum(), -effects[effects < 0].sum())
-        squares = flux * jumps * jumps * ~never
-        noise = STEPS_IN_DOUBT * squares * np.abs(jumps) / (squares.sum() or 1.0) / time
+        squares, seldom = flux * jumps * jumps * ~never, np.cumsum(flux) * time < OFTEN
+        noise = STEPS_IN_DOUBT * seldom * squares * np.abs(jumps) / (squares.sum() or 1.0) / time
         if not len(order):
             return Unmet(0.0, -1, 0.0)
         worst = int((np.maximum(effects, 0.0) + noise * np.where(jumps > 0, 1.0, 0.5)).argmax())

@@ -1,6 +1,7 @@
 """One seed gives one history on both engines. They share the plan and the streams, and no rule."""
 
 import pickle
+import re
 import sys
 from dataclasses import replace
 from itertools import islice
@@ -25,7 +26,10 @@ def close(a, b):
 def compare_moments(engines, family):
     ours, theirs = (list(islice(engine.moments(family, 0, UNTIL), EVENTS)) for engine in engines)
     for n, (one, other) in enumerate(zip(ours, theirs, strict=False)):
-        assert replace(one, time=0) == replace(other, time=0), f"event {n}:\n{one}\n{other}"
+        assert replace(one, time=0, variables=()) == replace(other, time=0, variables=()), (
+            f"event {n}:\n{one}\n{other}"
+        )
+        close(one.variables, other.variables)
     close([moment.time for moment in ours], [moment.time for moment in theirs])
 
 
@@ -53,10 +57,16 @@ def compare_histories(engines, family):
 
 
 def compare(plan, family):
+    vars(plan)["loop_limit"] = 2000  # so that rules that never rest are found out soon
     engines = [prepare(plan, name) for name in ENGINES]
-    compare_moments(engines, family)
-    compare_rows(engines, family)
-    compare_histories(engines, family)
+    try:
+        compare_moments(engines, family)
+        compare_rows(engines, family)
+        compare_histories(engines, family)
+    except InputError as error:  # the SimPy engine goes first, and the other must meet the same fault
+        with pytest.raises(InputError, match=re.escape(re.search(r"at time \S+?[,;]", str(error))[0][:12])):
+            for part in (compare_moments, compare_rows, compare_histories):
+                part(engines[1:] * 2, family)
 
 
 @settings(
@@ -118,7 +128,7 @@ def hunt(models):
         for plan in valid_plans([seed]):
             try:
                 compare(plan, family=1)
-            except AssertionError as error:
+            except (AssertionError, pytest.fail.Exception) as error:
                 differences.append((seed, scenario(seed), error))
     return differences
 

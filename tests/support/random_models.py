@@ -3,6 +3,7 @@
 from random import Random
 
 from hypothesis import strategies
+from support.random_rules import RuleAuthor
 
 from simrel.engines.plan import Plan, Probe
 from simrel.files.scenario import from_data
@@ -42,9 +43,11 @@ def scenarios():
     return strategies.randoms(use_true_random=False, note_method_calls=False).map(scenario)
 
 
-def scenario(source):
+def scenario(source, rules=True):
     """The data of a random scenario, from a seed or a ``random.Random``."""
-    return _Author(source if isinstance(source, Random) else Random(source)).write()
+    author = _Author(source if isinstance(source, Random) else Random(source))
+    data = author.write()
+    return RuleAuthor(author, data).write() if rules and author.random.randrange(5) > 1 else data
 
 
 def plan_of(data):
@@ -59,7 +62,9 @@ def plan_of(data):
     for cause in (*system.parts, *system.shocks):
         numbers.append(Level("down_by", cause.name))
         counts.append(Failures(cause.name))
-    numbers += [Level(kind, crew.name) for crew in system.crews for kind in ("busy", "away")]
+    numbers += [Level(kind, crew.name) for crew in system.crews for kind in ("busy", "away", "waiting")]
+    numbers += [Level("variable", variable.name) for variable in system.variables]
+    counts += [Entries(record.name) for record in (*system.rules, *system.events)]
     numbers += [Level("serving", group.name) for group in system.groups]
     numbers += [Level("stock", shelf.name) for shelf in system.shelves]
     first, last = (InState(part.name, part.up_states) for part in (system.parts[0], system.parts[-1]))

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
+from simrel.analysis.declarations import declared
 from simrel.analysis.independence import Subsystem
 from simrel.baselines.arrays import Floats, Ints
 from simrel.baselines.budget import Budget
@@ -175,7 +176,7 @@ class Alternating(Piece):
     def laws(subsystem: Subsystem) -> list[Distribution]:
         """The life and the repair time, or none if the subsystem is more than that."""
         system = subsystem.one_copy
-        if len(system.records) != 1:
+        if len(system.records) != 1 or len(system.parts) != 1 or declared(system).moved:
             return []
         kind = system.parts[0].kind
         if not kind.life or kind.repair is None:

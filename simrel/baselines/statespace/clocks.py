@@ -58,15 +58,15 @@ class Clocks:
     def _read_plans(self) -> None:
         """The clocks of tests and preventive work have no law of their own, so each gets a fixed one."""
         action, image = self.fixed["action"], self.image
-        self._planned = np.flatnonzero((action == layout.TEST_DUE) | (action == layout.PREVENTIVE_DUE))
+        self._planned = np.flatnonzero(np.isin(action, (layout.TEST_DUE, layout.PREVENTIVE_DUE, layout.DATE)))
         self._units = self.fixed["owner"][self._planned]
         parts = image.fixed["parts"][image.view(image.start, "units")["part"][self._units]]
-        self._tests = action[self._planned] == layout.TEST_DUE
+        self._tests = action[self._planned] != layout.PREVENTIVE_DUE
         by_age = ~self._tests & (parts["renew_age"] >= 0)
         later = np.where(
             self._tests, parts["test_every"], np.where(by_age, parts["renew_age"], parts["renew_every"])
         )
-        first = np.where(self._tests, parts["test_first"], later)
+        first = np.where(self._tests, parts["test_first"], np.where(by_age, later, parts["renew_first"]))
         lengths, places = np.unique(np.concatenate([first, later]), return_inverse=True)
         self._first, self._later = np.split(len(self.laws) + places, 2)
         self.laws += [fixed(float(length)) for length in lengths]
@@ -124,7 +124,8 @@ class Clocks:
         if len(planned := self._planned):
             laws[:, planned] = np.where(self._dates(rows) <= 1, self._first, self._later)
             speeds[:, planned] = clocks["speed"][:, planned]
-            failed = self.image.view(rows, "units")["state"][:, self._units] == self._failed
+            units = self.image.view(rows, "units")[:, self._units]
+            failed = (units["state"] == self._failed) & (units["hidden"] == 0)
             alive[:, planned] &= ~self._follows & ~(self._forgets & failed)
         kinds = self.kinds[laws]
         return ClockStates(alive, laws, kinds, np.where(runs & alive & (kinds != NEVER), speeds, 0.0))

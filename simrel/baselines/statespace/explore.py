@@ -34,6 +34,7 @@ def explore(
     for own in declared(system):
         if unread := set(own.remembers) - REMEMBERED:
             raise NotCovered(f"{own.name} remembers {min(unread)}, so its states cannot be listed")
+    _check_order(system)
     size = sum(part.count for part in system.parts) + sum(crew.size for crew in system.crews)
     size += sum(shelf.stock for shelf in system.shelves if shelf.lead_time is not None)
     system = replace(system, parts=tuple(map(_finite, system.parts)))
@@ -55,6 +56,34 @@ def explore(
                 raise refusal from None
     except InputError as error:
         raise NotCovered(str(error)) from None
+
+
+def _check_order(system: ResolvedSystem) -> None:
+    """Refuse a system that hangs on an order which a state does not hold."""
+    declarations, counts = (
+        declared(system),
+        {its.name: getattr(its, "count", getattr(its, "size", 1)) for its in system.records},
+    )
+    if system.once_an_instant:
+        sharp = [
+            timing.owner
+            for timing in declarations.times
+            if len(timing.law.atoms[0]) and timing.law.constant != 0
+        ]
+        sharp += [own.name for own in declarations for _ in own.periods]
+        if sum(counts[name] for name in sharp) > 1:
+            raise NotCovered("it is read once an instant, and several fixed times can end at one")
+    edges = [edge for part in system.actors for edge in part.kind.edges]
+    renewed = {
+        name for edge in edges for action in edge.actions if action.kind == "renew" for name in action.targets
+    }
+    dropped = {part.kind.spare for part in system.parts if part.name in renewed}
+    dropped |= {part.kind.preventive.spare for part in system.parts if part.kind.preventive}
+    for shelf in system.shelves:
+        if shelf.name in dropped and not shelf.reorder and shelf.lead_time and shelf.lead_time.rate is None:
+            raise NotCovered(
+                f"the latest order for {shelf.name} may be cancelled, and orders are not told apart"
+            )
 
 
 def _finite(part: ComponentSpec) -> ComponentSpec:

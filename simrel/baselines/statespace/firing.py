@@ -50,7 +50,10 @@ class Firing:
         self._row_work = 3 + self.image.size / 1500
         self._scratch = np.empty((0, self.image.size), np.uint8)
         # Where chance has no say an event is never tried again, so its state need not be kept.
-        self._certain = bool(np.isin(self.image.fixed["outcomes"]["chance"], (0.0, 1.0)).all())
+        self._certain = (
+            bool(np.isin(self.image.fixed["outcomes"]["chance"], (0.0, 1.0)).all())
+            and not stepper.plan.declared.has_chances
+        )
         places = {name: n for n, name in enumerate(causes(stepper.plan.system))}
         self.owners = np.array([places.get(name, -1) for name, _, _ in self.image.labels], dtype=np.int64)
         shocks = np.flatnonzero(self.clocks.fixed["action"] == layout.SHOCK)
@@ -77,18 +80,20 @@ class Firing:
         self.budget.spend(600 + rows * self._row_work, self.what)
 
     def start(self) -> Paths:
-        first = self.stepper.start()
-        tags = np.zeros((1, len(self.clocks.fixed)), np.int32)
-        values, counts = np.split(first.probes, [self._values], axis=1)
+        rows, tags = (
+            self.image.start[None, : self.image.size].copy(),
+            np.zeros((1, len(self.clocks.fixed)), np.int32),
+        )
         paths = Paths(
-            first.states,
+            rows,
             tags,
-            origins=np.zeros(1, np.int64),
-            weights=np.ones(1),
-            values=values,
-            counts=counts,
+            np.zeros(1, np.int64),
+            np.ones(1),
+            values=np.zeros((1, self._values)),
+            counts=np.zeros((1, self.counted)),
             instants=np.full(1, None),
         )
+        paths = self._branch(paths, np.array([layout.NONE]))
         return self._settle(paths, np.zeros(1, dtype=bool))
 
     def fire(self, paths: Paths, clocks: Ints, sharp: NDArray[np.bool_]) -> Paths:

@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simrel.analysis.declarations import CALENDAR, REPAIRS, START, declared
+from simrel.analysis.declarations import CALENDAR, FACTOR, REPAIRS, START, declared
 from simrel.baselines.statespace.clocks import Clocks, ClockStates, Tags
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.image import Memory
 from simrel.engines.streams import GAMMA, MULTIPLIERS
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import Counted, Failures, Level
-from simrel.model.system import ComponentSpec, ResolvedSystem
+from simrel.model.system import ComponentSpec, Plain, ResolvedSystem
 
 Keys = NDArray[np.uint64]
-REMEMBERED = {CALENDAR, REPAIRS, START}  # what a key takes in, of all that a record may remember
+REMEMBERED = {CALENDAR, FACTOR, REPAIRS, START}  # what a key takes in, of all that a record may remember
 
 
 def mix(numbers: Any) -> Keys:
@@ -53,9 +53,19 @@ def _interchangeable(system: ResolvedSystem, part: ComponentSpec, sharp_times: i
     kind, declarations = part.kind, declared(system)
     by_age, dated = kind.preventive is not None, CALENDAR in declarations.of[part.name].remembers
     struck = (counts_failures(part) or by_age) and any(part.name in own.fails for own in declarations)
-    if dated or struck or sharp_times + by_age > 1 or part.name in declarations.moved:
+    if dated or struck or sharp_times + by_age > 1:
         return False
+    if any(part.name in own.numbers for own in declarations):
+        bare = Plain(kind.life, kind.repair) == kind if kind.life else False
+        if not (
+            bare
+            and kind.first_times[0].rate is not None
+            and FACTOR not in declarations.of[part.name].remembers
+        ):
+            return False
     group = next((group for group in system.groups if part.name in group.parts), None)
+    if group and part.name in declarations.moved and not kind.life:
+        return False
     if group is None:
         return True
     if not kind.life:
@@ -74,7 +84,7 @@ class Identity:
         image = self._image = clocks.image
         system, fixed = image.plan.system, clocks.fixed
         sharp = Counter(timing.owner for timing in image.plan.timings if len(timing.law.atoms[0]))
-        lumped = {part.name: _interchangeable(system, part, sharp[part.name]) for part in system.parts}
+        lumped = {part.name: _interchangeable(system, part, sharp[part.name]) for part in system.actors}
         # A clock's rank is the number of the first that is like it.
         firsts: dict[Any, int] = {}
         labels = [(name, 0 if lumped.get(name, True) else index, what) for name, index, what in image.labels]
@@ -85,7 +95,10 @@ class Identity:
         self._unit_salts = mix(
             np.where(alike, image.fixed["parts"]["units"][of_part], np.arange(len(of_part))) + 2**41
         )
-        self._counting = np.array([counts_failures(part) for part in system.parts])[of_part]
+        self._counting = np.array([counts_failures(part) for part in system.actors])[of_part]
+        self._scaled = fixed["scaled"] != 0
+        header = image.header(image.start)[0]
+        self._variables = slice(header["variables"], header["variables_end"])
         self._elaborate = bool(system.groups or image.fixed["parts"]["elaborate"].any())
 
         others = np.isin(fixed["action"], (layout.VACATION, layout.LEAD_TIME, layout.SHOCK))
@@ -95,20 +108,27 @@ class Identity:
 
         self._jobs = np.flatnonzero(fixed["queue"] != layout.NONE)
         queues = image.view(image.start, "queues")[fixed["queue"][self._jobs]]
+        unsorted = image.view(image.start, "pools")["unsorted"][queues["pool"]] != 0
         # The order of requests counts only among equals in priority whose crews act together.
         self._lines = np.unique(
-            np.column_stack([queues["pool"], queues["priority"]]), axis=0, return_inverse=True
+            np.column_stack([queues["pool"], np.where(unsorted, 0.0, queues["priority"])]),
+            axis=0,
+            return_inverse=True,
         )[1]
         self._lines = self._lines.ravel()
         self._line_starts = np.searchsorted(np.sort(self._lines), self._lines)
         self._crew_of = np.append(image.view(image.start, "men")["crew"], layout.NONE)
         relieved = {crew.relieves for crew in system.crews}
-        gives_back = [bool(c.preempt or c.stop_below > 1 or c.name in relieved) for c in system.crews]
+        gives_back = [
+            bool(c.preempt or c.present or c.stop_below > 1 or c.name in relieved) for c in system.crews
+        ]
         self._keeps_place = np.array([*gives_back, True])  # by crew; the last stands for none
 
         def ordered(shelf: str) -> bool:
-            users = [part for part in system.parts if part.kind.spare == shelf]
-            return len(users) > 1 or any(not lumped[part.name] or counts_failures(part) for part in users)
+            users = [part for part in system.parts if shelf in declared(system).of[part.name].shares]
+            return len(users) > 1 or any(
+                not lumped[part.name] or counts_failures(part) or part.kind.preventive for part in users
+            )
 
         self._ordered_shelves = [n for n, shelf in enumerate(system.shelves) if ordered(shelf.name)]
         subjects = [probe.subject for probe in image.plan.probes]
@@ -122,8 +142,13 @@ class Identity:
         """Each state's key, and [state, unit] each unit's; the last column is for the clocks of no unit."""
         image = self._image
         codes = _packed(tags, np.where(reading.alive, reading.laws + 2, 0))
+        if self._scaled.any():
+            codes += np.where(self._scaled & reading.alive, image.view(rows, "clocks")["factor"], 0.0).view(
+                np.int64
+            )
         if len(self._jobs):
-            codes[:, self._jobs] = self._job_codes(rows, tags[:, self._jobs])
+            codes[:, self._jobs] *= self._scaled[self._jobs]
+            codes[:, self._jobs] += self._job_codes(rows, tags[:, self._jobs])
         sums = np.zeros((len(rows), codes.shape[1] + 1), np.uint64)
         np.cumsum(mix(codes + self._clock_salts)[:, self._by_unit], axis=1, out=sums[:, 1:])
         own = np.diff(sums[:, self._bounds], axis=1)
@@ -138,7 +163,10 @@ class Identity:
         ]
         numbers = np.concatenate(shared, axis=1, dtype=np.int64)
         rest = mix(numbers + (np.arange(numbers.shape[1]) << 42))
-        return own.sum(axis=1) + rest.sum(axis=1), own
+        # Rounded, so that 0.1 + 0.2 - 0.3 leads back to a state that was seen.
+        variables = np.round(image.view(rows, "nodes")["value"][:, self._variables], 12) + 0.0
+        values = mix(mix(variables.view(np.int64)) + np.arange(variables.shape[1], dtype=np.uint64))
+        return own.sum(axis=1) + rest.sum(axis=1) + values.sum(axis=1), own
 
     def _job_codes(self, rows: Memory, tags: Tags) -> NDArray[np.int64]:
         clocks = self._image.view(rows, "clocks")
@@ -165,4 +193,4 @@ class Identity:
                 places[states, waiting] = place
                 waiting = units["next_in_line"][states, waiting]
         flags = [units[name] for name in ("serving", "incoming", "hidden", "testing", "serviced", "overdue")]
-        return _packed(units["state"], units["failures"] * self._counting, places, *flags)
+        return _packed(units["state"], units["failures"] * self._counting, places, units["waits_at"], *flags)

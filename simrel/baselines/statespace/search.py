@@ -17,6 +17,7 @@ from simrel.baselines.statespace.identity import Keys, mix
 from simrel.engines.compiled.image import Memory
 
 MOST_STATES = 500_000
+MOST_VALUES = 1_000  # of one variable
 _BATCH_BYTES = 3_000_000  # fits a cache; a batch of very large states takes more, to spread its fixed cost
 
 
@@ -57,6 +58,7 @@ class Search:
             1, _BATCH_BYTES // firing.image.size, min(32, 4 * _BATCH_BYTES // firing.image.size)
         )
         self._waiting = self._expanded = self._fired = 0
+        self._seen: dict[str, set[float]] = {}
         self._timers: dict[Timer, int] = {}
         self._states: list[dict[str, Any]] = []
         self._steps: list[dict[str, Any]] = []
@@ -202,6 +204,7 @@ class Search:
         if not len(new):
             return found
         self._waiting += len(new)
+        self._check_variables(paths.rows[new])
         if len(numbers) > MOST_STATES:
             raise TooLarge(f"its state space is past the limit of {MOST_STATES:,} states")
         self._firing.hold(self._waiting)
@@ -216,6 +219,19 @@ class Search:
         self._note_states(paths.values[new], aged, young)
         self._fronts.append(_Front(fresh, paths.rows[new], tags, paths.values[new], units[new]))
         return found
+
+    def _check_variables(self, rows: Memory) -> None:
+        image = self._firing.image
+        first = image.header(image.start)["variables"][0]
+        for n, variable in enumerate(image.plan.system.variables):
+            seen = self._seen.setdefault(variable.name, set())
+            seen.update(image.view(rows, "nodes")["value"][:, first + n].tolist())
+            if len(seen) > MOST_VALUES:
+                raise NotCovered(
+                    f"the variable {variable.name} takes over {MOST_VALUES:,} values, and may grow without "
+                    "bound; "
+                    f"cap it, as in `{variable.name} = min({variable.name} + 1, 10)`"
+                )
 
     def _listed(self, clocks: Ints) -> str:
         labels = [self._firing.image.labels[c] for c in clocks]

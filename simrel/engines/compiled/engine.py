@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from simrel.engines.compiled import layout
 from simrel.engines.compiled.image import Image, Memory, address, new_task
 from simrel.engines.compiled.slices import Slices
 from simrel.engines.interface import Batch, Ending, Moment, Rows, loop_error
-from simrel.engines.plan import Plan
+from simrel.engines.plan import Plan, Probe
+from simrel.model.expressions.terms import Entries
 
 SLICE = 2**20  # the most events in a call of the kernel
 
@@ -63,19 +65,29 @@ class CompiledEngine:
         return CompiledHistory(self, block)
 
     def moments(self, family: int, replication: int, until: float) -> Iterator[Moment]:
-        history = self.history(family, replication)
+        system = self.plan.system
+        named = sorted({edge.name for part in system.actors for edge in part.kind.edges if edge.name})
+        counting = (
+            CompiledEngine(Plan(system, tuple(Probe("count", Entries(name)) for name in named)))
+            if named
+            else self
+        )
+        history = counting.history(family, replication)
         names = [state for part in self.plan.system.parts for state in part.states]
         while True:
-            yield self._moment(history.block, names)
+            counts = history.take()[0] if named else ()
+            fired = tuple(name for name, count in zip(named, counts, strict=True) if count)
+            yield replace(counting._moment(history.block, names), fired=fired)
             before = history.events
             if history.advance(until, 1) == Ending.LOOP:
-                raise loop_error(self._moment(history.block, names))
+                raise loop_error(counting._moment(history.block, names))
             if history.events == before:
                 return
 
     def _moment(self, block: Memory, names: list[str]) -> Moment:
         image = self.image
         header, units = image.header(block)[0], image.view(block, "units")
+        units = units[: len(units) - len(self.plan.system.rules)]
         owners = image.view(block, "clocks")["owner"]
         fired = int(header["fired"])
         return Moment(
@@ -88,6 +100,9 @@ class CompiledEngine:
             up=bool(header["up"]),
             failures=int(header["failures"]),
             outages=int(header["outages"]),
+            variables=tuple(
+                image.view(block, "nodes")["value"][header["variables"] : header["variables_end"]].tolist()
+            ),
         )
 
 

@@ -78,7 +78,7 @@ class Exploration:
         self._counted = np.array([probe.how == "count" for probe in plan.probes])
         clocks = image.view(image.start, "clocks")
         self._alike, self._in_uptime = clocks["alike"].astype(np.int64), clocks["tree"] == layout.UPTIME
-        parts = {part.name for part in plan.system.parts}
+        parts = {part.name for part in plan.system.actors}
         self._units = clocks["owner"] * [owner in parts for owner, _, _ in image.labels]
         self._laws = np.append(image.view(image.start, "streams")["law"], layout.NONE)
         self._periods = np.array([self._period(owner, purpose) for owner, _, purpose in image.labels])
@@ -93,8 +93,17 @@ class Exploration:
         self.work = 0.0  # bytes of state that were stepped
         first = image.start[None, : image.size]
         _, rows, chances, probes = self._fire(first, np.array([layout.NONE]))
-        likeliest = [int(chances.argmax())] if len(rows) else []
-        self._register(rows[likeliest], probes[likeliest], np.zeros(len(likeliest), np.int64), first)
+        if len(rows) == 1:
+            self._register(rows, probes, np.zeros(1, np.int64), first)
+        elif len(rows):  # a state of its own stands for the start, and is left at once
+            self._numbers[0], self._parents, self._expanded = 0, [0], [0]
+            self._values.append(probes[[chances.argmax()]])
+            sources, none = np.zeros(len(rows), np.int64), np.full(len(rows), layout.NONE)
+            soon = 1e6 / min(horizon, plan.span / 2**24) * chances
+            self._steps.append(
+                (sources, self._register(rows, probes, sources, first), soon, probes, none, none)
+            )
+            self._end_at_failure(soon.sum(), probes.shape[1])
 
     def _period(self, owner: str, purpose: str) -> float:
         """Of a clock that has no law."""
@@ -183,11 +192,13 @@ class Exploration:
         self._steps.append(
             (sources, targets, rates, probes, fired, self._laws[clocks["source"][states, fired]])
         )
+        self._end_at_failure(1e6 * rates.sum(), probes.shape[1])
+
+    def _end_at_failure(self, rate: float, probes: int) -> None:
         if (end := self._numbers.get(layout.AFTER_FAILURE, layout.NONE)) in self._waiting:
             del self._waiting[end]
             self._expanded.append(end)
-            soon, none = [1e6 * rates.sum()], [layout.NONE]
-            self._steps.append(([end], [0], soon, np.zeros((1, probes.shape[1])), none, none))
+            self._steps.append(([end], [0], [rate], np.zeros((1, probes)), [layout.NONE], [layout.NONE]))
 
     def _register(
         self, rows: Memory, probes: Floats, sources: Ints, before: Memory, origins: Any = 0
@@ -222,7 +233,11 @@ class Exploration:
         cells = (states + width * np.arange(len(rows))[:, None]).ravel()
         in_state = np.bincount(cells, minlength=width * len(rows)).reshape(len(rows), width)
         return np.hstack(
-            [self.image.view(rows, "nodes")["total"], self.image.view(rows, "shelves")["stock"], in_state]
+            [
+                np.round(self.image.view(rows, "nodes")["total"]),
+                self.image.view(rows, "shelves")["stock"],
+                in_state,
+            ]
         )
 
     def _fire(self, rows: Memory, clocks: Ints) -> tuple[Ints, Memory, Floats, Floats]:

@@ -16,8 +16,10 @@ from simrel.engines.compiled import layout
 from simrel.engines.compiled.entry import kernel
 from simrel.engines.compiled.lowering import Lowering
 from simrel.engines.compiled.records import Row, aligned, records
-from simrel.engines.interface import speed_error
+from simrel.engines.interface import Fault, fault_error
 from simrel.engines.plan import Plan
+from simrel.model.expressions.laws import StateLaw
+from simrel.model.expressions.terms import ONE
 
 Memory = NDArray[np.uint8]
 CACHE = 500_000  # bytes of state past which it pays to fetch ahead
@@ -36,7 +38,10 @@ def new_task(**fields: Any) -> NDArray[Any]:
 
 
 class Image:
-    """The fixed arrays, and ``start``: a block at time 0, whose clocks are yet to be drawn."""
+    """The fixed arrays, and ``start``: a block at time 0, whose clocks are yet to be drawn.
+
+    Where rules or chances act at time 0, it has yet to begin.
+    """
 
     steady = 4  # draws of a stream, after which it pays to work out each time early
 
@@ -48,9 +53,10 @@ class Image:
         if self.size > LARGE:
             gc.collect()
         self.labels: list[tuple[str, int, str]] = pickle.loads(labels)
-        self.call(new_task(mode=layout.BEGIN), self.start)
-        self.view(self.start, "streams")[["count", "ready"]] = 0
-        self.draws(self.start)[:] = 0
+        if not self.header(self.start)["begins_late"][0]:
+            self.call(new_task(mode=layout.BEGIN), self.start)
+            self.view(self.start, "streams")[["count", "ready"]] = 0
+            self.draws(self.start)[:] = 0
 
     def _lay_out(self, lowering: Lowering) -> list[tuple[str, int, str]]:
         plan = self.plan
@@ -60,6 +66,10 @@ class Image:
         self._tables = rows["tables"]
         rows["laws"].extend(map(self._law, plan.timings))
 
+        for row, timing in zip(rows["laws"], plan.timings, strict=True):
+            if isinstance(law := timing.law, StateLaw):
+                read = {"speed_node": law.speed, "factor_node": law.factor}
+                row |= {key: lowering.network.node(expr) for key, expr in read.items() if expr != ONE}
         self.fixed = {name: records(dtype, rows[name]) for name, dtype in layout.FIXED.items()}
         self.fixed["lists"] = np.array(rows.lists, np.int32).view(layout.INT)
         state = {name: records(dtype, rows[name]) for name, dtype in layout.STATE.items()}
@@ -71,6 +81,13 @@ class Image:
         listed = ("laws", "nodes", "nodes", "clocks", "groups", "pools", "men")
         self.lengths |= {name: len(rows[of]) for name, of in zip(scratch, listed, strict=True)}
 
+        ruled = len(rows["clocks"]) * plan.has_rules
+        self.lengths |= {"alerts": len(lowering.transitions.guards), "armed": ruled, "reviewed": ruled}
+        odds = max((edge.get("odds_end", 0) - edge.get("odds", 0) for edge in rows["edges"]), default=0)
+        self.lengths |= {
+            "raised": 256 * plan.has_rules + 8 * ruled,
+            "values": 3 + odds + lowering.transitions.programs.longest,
+        }
         self.offsets: dict[str, int] = {}
         self.total = layout.HEADER.itemsize
         for name, dtype in (layout.STATE | layout.SCRATCH).items():
@@ -91,6 +108,9 @@ class Image:
         header.update(
             loop_limit=plan.loop_limit, may_regenerate=plan.declared.may_regenerate, stop_cause=layout.NO_STOP
         )
+        by_chance = any(part.kind.start_age or part.kind.failed_chance for part in plan.system.parts)
+        header.update(has_rules=plan.has_rules, begins_late=plan.has_rules or by_chance)
+        header.update(most_raised=self.lengths["raised"], once_an_instant=plan.system.once_an_instant)
         header["prefetch_level"] = max(leaves.bit_length() - 6, 0) if self.size > CACHE else 0
         header["pauses"] = bool((state["clocks"]["tree"] == layout.UPTIME).any())
         self.start = aligned(self.total)
@@ -106,6 +126,8 @@ class Image:
         row["memoryless"] = timing.law.rate is not None or timing.law.never
         if sampler.kind == layout.VALUES:
             row.update(values=self._keep(sampler.values), size=len(sampler.values))
+        elif sampler.kind == layout.GEOMETRIC:
+            row["step"] = sampler.step
         elif sampler.kind == layout.QUANTILES:
             row.update(lower=self._keep(sampler.lower.rows), upper=self._keep(sampler.upper.rows))
             if timing.ages:
@@ -154,13 +176,16 @@ class Image:
 
     def call(self, task: NDArray[Any], block: Memory, module: str = "runs") -> int:
         status = kernel(module)(address(task), address(block))
-        if status == layout.BAD_SPEED:
+        if status == layout.FAULT:
             header = self.header(block)[0]
             clock = self.view(block, "clocks")[header["bad_clock"]]
-            name, crew = self.labels[header["bad_clock"]][0], clock["pace"] == layout.CREW_SPEED
-            if crew:
-                name = self.plan.system.crews[self.view(block, "men")["crew"][clock["man"]]].name
-            raise speed_error(header["origin"] + header["now"], name, crew)
+            others = [header["accomplice"]] * bool(
+                header["fault"] == Fault.NO_REST and header["accomplice"] >= 0
+            )
+            names = [self.labels[c][0] for c in (header["bad_clock"], *others)]
+            if header["fault"] == Fault.CREW_SPEED:
+                names = [self.plan.system.crews[self.view(block, "men")["crew"][clock["man"]]].name]
+            raise fault_error(header["fault"], header["origin"] + header["now"], *names)
         return status
 
 

@@ -142,6 +142,9 @@ stack_at, changed_at, stale_at, leaver_at = (_ROWS[n] for n in ("stack", "change
 woken_group_at, busy_pool_at = _ROWS["woken_groups"], _ROWS["busy_pools"]
 part_at, state_at, edge_at, outcome_at = (_ROWS[n] for n in ("parts", "states", "edges", "outcomes"))
 shock_at, cause_at, link_at, probe_at = (_ROWS[n] for n in ("shocks", "causes", "links", "probes"))
+alert_at, armed_at, reviewed_at, raised_at = (_ROWS[n] for n in ("alerts", "armed", "reviewed", "raised"))
+event_at, action_at, program_at, step_at = (_ROWS[n] for n in ("happenings", "actions", "programs", "steps"))
+value_at = _ROWS["values"]
 law_at, table_at, list_at = _ROWS["laws"], _ROWS["tables"], _ROWS["lists"]
 
 as_block, as_task = _pointer(_TYPES["StateBlock"]), _pointer(_TYPES["Task"])

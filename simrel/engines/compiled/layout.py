@@ -45,22 +45,23 @@ EMPTY = 0x7FF0000000000000  # the bits of infinity: a leaf with no clock
     SWITCH_TIME,
     LEAD_TIME,
     SHOCK,
-) = range(14)
+    DATE,
+) = range(15)
 
 # What sets a clock's speed, if it is not always 1.
-STEADY, WEAR, STANDBY_WEAR, CREW_SPEED = range(4)
+STEADY, WEAR, STANDBY_WEAR, CREW_SPEED, LAW_SPEED = range(5)
 
 # Clocks are numbered in the order that breaks ties; those that never run together share a `leaf`.
-# One that needs a repairman is also his job.
+# One that needs a repairman is also his job. A transition that takes no time has one too, which never runs.
 CLOCK = record(
-    f8="deadline drawn used since speed",  # `used` of `drawn` had run down at the time `since`
+    f8="deadline drawn used since speed factor",  # `used` of `drawn` had run down at the time `since`
     i8="started request",  # the event that drew it; the job's place in line
     i4="leaf owner "
     "stream source "  # it draws from `stream` (+ n for its n-th crew), and last drew from `source`
     "queue man before after held_by "  # as a job; `held_by` is the crew that may resume it
-    "edge target_stream "
+    "edge target_stream draws order "  # the streams of its outcome and actions; its place among transitions
     "alike",  # numbers the pairs of owner's name and purpose
-    u1="place tree action pace stale requested",
+    u1="place tree action pace stale requested scaled marked",
 )
 STREAM = record(f8="ahead", u8="salt count", i4="law", u1="ready")  # if so, `ahead` is its next time
 
@@ -68,25 +69,46 @@ STREAM = record(f8="ahead", u8="salt count", i4="law", u1="ready")  # if so, `ah
 WORKING, STANDBY, FAILED, MAINTENANCE = range(4)
 
 UNIT = record(
-    f8="age standby_age",
-    i8="failures tests renewals",  # failures since new; tests and calendar renewals that have fallen due
+    # Virtual ages; the running time at its last stop, and before this life.
+    f8="age standby_age worked carried",
+    # Failures since new; tests and calendar renewals that have fallen due.
+    i8="failures tests renewals heard",
     i4="part state home "
     "life repair standby_life delay replacement preventive preventive_due test test_due "  # its clocks
     "switch_time "
     "transitions wear wear_end "  # the clock of each edge of its part; its clocks whose speed varies
-    "switch_stream next_in_line",
+    "switch_stream chance_stream next_in_line waits_at",
     u1="serving serves_at_home incoming hidden testing serviced overdue",
 )
 PART = record(
-    f8="dormancy q life_factor repair_factor renew_age renew_every test_first test_every",
+    f8="dormancy q life_factor repair_factor renew_age renew_first renew_every test_first test_every "
+    "start_age",
     i8="replace_at",
     i4="first_state failed_state start_down units "
-    "speed_node group preference groups groups_end shelf",  # `groups` are those it belongs to or switches
-    u1="graph imperfect kijima rests_when_down "
+    # `groups` are those it belongs to or switches.
+    "speed_node group preference groups groups_end shelf preventive_shelf detection failed_chance always "
+    "always_end",
+    u1="graph is_rule imperfect kijima rests_when_down "
     "elaborate",  # its failure involves more than its lives and a repair
 )
-STATE_ROW = record(i4="links links_end edges edges_end entries_node", u1="up stopped")
-EDGE = record(i4="slot outcomes outcomes_end")  # `slot` is its place in a unit's `transitions`
+STATE_ROW = record(i4="links links_end edges edges_end entries_node event", u1="up stopped")
+# How a transition fires: after a time, after one that runs only while its guard holds, at once, on an event,
+# on a date.
+TIMED, GUARDED, IMMEDIATE, ON_EVENT, DATED = range(5)
+# `slot` is its place in a unit's `transitions`. Its guard `when` is a node, or for the last two kinds a
+# program.
+EDGE = record(
+    i4="slot outcomes outcomes_end source when priority_node event pick declaration actions actions_end "
+    "odds odds_end first_slot end_slot",
+    u1="kind reads_system",
+)
+EVENT = record(i4="listeners listeners_end count_node")
+SET, FAIL, RENEW = range(3)
+ACTION = record(i4="kind node units units_end program")
+# A program is steps on a stack. Beside these, a step may be any of the OPERATIONS.
+READ_NODE, READ_TIME, READ_AGE, DRAW_TIME, DRAW_CHANCE, CHOOSE = range(-6, 0)
+STEP = record(i4="kind which")
+PROGRAM = record(i4="steps steps_end")
 OUTCOME = record(f8="chance cumulative", i4="state")
 
 FREE, AWAY = -1, -2
@@ -94,19 +116,26 @@ RESUME, RESTART = 1, 2
 MAN = record(i4="job crew vacation", u1="leaving")
 CREW = record(
     i8="start_at stop_below",
-    i4="load free relievers men men_end relieves pool speed_node busy_node away_node",
+    i4="load free relievers men men_end relieves pool speed_node busy_node away_node waiting_node "
+    "size_node absent",
     u1="on_duty duty_at_home works preempt multiple",
 )
-QUEUE = record(f8="priority", i4="head tail pool crews crews_end")  # jobs of one priority and list of crews
+QUEUE = record(
+    f8="priority", i4="head tail pool crews crews_end priority_node", u1="counted"
+)  # jobs of one priority and list of crews
 # Crews that act together. Without `has_duties` they work whenever there is a job.
-POOL = record(i4="waiting crews crews_end queues queues_end", u1="listed has_duties")
+POOL = record(i4="waiting crews crews_end queues queues_end", u1="listed has_duties unsorted")
 
 GROUP = record(
     i4="active serving incoming members members_end switch outcomes "
     "serving_node told",  # the node hears of `serving` once the changeovers are made, and last heard `told`
-    u1="switch_back doubtful refuses listed",
+    u1="switch_back doubtful refuses listed direct",
 )
-SHELF = record(i4="stock full head tail orders orders_end stock_node")  # `orders` is a range of clocks
+# With a `quantity` it orders lots, by its `position`: the stock and what is on order, less the units that
+# wait.
+SHELF = record(
+    i4="stock full head tail orders orders_end stock_node reorder_at quantity position"
+)  # `orders` is a range of clocks
 SHOCK_ROW = record(i4="cause hits hits_end outcomes", u1="doubtful")  # `hits` lists unit, stream, unit, ...
 CAUSE = record(i4="failures_node down_node")  # components, then shocks
 
@@ -114,23 +143,31 @@ CAUSE = record(i4="failures_node down_node")  # components, then shocks
 SUM, GATE = 0, 1
 OPERATIONS = (
     *("+", "-", "*", "/", "^", "min", "max", "<", "<=", "==", "!="),
+    *("mod", "when", "unless"),
     *("exp", "log", "sqrt", "abs", "floor", "ceil", "factorial"),
 )
+# `guards` are the transitions whose guard it is, and the pools that read it as −1 − number.
 NODE = record(
     f8="total threshold value sent seen since area count",  # `sent` to its links; `seen` at the last reading
-    i4="links links_end a b followers followers_end",  # followers are clocks, and repairmen as −1 − number
-    u1="kind watched listed stacked",
+    # Followers are clocks, and repairmen as −1 − number.
+    i4="links links_end a b followers followers_end guards guards_end",
+    u1="kind watched listed stacked alerted held",
 )
 LINK = record(f8="weight", i4="node")
 
 VALUE, INTEGRAL, COUNT = range(3)
 PROBE = record(i4="node how")
 
-CONSTANT, QUANTILES, VALUES = range(3)
+CONSTANT, QUANTILES, VALUES, GEOMETRIC = range(4)
 TABLE = record(f8="low high", i8="rows first")
-LAW = record(f8="shift scale", i8="lower upper values size", i4="hazard inverse", u1="kind memoryless")
+LAW = record(
+    f8="shift scale step",
+    i8="lower upper values size",
+    i4="hazard inverse speed_node factor_node",
+    u1="kind memoryless",
+)
 
-INT, KEY = record(i4="value"), record(i8="value")
+INT, KEY, FLOAT = record(i4="value"), record(i8="value"), record(f8="value")
 
 STATE = {
     "clocks": CLOCK,
@@ -153,12 +190,21 @@ SCRATCH = {
     "woken_groups": INT,
     "busy_pools": INT,
     "leavers": INT,
+    "alerts": INT,
+    "armed": INT,
+    "reviewed": INT,
+    "raised": INT,
+    "values": FLOAT,
 }
 FIXED = {
     "parts": PART,
     "states": STATE_ROW,
     "edges": EDGE,
     "outcomes": OUTCOME,
+    "happenings": EVENT,
+    "actions": ACTION,
+    "programs": PROGRAM,
+    "steps": STEP,
     "shocks": SHOCK_ROW,
     "causes": CAUSE,
     "links": LINK,
@@ -171,23 +217,26 @@ FIXED = {
 AFTER_FAILURE = 0x5851F42D4C957F2D  # stands for the signature of any state that a first failure has led to
 NO_STOP = -2
 HEADER = record(
-    f8="now origin lag worn span chance",  # UPTIME's time is now − lag while up, and `worn` while down
+    f8="now origin lag worn span chance lean",  # UPTIME's time is now − lag while up, and `worn` while down
     u8="key steady",  # a stream that has been drawn from `steady` times works one time ahead
     i8=" ".join([*STATE, *SCRATCH, *FIXED]) + " size leaves mask events requests burst loop_limit "
-    "failures outages script script_length choices signature",
+    "failures outages script script_length choices signature handled readings firings",
     i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_probes n_restoring "
     "n_due n_changed n_stale n_woken_groups n_busy_pools n_leavers "
     "up_node unfailed_node tally_failures tally_outages "
     "displaced stopped "  # units away from home; units in maintenance or in a changeover
     "prefetch_level coming_clock coming_1 coming_2 coming_3 "  # see kernel/prefetch.py
-    "stop_cause last_failed outage_cause fired bad_clock",
-    u1="up failed planned moved pauses doubt may_regenerate",
+    "n_alerts n_armed n_reviewed n_raised first_raised most_raised "  # see kernel/rules.py
+    "system_node variables variables_end watchers watchers_end culprit accomplice leaning "
+    "stop_cause last_failed outage_cause fired bad_clock fault",
+    u1="up failed planned moved pauses doubt may_regenerate has_rules begins_late starting held_back "
+    "once_an_instant unread tilts",
 )
 
 # What the kernel is asked to do.
 BEGIN, RESET, ADVANCE, TAKE, REPLICATE, FIRE, PEEK = range(7)
 UNTIL = {"marks": 0, "failure": 1, "regeneration": 2}
-BAD_SPEED = 4  # beside the values of Ending
+FAULT = 4  # beside the values of Ending
 TASK = record(
     f8="until stretch",
     u8="family stretch_salt",

@@ -6,14 +6,29 @@ from collections import Counter, defaultdict
 from itertools import accumulate
 from typing import Any
 
+from simrel.analysis.declarations import TIME
 from simrel.engines import streams
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.network import Atom, Network
 from simrel.engines.compiled.records import RecordBuilder, Row
 from simrel.engines.compiled.staffing import Staffing
+from simrel.engines.compiled.transitions import Transitions
 from simrel.engines.plan import Plan, Probe
-from simrel.model.expressions.terms import ONE, UNFAILED, Entries, Expr, Failures, Level, Outages, Rises
+from simrel.model.expressions.arithmetic import leaves
+from simrel.model.expressions.laws import StateLaw
+from simrel.model.expressions.terms import (
+    ONE,
+    SYSTEM,
+    UNFAILED,
+    Counted,
+    Entries,
+    Expr,
+    Failures,
+    Level,
+    Outages,
+    Rises,
+)
 from simrel.model.system import PLAIN_STATES, ComponentSpec, Graph, ImperfectRepair, Plain, Work
 
 RESTORING, PLANNED, FAILING = range(3)
@@ -27,29 +42,41 @@ class Lowering:
         system = plan.system
         self.rows = RecordBuilder()
         self.law_of = {(timing.owner, timing.purpose): n for n, timing in enumerate(plan.timings)}
-        self.part_of = {part.name: n for n, part in enumerate(system.parts)}
-        self.cause_of = self.part_of | {s.name: len(system.parts) + n for n, s in enumerate(system.shocks)}
+        self.part_of = {part.name: n for n, part in enumerate(system.actors)}
+        self.cause_of = {cause.name: n for n, cause in enumerate((*system.parts, *system.shocks))}  # type: ignore[attr-defined]
         self.group_of = {name: g for g, group in enumerate(system.groups) for name in group.parts}
         self.shelf_of = {shelf.name: n for n, shelf in enumerate(system.shelves)}
-        self.first_unit = [0, *accumulate(part.count for part in system.parts)]
-        self.network = Network(system, self.rows, {p.name: self._first_state(p) for p in system.parts})
-        self.staffing = Staffing(system, self.rows)
+        self.first_unit = [0, *accumulate(part.count for part in system.actors)]
+        self.network = Network(
+            system, self.rows, {p.name: self._first_state(p) for p in system.parts}, plan.has_rules
+        )
+        self.staffing = Staffing(system, self.rows, self.network.node)
+        self.transitions = Transitions(self)
+        self.aged = {
+            leaf.name
+            for own in plan.declared
+            if TIME in own.remembers
+            for x in own.reads
+            if not isinstance(x, Counted)
+            for leaf in leaves(x)
+            if isinstance(leaf, Level) and leaf.kind == "age"
+        }
         self.followers: dict[int, list[int]] = defaultdict(list)
         self.state_rows: dict[Atom, Row] = {}
         # Clocks by class, each with its label and the place that is to hold its number.
         self._clocks: list[list[tuple[Row, tuple[str, int, str], Any, Any]]] = [[], [], []]
-        self._transitions: dict[int, list[int]] = {}
         self.leaves = 0
         self.labels: list[tuple[str, int, str]] = []
 
         self.rows.header["up_node"] = self.network.node(system.up)
         self.rows["causes"].extend({} for _ in self.cause_of)
-        for part in system.parts:
+        for part in system.actors:
             self._part(part)
         self._others()
         self._number_clocks()
         self._groups()
         self._pace()
+        self.transitions.wire()
         for probe in plan.probes:
             self._probe(probe)
         self._wire()
@@ -57,7 +84,7 @@ class Lowering:
     def _first_state(self, part: ComponentSpec) -> str:
         return "standby" if part.kind.life and part.name in self.group_of else part.kind.start
 
-    def _units(self, name: str) -> range:
+    def units(self, name: str) -> range:
         p = self.part_of[name]
         return range(self.first_unit[p], self.first_unit[p + 1])
 
@@ -75,12 +102,12 @@ class Lowering:
         self.leaves += count
         return self.leaves - count
 
-    def _outcomes(self, chances: tuple[float, ...], states: list[int]) -> Row:
+    def outcomes(self, chances: tuple[float, ...], states: list[int]) -> Row:
         rows = zip(chances, accumulate(chances), states, strict=True)
         return self.rows.extend("outcomes", ({"chance": p, "cumulative": c, "state": s} for p, c, s in rows))
 
     def _yes_or_no(self, chance: float) -> int:
-        return int(self._outcomes((chance, 1.0 - chance), [0, 0])["outcomes"])
+        return int(self.outcomes((chance, 1.0 - chance), [0, 0])["outcomes"])
 
     def _speed_node(self, speed: Expr) -> int:
         return NONE if speed == ONE else self.network.node(speed)
@@ -91,13 +118,14 @@ class Lowering:
         row: Row = {
             "first_state": first,
             "start_down": part.start_down,
-            "units": self._units(part.name).start,
+            "units": self.units(part.name).start,
             "dormancy": part.dormancy,
             "speed_node": self._speed_node(part.speed),
             "group": self.group_of.get(part.name, NONE),
             "rests_when_down": part.when_down == "standby" and not _pauses(part),
             "repair_factor": 1.0,
             "renew_age": -1.0,
+            "is_rule": part.name not in self.cause_of,
         }
         p = rows.add("parts", **row)
         for state in part.states:
@@ -105,11 +133,12 @@ class Lowering:
             s = rows.add("states", up=state in part.up_states, stopped=stopped)
             self.state_rows[part.name, state] = rows["states"][s]
         if isinstance(kind, Graph):
-            edge_rows = self._edges(part, kind, first)
+            edge_rows = self.transitions.add_edges(part, first)
             failed = first + kind.states.index(kind.failed) if kind.failed else NONE
             rows["parts"][p].update(graph=True, failed_state=failed)
         else:
             rows["parts"][p].update(self._plain_fields(kind))
+            rows["parts"][p]["elaborate"] |= part.name in self.aged
         for index in range(part.count):
             u = rows.add("units", part=p, state=first + part.states.index(self._first_state(part)))
             if isinstance(kind, Graph):
@@ -125,6 +154,7 @@ class Lowering:
             "imperfect": kind.after_repair is not None,
             "kijima": repair.kijima,
             "q": repair.q,
+            "start_age": kind.start_age,
             "life_factor": repair.life_factor,
             "repair_factor": repair.repair_factor,
             "replace_at": kind.replace_at or 0,
@@ -132,17 +162,25 @@ class Lowering:
             "elaborate": kind != Plain(kind.life, kind.repair, standby_life=kind.standby_life),
         }
         if kind.tests:
-            row.update(test_first=kind.tests.first, test_every=kind.tests.every)
+            row.update(
+                test_first=kind.tests.first,
+                test_every=kind.tests.every,
+                detection=self._yes_or_no(kind.tests.detection),
+            )
+        if kind.failed_chance is not None:
+            row["failed_chance"] = self._yes_or_no(kind.failed_chance)
+        if kind.preventive and kind.preventive.spare:
+            row["preventive_shelf"] = self.shelf_of[kind.preventive.spare]
         if kind.preventive and kind.preventive.age is not None:
             row["renew_age"] = kind.preventive.age
         elif kind.preventive:
-            row["renew_every"] = kind.preventive.every
+            row.update(renew_first=kind.preventive.first, renew_every=kind.preventive.every)
         return row
 
     def _job(self, part: ComponentSpec, index: int, purpose: str, work: Work) -> Row:
         """The fields of a clock for this work."""
-        first, *_ = (self._stream(part.name, name, index) for name in work.purposes(purpose))
-        return {"stream": first, **self.staffing.job_fields(part, work)}
+        first, *_ = [self._stream(part.name, name, index) for name in work.purposes(purpose)] or [NONE]
+        return {"stream": first, **self.staffing.job_fields(part, purpose, work)}
 
     def _wear(self, part: ComponentSpec, pace: int = layout.WEAR, *, stands_still: bool = False) -> Row:
         """The fields of a clock that runs with the unit's wear. Most need never change speed."""
@@ -170,6 +208,10 @@ class Lowering:
             action = getattr(layout, key.upper())
             self._clock(rank, (part.name, index, purpose), unit, key, owner=u, action=action, **row)
 
+        if kind.failed_chance or (kind.tests and kind.tests.detection < 1):
+            unit["chance_stream"] = self._stream(
+                part.name, "detection" if kind.tests else "failed_chance", index
+            )
         if kind.delay is not None:
             add(RESTORING, "delay")
         renewal = kind.preventive.work if kind.preventive else None
@@ -191,33 +233,32 @@ class Lowering:
         if kind.standby_life is not None:
             add(FAILING, "standby_life", **self._wear(part, layout.STANDBY_WEAR))
 
-    def _edges(self, part: ComponentSpec, graph: Graph, first: int) -> dict[int, int]:
-        """Add the edges, sorted by the state that they leave. Returns each one's row."""
-        rows = {}
-        for state in graph.states:
-            begin = len(self.rows["edges"])
-            for n, edge in enumerate(graph.edges):
-                if edge.source == state:
-                    targets = [first + graph.states.index(target) for target in edge.targets]
-                    rows[n] = self.rows.add("edges", slot=n, **self._outcomes(edge.chances, targets))
-            self.state_rows[part.name, state].update(edges=begin, edges_end=len(self.rows["edges"]))
-        return rows
-
     def _graph_clocks(
         self, part: ComponentSpec, graph: Graph, u: int, index: int, edge_rows: dict[int, int]
     ) -> None:
-        numbers = self._transitions[u] = [NONE] * len(graph.edges)
-        leaf = self._new_leaves(max(Counter(edge.source for edge in graph.edges).values(), default=0))
-        taken: Counter[str] = Counter()
+        numbers = self.transitions.clocks[u] = [NONE] * len(graph.edges)
+        # Those that run in every state have leaves of their own, before those that the states share.
+        timed = Counter(edge.source for edge in graph.edges if edge.work.times or edge.calendar)
+        always = timed.pop("", 0)
+        leaf = self._new_leaves(always + max(timed.values(), default=0))
+        taken = Counter(dict.fromkeys(timed, always))
         for n, edge in enumerate(graph.edges):
             purpose = f"transition {n + 1}"
             row = self._job(part, index, purpose, edge.work) | (self._wear(part) if edge.wear else {})
             if len(edge.targets) > 1:
                 row["target_stream"] = self._stream(part.name, f"target of {purpose}", index)
-            fails = edge.wear or (edge.source in graph.up and not graph.up.issuperset(edge.targets))
+            row["draws"] = len(self.rows["streams"])
+            for k in range(len(edge.draws)):
+                self._stream(part.name, f"draw {k} of {purpose}", index)
             row.update(owner=u, action=layout.TRANSITION, edge=edge_rows[n], leaf=leaf + taken[edge.source])
-            taken[edge.source] += 1
-            self._clock(FAILING if fails else RESTORING, (part.name, index, purpose), numbers, n, **row)
+            taken[edge.source] += bool(edge.work.times)
+            rank = (
+                PLANNED if part.name not in self.cause_of else FAILING if graph.may_fail(edge) else RESTORING
+            )
+            if edge.calendar:  # its dates are kept as those of tests are
+                row["action"] = layout.DATE
+                self.rows["parts"][-1].update(test_first=edge.calendar[0], test_every=edge.calendar[1])
+            self._clock(rank, (part.name, index, purpose), numbers, n, **row)
 
     def _changeover_clock(self, part: ComponentSpec, u: int, index: int) -> None:
         unit = self.rows["units"][u]
@@ -246,11 +287,20 @@ class Lowering:
                 }
                 self._clock(RESTORING, (crew.name, index, "vacation"), rows["men"][m], "vacation", **clock)
         for shelf in system.shelves:
-            s = rows.add("shelves", stock=shelf.stock, full=shelf.stock)
+            at, quantity = shelf.reorder or (0, 0)
+            s = rows.add(
+                "shelves",
+                stock=shelf.stock,
+                full=shelf.stock,
+                position=shelf.stock,
+                reorder_at=at,
+                quantity=quantity,
+            )
             if shelf.lead_time is not None:
                 # Each order stands for a gap on the shelf or a unit that waits.
-                users = [p for p in system.parts if p.kind.spare == shelf.name]
-                orders = shelf.stock + sum(part.count for part in users)
+                users = [p for p in system.parts if shelf.name in self.plan.declared.of[p.name].shares]
+                waiting = sum(part.count for part in users)
+                orders = max(0, at + waiting) // quantity + 2 if quantity else shelf.stock + waiting
                 first = len(self._clocks[RESTORING])
                 rows["shelves"][s].update(orders=first, orders_end=first + orders)
                 clock = {
@@ -264,7 +314,7 @@ class Lowering:
             doubtful = 0.0 < shock.probability < 1.0
             hits = []
             for name in sorted(set(shock.hits), key=self.part_of.__getitem__) if shock.probability else ():
-                for index, u in enumerate(self._units(name)):
+                for index, u in enumerate(self.units(name)):
                     hits += [u, self._stream(name, f"hit by {shock.name}", index) if doubtful else NONE]
             row = {"cause": self.cause_of[shock.name], "outcomes": self._yes_or_no(shock.probability)}
             s = rows.add("shocks", doubtful=doubtful, **row, **rows.listing("hits", hits))
@@ -280,8 +330,10 @@ class Lowering:
                 self.rows["clocks"].append(row)
                 self.labels.append(label)
         self.rows.header["n_restoring"] = len(self._clocks[RESTORING])
-        for u, numbers in self._transitions.items():
+        for u, numbers in self.transitions.clocks.items():
             self.rows["units"][u]["transitions"] = self.rows.listing("all", numbers)["all"]
+            if self.rows["clocks"][numbers[0]]["action"] == layout.DATE:
+                self.rows["units"][u]["test_due"] = numbers[0]
 
     def _groups(self) -> None:
         rows = self.rows
@@ -291,13 +343,14 @@ class Lowering:
                 "groups",
                 active=group.active,
                 switch_back=group.switch_back,
-                switch=self._units(group.switch).start if group.switch else NONE,
+                direct=group.direct_return,
+                switch=self.units(group.switch).start if group.switch else NONE,
                 doubtful=0.0 < group.switch_success < 1.0,
                 refuses=group.switch_success == 0.0,
                 outcomes=self._yes_or_no(group.switch_success),
-                **rows.listing("members", (u for name in group.parts for u in self._units(name))),
+                **rows.listing("members", (u for name in group.parts for u in self.units(name))),
             )
-            for preference, name in enumerate(group.parts):
+            for preference, name in zip(self.system.preferences(group), group.parts, strict=True):
                 rows["parts"][self.part_of[name]]["preference"] = preference
             for name in (*group.parts, *([group.switch] if group.switch else ())):
                 concerns[name].add(g)
@@ -307,6 +360,17 @@ class Lowering:
     def _pace(self) -> None:
         """Say which clocks look at their speed when a unit moves or a node changes."""
         rows = self.rows
+        reading = defaultdict(list)
+        for timing in self.plan.timings:
+            if isinstance(timing.law, StateLaw):
+                reading[timing.owner, timing.purpose.partition(" by ")[0]].append(timing.law)
+        for c, clock in enumerate(rows["clocks"] if reading else ()):
+            for law in reading.get(self.labels[c][::2], ()):
+                clock["scaled"] = clock.get("scaled") or law.factor != ONE
+                if law.speed != ONE:
+                    clock["pace"] = clock.get("pace") or layout.LAW_SPEED
+                    self.followers[self.network.node(law.speed)].append(c)
+                self.network.node(law.factor)
         wear = defaultdict(list)
         for c, clock in enumerate(rows["clocks"]):
             if clock.get("pace") in (layout.WEAR, layout.STANDBY_WEAR):
@@ -318,7 +382,7 @@ class Lowering:
             if part["speed_node"] != NONE:
                 self.followers[part["speed_node"]] += clocks
             if part["rests_when_down"]:
-                self.followers[rows.header["up_node"]] += clocks
+                self.followers[self.network.node(SYSTEM)] += clocks
         for crew in rows["crews"]:
             if crew["speed_node"] != NONE:
                 self.followers[crew["speed_node"]] += [-1 - m for m in range(crew["men"], crew["men_end"])]
@@ -332,6 +396,8 @@ class Lowering:
             return int(row[field])
 
         match probe.subject:
+            case Entries(_, "") as named:
+                node = counter(rows["happenings"][self.transitions.event(named)], "count_node")
             case Entries(part, state):
                 node = counter(self.state_rows[part, state], "entries_node")
             case Failures(None):
@@ -357,7 +423,13 @@ class Lowering:
         rows.header["unfailed_node"] = levels.get(UNFAILED, NONE)
         for crew, row in zip(system.crews, rows["crews"], strict=True):
             row["busy_node"] = levels.get(Level("busy", crew.name), NONE)
+            row["waiting_node"] = levels.get(Level("waiting", crew.name), NONE)
             row["away_node"] = levels.get(Level("away", crew.name), NONE)
+        for queue in rows["queues"]:
+            queue["counted"] = any(
+                rows["crews"][k]["waiting_node"] != NONE
+                for k in rows.lists[queue["crews"] : queue["crews_end"]]
+            )
         for group, row in zip(system.groups, rows["groups"], strict=True):
             row["serving_node"] = levels.get(Level("serving", group.name), NONE)
         for shelf, row in zip(system.shelves, rows["shelves"], strict=True):

@@ -12,7 +12,16 @@ from dataclasses import dataclass, field
 
 from simrel.engines.compiled.layout import GATE, OPERATIONS, SUM
 from simrel.engines.compiled.records import RecordBuilder
-from simrel.model.expressions.terms import COMPARISON_TOLERANCE, COMPARISONS, Const, Expr, InState, Level, Op
+from simrel.model.expressions.terms import (
+    COMPARISON_TOLERANCE,
+    COMPARISONS,
+    SYSTEM,
+    Const,
+    Expr,
+    InState,
+    Level,
+    Op,
+)
 from simrel.model.system import ResolvedSystem
 
 Atom = int | tuple[str, str]  # a node with whole values, or the number of a component's units in a state
@@ -38,7 +47,9 @@ class Form:
 class Network:
     """Builds the nodes that keep the values of expressions."""
 
-    def __init__(self, system: ResolvedSystem, rows: RecordBuilder, first_states: dict[str, str]) -> None:
+    def __init__(
+        self, system: ResolvedSystem, rows: RecordBuilder, first_states: dict[str, str], has_rules: bool
+    ) -> None:
         self.system = system
         self.rows = rows
         self.parts = {part.name: part for part in system.parts}
@@ -48,6 +59,13 @@ class Network:
         self._forms: dict[Expr, Form | None] = {}
         self._nodes: dict[Expr, int] = {}
         self._largest: dict[int, float] = {}
+        rows.header["variables"] = len(rows["nodes"])
+        for variable in system.variables:
+            self._nodes[Level("variable", variable.name)] = rows.add("nodes", kind=SUM, total=variable.start)
+        rows.header["variables_end"] = len(rows["nodes"])
+        if has_rules:  # `system` is then the state that was last read
+            self._forms[SYSTEM] = Form(0.0, {self._level(SYSTEM): 1.0})
+            rows.header["system_node"] = self.levels[SYSTEM]
 
     def node(self, expr: Expr) -> int:
         """The node whose value is the expression's."""
@@ -68,6 +86,12 @@ class Network:
         return self._sum(form, kind=SUM)
 
     def _operation(self, name: str, nodes: list[int]) -> int:
+        if name == "if":
+            branches = [self._operation("when", nodes[:2]), self._operation("unless", nodes[::2])]
+            return self._operation("+", branches)
+        if name == "not":
+            name, nodes = "-", [self.node(Const(1.0)), *nodes]
+        name = {"and": "min", "or": "max"}.get(name, name)
         if name in (">", ">="):
             name, nodes = name.replace(">", "<"), nodes[::-1]
         if len(nodes) == 1 and name in ("+", "*", "min", "max"):
@@ -144,6 +168,8 @@ class Network:
                 return Form(0.0, {(part, state): 1.0 for state in sorted(states)})
             case Level("system"):
                 return Form(0.0, {self.node(self.system.up): 1.0})
+            case Level("variable"):  # a sum of such numbers would drift
+                return None
             case Level():
                 return Form(0.0, {self._level(expr): 1.0})
             case Op(name, (left, right)) if name in COMPARISONS:
@@ -187,9 +213,11 @@ class Network:
         return unequal if name == "!=" else Form.total((1.0, Form(1.0)), (-1.0, unequal))
 
     def _level(self, level: Level) -> int:
-        first = largest = 1 if level.kind == "unfailed" else 0
+        first = largest = int(level.kind in ("unfailed", "system"))
         if level.kind == "stock":
             first = largest = next(s.stock for s in self.system.shelves if s.name == level.name)
+        elif level.kind == "waiting":
+            largest = sum(part.count * len(part.kind.works) for part in self.system.actors)
         elif level.kind in ("busy", "away"):
             largest = next(crew.size for crew in self.system.crews if crew.name == level.name)
         elif level.kind == "serving":

@@ -16,7 +16,8 @@ _REFERENCES = frozenset(
     preventive preventive_due test test_due switch_time speed_node group shelf entries_node job vacation
     relieves busy_node away_node head tail switch serving_node stock_node failures_node down_node
     unfailed_node tally_failures tally_outages last_failed outage_cause fired bad_clock
-    coming_1 coming_2 coming_3""".split()  # noqa: SIM905
+    event when priority_node count_node program waiting_node size_node factor_node system_node culprit
+    accomplice preventive_shelf detection failed_chance waits_at coming_1 coming_2 coming_3""".split()  # noqa: SIM905
 )
 
 

@@ -1,23 +1,24 @@
 """Crews lowered to repairmen, queues and pools."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.records import RecordBuilder, Row
-from simrel.model.expressions.terms import ONE
+from simrel.model.expressions.terms import ONE, Const, Expr
 from simrel.model.system import ComponentSpec, CrewSpec, ResolvedSystem, Work
 
 
 class Staffing:
     """Builds the rows of repairmen, crews, queues and pools."""
 
-    def __init__(self, system: ResolvedSystem, rows: RecordBuilder) -> None:
+    def __init__(self, system: ResolvedSystem, rows: RecordBuilder, node: Callable[[Expr], int]) -> None:
         self.crews = {crew.name: crew for crew in system.crews}
         number = {name: k for k, name in enumerate(self.crews)}
         kinds = dict.fromkeys(
-            (part.priority, work.crews)
-            for part in system.parts
-            for work in part.kind.works.values()
+            (_priority(part, purpose), work.crews)
+            for part in system.actors
+            for purpose, work in part.kind.works.items()
             if work.crews
         )
         for k, crew in enumerate(system.crews):
@@ -32,7 +33,8 @@ class Staffing:
                 on_duty=crew.start_on_duty,
                 **rows.extend("men", ({"crew": k, "job": layout.FREE} for _ in range(crew.size))),
             )
-        for crew in system.crews:
+        for crew, row in zip(system.crews, rows["crews"], strict=True):
+            row.update({} if crew.present is None else {"size_node": node(crew.present)})
             if crew.relieves and crew.start_on_duty:
                 relieved = rows["crews"][number[crew.relieves]]
                 relieved["relievers"] = relieved.get("relievers", 0) + 1
@@ -41,30 +43,49 @@ class Staffing:
         pools = _connected(list(self.crews), ties)
         pool_of = {name: p for p, names in enumerate(pools) for name in names}
         by_pool = defaultdict(list)
-        for priority, crews in sorted(kinds, key=lambda kind: kind[0]):
+        for priority, crews in sorted(kinds, key=lambda kind: kind[0] if isinstance(kind[0], float) else 0.0):
             by_pool[pool_of[crews[0]]].append((priority, crews))
-        self.queues: dict[tuple[float, tuple[str, ...]], int] = {}
+        self.queues: dict[tuple[float | Expr, tuple[str, ...]], int] = {}
         for p, names in enumerate(pools):
             first = len(rows["queues"])
             for priority, crews in by_pool[p]:
                 listed = rows.listing("crews", (number[name] for name in crews))
-                self.queues[priority, crews] = rows.add("queues", priority=priority, pool=p, **listed)
-            has_duties = any(_has_duties(self.crews[name]) for name in names)
+                listed |= (
+                    {"priority": priority}
+                    if isinstance(priority, float)
+                    else {"priority_node": node(priority)}
+                )
+                self.queues[priority, crews] = rows.add("queues", pool=p, **listed)
+            unsorted = any(not isinstance(priority, float) for priority, _ in by_pool[p])
+            has_duties = unsorted or any(_has_duties(self.crews[name]) for name in names)
             listed = rows.listing("crews", (number[name] for name in names))
-            rows.add("pools", queues=first, queues_end=len(rows["queues"]), has_duties=has_duties, **listed)
+            rows.add(
+                "pools",
+                queues=first,
+                queues_end=len(rows["queues"]),
+                has_duties=has_duties,
+                unsorted=unsorted,
+                **listed,
+            )
             for name in names:
                 rows["crews"][number[name]].update(pool=p, works=not has_duties)
 
-    def job_fields(self, part: ComponentSpec, work: Work) -> Row:
+    def job_fields(self, part: ComponentSpec, purpose: str, work: Work) -> Row:
         if not work.crews:
             return {}
-        varies = any(self.crews[name].speed != ONE for name in work.crews)
+        varies = any(getattr(law, "speed", ONE) != ONE for law in work.times)
+        varies |= any(self.crews[name].speed != ONE for name in work.crews)
         pace = layout.CREW_SPEED if varies else layout.STEADY
-        return {"queue": self.queues[part.priority, work.crews], "pace": pace}
+        return {"queue": self.queues[_priority(part, purpose), work.crews], "pace": pace}
+
+
+def _priority(part: ComponentSpec, purpose: str) -> float | Expr:
+    own = part.kind.edges[int(purpose.split()[1]) - 1].priority if part.kind.edges else None
+    return float(part.priority) if own is None else float(own.value) if isinstance(own, Const) else own
 
 
 def _has_duties(crew: CrewSpec) -> bool:
-    return crew.start_at > 1 or crew.relieves is not None
+    return crew.start_at > 1 or crew.relieves is not None or crew.present is not None
 
 
 def _connected(names: list[str], ties: list[tuple[str, ...]]) -> list[list[str]]:

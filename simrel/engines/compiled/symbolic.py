@@ -36,14 +36,13 @@ class Stepper:
         self.image = image or SymbolicImage(plan)
         self._block = self.image.block()
 
-    def start(self) -> Steps:
-        """The state at time 0, as one row."""
-        return self.fire(self.image.start[None, : self.image.size], np.array([layout.NONE]), np.zeros((1, 0)))
-
     def fire(
         self, states: Memory, clocks: NDArray[np.int64], scripts: NDArray[np.generic], in_place: bool = False
     ) -> Steps:
-        """Fire a live clock in each state. ``scripts[row, n]`` is the outcome of the n-th chance, from 0."""
+        """Fire a live clock in each state. ``scripts[row, n]`` is the outcome of the n-th chance, from 0.
+
+        The clock NONE takes the image's ``start`` to time 0.
+        """
         count, length = scripts.shape
         states = np.array(states, np.uint8, order="C", copy=None if in_place else True)
         clocks = np.ascontiguousarray(clocks, np.int64)

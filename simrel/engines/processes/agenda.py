@@ -43,7 +43,7 @@ class Clock(Occurrence):
     """
 
     __slots__ = (
-        "agenda", "alive", "date", "drawn", "due", "event", "left", "memoryless", "order",
+        "agenda", "alive", "date", "drawn", "due", "event", "law_speed", "left", "memoryless", "order",
         "owner", "pace", "run_out", "since", "speed", "started_in", "ticket", "used",
     )  # fmt: skip
 
@@ -56,6 +56,7 @@ class Clock(Occurrence):
         self.alive = self.run_out = self.memoryless = False
         self.drawn = self.left = self.used = self.speed = self.since = 0.0  # left and used are as of since
         self.due = inf
+        self.law_speed: Speed | None = None
         self.date: float | None = None
         self.ticket = 0  # its entry in the agenda; entries with other tickets are void
         self.started_in = 0
@@ -75,6 +76,7 @@ class Clock(Occurrence):
     def run_down(self, times: Times, factor: float = 1.0, age: float = 0.0) -> simpy.Event:
         """Set the clock to a fresh draw. Returns its firing."""
         self.start(times.draw(factor, age), times.memoryless)
+        self.law_speed = times.speed_for(self) if times.reads_state else None
         return self.next()
 
     def run_until(self, date: float) -> simpy.Event:
@@ -92,6 +94,12 @@ class Clock(Occurrence):
         self.alive = self.run_out = False
         self.speed = 0.0
         self.ticket = 0
+
+    def used_by_now(self) -> float:
+        if self.run_out:
+            return self.drawn
+        elapsed = self.agenda.now - self.since
+        return self.used + elapsed * self.speed if self.speed and elapsed > 0 else self.used
 
     def catch_up(self) -> None:
         now = self.agenda.now
@@ -127,6 +135,10 @@ class Agenda:
 
     def from_origin(self, time: float) -> float:
         return (time - self._origin) - self._origin_error
+
+    def instant_is_over(self) -> bool:
+        self.upcoming()  # which drops what was cancelled
+        return not self._run_out
 
     def upcoming(self) -> float:
         """When the next clock fires, from the origin: infinity if none is running."""
@@ -165,6 +177,8 @@ class Agenda:
             if not clock.alive or clock.run_out:
                 continue
             speed = clock.pace()
+            if speed and clock.law_speed:
+                speed = speed * own if (own := clock.law_speed()) else 0.0
             if speed == clock.speed:
                 continue
             if clock.speed:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left, insort
 from collections.abc import Callable
 from heapq import heappop, heappush
+from math import inf, isnan
 from typing import TYPE_CHECKING
 
 import simpy
@@ -12,6 +13,7 @@ import simpy
 from simrel.engines.processes.agenda import RESTORING, Clock, Owner
 from simrel.engines.processes.draws import Times
 from simrel.engines.processes.environment import Occurrence, ProcessGenerator
+from simrel.model.expressions.terms import Expr
 from simrel.model.system import CrewSpec, Work
 
 if TYPE_CHECKING:
@@ -19,16 +21,28 @@ if TYPE_CHECKING:
     from simrel.engines.processes.units import Unit
 
 # Why a repairman may be interrupted, besides a more urgent job.
-CANCELLED, GIVE_BACK = "cancelled", "give back"
+CANCELLED, GIVE_BACK, SET_ASIDE = "cancelled", "give back", "set aside"
 
-Queue = list[tuple[float, int, "Job"]]  # by priority, then request
+
+class Queue(list[tuple[int, "Job"]]):
+    """The waiting jobs of one priority and one list of crews, by request."""
+
+    def __init__(self, priority: float) -> None:
+        self.priority = priority
 
 
 class Job:
     """Work on a unit, which may need a repairman. ``done`` happens with its clock."""
 
     def __init__(
-        self, unit: Unit, purpose: str, work: Work, *, kind: int = RESTORING, place: int = 0
+        self,
+        unit: Unit,
+        purpose: str,
+        work: Work,
+        *,
+        kind: int = RESTORING,
+        place: int = 0,
+        priority: Expr | None = None,
     ) -> None:
         plant = unit.plant
         self.unit = unit
@@ -37,13 +51,30 @@ class Job:
         self.crews = [plant.crews[name] for name in work.crews]
         self.times = [Times(plant.streams, unit.owner, name) for name in work.purposes(purpose)]
         self.dispatcher = self.crews[0].dispatcher if self.crews else None
-        self.queue = self.dispatcher.queues.setdefault(work.crews, []) if self.dispatcher else []
+        rank = unit.part.priority if priority is None else priority
+        self.queue = self.dispatcher.queue_for(rank, work.crews) if self.dispatcher else Queue(0.0)
         self.on_begin: Callable[[], None] | None = None
         self.factor = 1.0
-        self.standing = (0.0, 0)  # its priority, and the number of its request
+        self.number = 0  # of its request
         self.requested = False
         self.repairman: Repairman | None = None
         self.resumable_by: CrewState | None = None
+
+    @property
+    def standing(self) -> tuple[float, int]:
+        return self.queue.priority, self.number
+
+    def line_up(self) -> None:
+        insort(self.queue, (self.number, self))
+        self._count_waiting(1)
+
+    def leave_line(self) -> None:
+        del self.queue[bisect_left(self.queue, (self.number,))]
+        self._count_waiting(-1)
+
+    def _count_waiting(self, change: int) -> None:
+        for crew in self.crews:
+            self.unit.plant.readings.add(crew.waiting_cell, change)
 
     @property
     def exists(self) -> bool:
@@ -74,7 +105,7 @@ class Job:
             if self.repairman:
                 self.repairman.process.interrupt(CANCELLED)
             else:
-                del self.queue[bisect_left(self.queue, self.standing)]
+                self.leave_line()
 
 
 class Repairman:
@@ -127,14 +158,14 @@ class Repairman:
         if cause is None:
             crew.dispatcher.dismiss(job)
             job.done.happen(job.clock)
-        elif cause is GIVE_BACK:
-            self.give_back(job, resume=False)
-        return cause is not GIVE_BACK
+        elif cause is not CANCELLED:
+            self.give_back(job, resume=cause is SET_ASIDE)
+        return cause in (None, CANCELLED)
 
     def give_back(self, job: Job, resume: bool) -> None:
         job.clock.cancel()
         job.resumable_by = self.crew if resume else None
-        insort(job.queue, (*job.standing, job))
+        job.line_up()
 
     def take_vacation(self) -> ProcessGenerator:
         self.away = True
@@ -158,13 +189,20 @@ class CrewState:
         self.waiting: list[int] = []
         self.speed = plant.speed_of(spec.name)
         self.busy_cell = plant.readings.level("busy", spec.name)
+        self.present = spec.size
+        self.waiting_cell = plant.readings.level("waiting", spec.name)
         self.away_cell = plant.readings.level("away", spec.name)
         self.repairmen = [Repairman(plant, self, plant.owner(spec.name, n)) for n in range(spec.size)]
         dispatcher.crews.append(self)
+        if spec.present is not None:
+            plant.guard(spec.present, dispatcher.call)
 
     def movable_jobs(self) -> list[Job]:
         """A job whose time has run out is not taken from its repairman."""
         return [job for job in self.jobs if not job.clock.run_out]
+
+    def worst_job(self) -> Job | None:
+        return max(self.movable_jobs(), key=lambda job: job.standing, default=None)
 
     def send_on_vacation(self) -> None:
         while self.leaving:
@@ -177,7 +215,7 @@ class Dispatcher:
     def __init__(self, plant: Plant, number: int) -> None:
         self.plant, self.number = plant, number
         self.crews: list[CrewState] = []
-        self.queues: dict[tuple[str, ...], Queue] = {}  # one for each list of crews that jobs have
+        self.queues: dict[tuple[float | Expr, tuple[str, ...]], Queue] = {}
         self.jobs = 0
         self._requests = 0
 
@@ -185,11 +223,18 @@ class Dispatcher:
         """Something has changed, so the dispatcher must act after this event."""
         self.plant.dispatchers_to_call.add(self.number)
 
+    def queue_for(self, priority: float | Expr, crews: tuple[str, ...]) -> Queue:
+        if (priority, crews) not in self.queues:
+            self.queues[priority, crews] = Queue(priority if isinstance(priority, float | int) else 0.0)
+            if not isinstance(priority, float | int):
+                self.plant.guard(priority, self.call)
+        return self.queues[priority, crews]
+
     def admit(self, job: Job) -> None:
         self._requests += 1
-        job.standing = (job.unit.part.priority, self._requests)
+        job.number = self._requests
         job.requested, job.resumable_by = True, None
-        insort(job.queue, (*job.standing, job))
+        job.line_up()
         self._count(job, 1)
 
     def dismiss(self, job: Job) -> None:
@@ -207,7 +252,7 @@ class Dispatcher:
         deliver = self.plant.env.deliver
         while offer := self._best_offer():
             job, crew, displaced = offer
-            del job.queue[0]
+            job.leave_line()
             if displaced and displaced.repairman:
                 displaced.repairman.process.interrupt(job)
             else:
@@ -215,6 +260,9 @@ class Dispatcher:
             deliver()
 
     def _change_duty(self) -> None:
+        for (priority, _), queue in self.queues.items():
+            if not isinstance(priority, float | int):
+                queue.priority = inf if isnan(value := self.plant.value(priority)) else value
         for crew in self.crews:
             crew.on_duty = crew.load >= (crew.spec.stop_below if crew.on_duty else crew.spec.start_at)
         for crew in self.crews:
@@ -225,19 +273,30 @@ class Dispatcher:
                     assert job.repairman
                     job.repairman.process.interrupt(GIVE_BACK)
                 self.plant.env.deliver()
+            if crew.spec.present is not None:
+                self._resize(crew, self.plant.value(crew.spec.present) + 1e-9)
+
+    def _resize(self, crew: CrewState, present: float) -> None:
+        """The least urgent and latest jobs go back to the queue, and keep their progress."""
+        crew.present = int(min(present, crew.spec.size)) if present > 0 else 0
+        while len(crew.jobs) > crew.present and (job := crew.worst_job()) and job.repairman:
+            job.repairman.process.interrupt(SET_ASIDE)
+            self.plant.env.deliver()
 
     def _best_offer(self) -> tuple[Job, CrewState, Job | None] | None:
         """The best waiting job that can be placed, its crew, and the job that it displaces.
 
         Where the first job of a queue cannot be placed, no other of that queue can.
         """
-        for _, _, job in sorted([queue[0] for queue in self.queues.values() if queue]):
+        for job in sorted(
+            [queue[0][1] for queue in self.queues.values() if queue], key=lambda job: job.standing
+        ):
             for crew in job.crews:
-                if crew.works and (crew.leaving or crew.waiting):
+                if crew.works and (crew.leaving or crew.waiting) and len(crew.jobs) < crew.present:
                     return job, crew, None
             for crew in job.crews:
                 if crew.works and crew.spec.preempt:
-                    worst = max(crew.movable_jobs(), key=lambda other: other.standing, default=None)
+                    worst = crew.worst_job()
                     if worst and worst.standing[0] > job.standing[0]:
                         return job, crew, worst
         return None

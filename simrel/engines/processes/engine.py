@@ -66,7 +66,9 @@ class ProcessEngine:
         return ProcessEngine, (self.plan,)
 
     def plant(self, family: int, replication: int) -> Plant:
-        return Plant(self._blueprint, streams.replication_key(family, replication))
+        plant = Plant(self._blueprint, streams.replication_key(family, replication))
+        plant.number = replication + 1
+        return plant
 
     def replicate(self, batch: Batch, stop: Callable[[], bool] | None = None) -> Rows:
         values = np.zeros((batch.count, len(batch.marks), len(self.plan.probes)))

@@ -27,9 +27,11 @@ class Inspector:
         self.unit, self.tests = unit, tests
         self.calendar = Clock(plant.agenda, unit.owner, "test due", PLANNED, place=1)
         self.test = Clock(plant.agenda, unit.owner, "test", RESTORING, place=2)
+        self.chances = Chances(plant.streams, unit.owner, "detection")
         self.detection = Occurrence(plant.env)
         self.durations = None if tests.duration is None else Times(plant.streams, unit.owner, "test")
         plant.env.process(self.run())
+        plant.env.process(self.finish_tests())
 
     def run(self) -> ProcessGenerator:
         unit = self.unit
@@ -38,20 +40,26 @@ class Inspector:
             if self.test.alive or not (unit.up or unit.hidden):
                 continue
             if self.durations:
-                unit.plant.env.process(self.stop_and_test(self.durations))
+                self.test.run_down(self.durations)
+                unit.stop()
             else:
                 self.conclude()
 
-    def stop_and_test(self, durations: Times) -> ProcessGenerator:
-        self.unit.stop()
-        yield self.test.run_down(durations)
-        self.conclude()
+    def finish_tests(self) -> ProcessGenerator:
+        while True:
+            yield self.test.next()
+            self.conclude()
 
     def conclude(self) -> None:
-        if self.unit.hidden:
+        unit = self.unit
+        if not unit.hidden:
+            unit.restart()
+        elif self.chances.happens(self.tests.detection):
             self.detection.happen()
-        else:
-            self.unit.restart()
+        elif self.durations:  # it passes for up again
+            unit.agenda.unpaced += unit.wear
+            if unit.planner:
+                unit.planner.remind()
 
 
 class Planner:
@@ -72,12 +80,19 @@ class Planner:
         plant.env.process(self.finish_work())
 
     def order_work(self) -> ProcessGenerator:
-        every = self.renewal.every
-        for dates in count(1):
-            yield self.due.next() if every is None else self.due.run_until(dates * every)
+        unit, first, every = self.unit, self.renewal.first or 0.0, self.renewal.every
+        for dates in count():
+            yield self.due.next() if every is None else self.due.run_until(first + dates * every)
             self.overdue = every is None
-            if self.unit.up and not self.job.exists:
+            if not unit.passes_for_up or self.job.exists or unit.awaited:
+                continue
+            if self.renewal.spare and (arrival := unit.plant.shelves[self.renewal.spare].demand(unit)):
+                arrival.callbacks.append(self._call)  # the unit runs on meanwhile
+            else:
                 self.job.request()
+
+    def _call(self, arrival: simpy.Event) -> None:
+        self.job.request()
 
     def finish_work(self) -> ProcessGenerator:
         while True:
@@ -88,19 +103,26 @@ class Planner:
 
     def begin(self) -> None:
         """The work starts. Until now the unit has run on."""
-        self.begun = True
-        for clock in self.unit.wear:
+        unit, self.begun = self.unit, True
+        was_running = unit.lives[0].clock.alive
+        for clock in unit.wear:
             clock.cancel()
-        self.unit.stop()
+        if was_running:
+            unit.worked = unit.running_time
+        unit.stop()
+        if unit.hidden:  # nobody knows of it, so the work goes ahead
+            unit.start_over()
+            unit.plant.begin_stop(unit)
+            unit.enter("maintenance")
 
-    def restart_age(self) -> None:
+    def restart_age(self, age: float = 0.0) -> None:
         self.overdue = False
         if self.renewal.age is not None:
-            self.due.start(self.renewal.age)
+            self.due.start(max(self.renewal.age - age, 0.0))
 
     def remind(self) -> None:
         """The unit is back up. If it is past its age, the work falls due again."""
-        if self.overdue:
+        if self.overdue and not self.due.alive:
             self.due.start(0.0)
 
 
@@ -110,32 +132,61 @@ class Store:
     def __init__(self, plant: Plant, shelf: SparesSpec, owner: Owner) -> None:
         self.shelf, self.owner = shelf, owner
         self.stock = 0
-        self.waiting: deque[simpy.Event] = deque()
+        self.waiting: deque[PlainUnit] = deque()
+        self._position = shelf.stock  # with what is on order, less the units that wait
+        self._orders: dict[Clock, None] = {}  # that are open, the latest last
         self._agenda, self._readings = plant.agenda, plant.readings
         self._cell = plant.readings.level("stock", shelf.name)
         self._lead_times = None if shelf.lead_time is None else Times(plant.streams, owner, "lead_time")
-        self._delivered: list[Clock] = []  # the clocks of past orders, to be used again
+        self._clocks: list[Clock] = []
         self._add(shelf.stock)
 
-    def demand(self) -> simpy.Event | None:
-        """Order a spare, and hand one over if there is any. If not, returns the arrival to wait for."""
-        if self._lead_times:
-            self._agenda.env.process(self._order(self._lead_times))
+    def demand(self, unit: PlainUnit) -> simpy.Event | None:
+        """Order, and hand a spare over if there is any. If not, returns the arrival to wait for."""
+        self._position -= 1
+        if self.shelf.reorder:
+            self.order_lots()
+        else:
+            self._order()
         if self.stock:
             self._add(-1)
             return None
-        self.waiting.append(self._agenda.env.event())
-        return self.waiting[-1]
+        self.waiting.append(unit)
+        unit.awaited = self, self._agenda.env.event()
+        return unit.awaited[1]
 
-    def _order(self, lead_times: Times) -> ProcessGenerator:
-        spent = self._delivered
-        clock = spent.pop() if spent else Clock(self._agenda, self.owner, "lead_time", RESTORING)
-        yield clock.run_down(lead_times)
-        spent.append(clock)
-        if self.waiting:
-            self.waiting.popleft().succeed()
-        else:
-            self._add(1)
+    def drop(self, unit: PlainUnit) -> None:
+        """A unit no longer waits. Without lots, the latest order is cancelled."""
+        self.waiting.remove(unit)
+        self._position += 1
+        if self._orders and not self.shelf.reorder:
+            self._orders.popitem()[0].cancel()
+
+    def order_lots(self) -> None:
+        while self.shelf.reorder and self._position <= self.shelf.reorder[0]:
+            self._position += self.shelf.reorder[1]
+            self._order()
+
+    def _order(self) -> None:
+        if self._lead_times:
+            clock = next((clock for clock in self._clocks if clock not in self._orders), None)
+            if clock is None:
+                self._clocks.append(clock := Clock(self._agenda, self.owner, "lead_time", RESTORING))
+                self._agenda.env.process(self._receive(clock))
+            self._orders[clock] = None
+            clock.run_down(self._lead_times)
+
+    def _receive(self, clock: Clock) -> ProcessGenerator:
+        while True:
+            yield clock.next()
+            del self._orders[clock]
+            for _ in range(self.shelf.reorder[1] if self.shelf.reorder else 1):
+                if not self.waiting:
+                    self._add(1)
+                elif awaited := (unit := self.waiting.popleft()).awaited:
+                    unit.awaited = None
+                    awaited[1].succeed()
+                    self._agenda.env.deliver()
 
     def _add(self, spares: int) -> None:
         self.stock += spares

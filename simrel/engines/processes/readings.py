@@ -37,6 +37,12 @@ _OF_MANY: dict[str, Callable[[Any], float]] = {"+": sum, "and": all, "or": any}
 _REMEMBERED = 10_000
 
 
+def operate(name: str, values: Sequence[float]) -> float:
+    if name in _OF_TWO and len(values) == 2:
+        return float(_OF_TWO[name](*values))
+    return float(_OF_MANY[name](values) if name in _OF_MANY else arithmetic.apply(name, *values))
+
+
 def _formula(name: str, cells: Sequence[int]) -> Formula:
     first, last = cells[0], cells[-1]
     if name == "not":
@@ -70,10 +76,13 @@ class ExpressionGraph:
         self.blank: list[float] = []  # the values while every count is 0
         self.levels: dict[Level, int] = {}
         self.in_state: dict[tuple[str, str], list[int]] = defaultdict(list)
+        self.known: dict[Expr, int] = {}  # the cells that were asked for
         self._cells: dict[object, int] = {}
 
     def cell(self, expr: Expr) -> int:
         """The number of the expression's cell, which is added if it is new."""
+        if expr in self.known:
+            return self.known[expr]
         found: dict[int, int] = {}
         for node in arithmetic.nodes(expr):
             arguments = tuple(found[id(arg)] for arg in node.args) if isinstance(node, Op) else ()
@@ -81,7 +90,7 @@ class ExpressionGraph:
             if key not in self._cells:
                 self._cells[key] = self._add(node, arguments)
             found[id(node)] = self._cells[key]
-        return found[id(expr)]
+        return self.known.setdefault(expr, found[id(expr)])
 
     def _add(self, node: Expr, arguments: tuple[int, ...]) -> int:
         cell = len(self.blank)
@@ -116,6 +125,7 @@ class Readings:
         self._stale: list[int] = []
         self._watchers: dict[int, list[Callable[[], None]]] = {}
         self._changed: list[int] = []
+        self.guarded: dict[int, list[Callable[[], None]]] = {}  # to be called as soon as a cell changes
 
     def level(self, kind: Any, name: str = "") -> list[int]:
         """The cell of a Level, in a list that is empty if nothing reads it."""
@@ -125,6 +135,11 @@ class Readings:
     def add(self, cells: Sequence[int], change: int) -> None:
         for cell in cells:
             self._counts[cell] += change
+            heappush(self._stale, cell)
+
+    def set(self, cells: Sequence[int], value: float) -> None:
+        for cell in cells:
+            self._counts[cell] = value
             heappush(self._stale, cell)
 
     def watch(self, cell: int, watcher: Callable[[], None]) -> None:
@@ -146,6 +161,8 @@ class Readings:
                     heappush(stale, reader)
                 if cell in self._watchers:
                     self._changed.append(cell)
+                for alert in self.guarded.get(cell, ()):
+                    alert()
 
     def announce(self) -> None:
         """Call the watchers of the cells that have changed."""

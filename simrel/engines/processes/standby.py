@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left, insort
+from itertools import accumulate
 from typing import TYPE_CHECKING, NamedTuple
 
 from simrel.engines.processes.agenda import RESTORING, Clock
@@ -33,8 +34,11 @@ class Switch:
     def __init__(self, plant: Plant, group: StandbySpec, number: int) -> None:
         self.plant, self.group, self.number = plant, group, number
         self.members: list[Member] = []
-        for name in group.parts:
-            worse = len(self.members) + len(plant.units_of[name])
+        ranks = plant.blueprint.plan.system.preferences(group)
+        sizes = [len(plant.units_of[name]) for name in group.parts]
+        ends = dict(zip(ranks, accumulate(sizes), strict=True))
+        for name, rank in zip(group.parts, ranks, strict=True):
+            worse = ends[rank]
             for unit in plant.units_of[name]:
                 unit.group = self
                 clock = Clock(plant.agenda, unit.owner, "switch_time", RESTORING, place=LAST)
@@ -98,7 +102,9 @@ class Switch:
     def notice(self, unit: Unit) -> None:
         """A unit of the group has come up, or has stopped being up."""
         place = self.places[unit.owner]
-        if unit.up:
+        if unit.up and self.takes_directly():
+            self._put_in_service(place)
+        elif unit.up:
             insort(self.standing_by, place)
         elif unit.serving:
             self._take_out_of_service(place)
@@ -107,6 +113,10 @@ class Switch:
         elif place in self.standing_by:
             self.standing_by.remove(place)
         self.reconsider()
+
+    def takes_directly(self) -> bool:
+        """Whether a unit that comes back serves with no changeover."""
+        return self.group.direct_return and len(self.in_service) + len(self.incoming) < self.group.active
 
     def reconsider(self) -> None:
         self.plant.groups_to_check.add(self.number)

@@ -39,13 +39,14 @@ class Integral:
 class RiseCount:
     """How often a condition has become true."""
 
-    def __init__(self, readings: Readings, cell: int) -> None:
+    def __init__(self, readings: Readings, cell: int, watched: bool) -> None:
         self._values, self._cell = readings.values, cell
         self._held = bool(readings.values[cell])
         self.total = 0
-        readings.watch(cell, self._update)
+        if watched:
+            readings.watch(cell, self.update)
 
-    def _update(self) -> None:
+    def update(self) -> None:
         held, self._held = self._held, bool(self._values[self._cell])
         self.total += self._held and not held
 
@@ -55,6 +56,7 @@ class Counts:
 
     def __init__(self) -> None:
         self.entries: Counter[tuple[str, str]] = Counter()
+        self.firings: Counter[str] = Counter()
         self.failures_by: Counter[str | None] = Counter()
         self.failures = self.outages = 0
 
@@ -69,7 +71,10 @@ class Tallies:
         agenda: Agenda,
         readings: Readings,
         counts: Counts,
+        once_an_instant: bool,
     ) -> None:
+        self._once_an_instant = once_an_instant
+        self.rises: list[RiseCount] = []
         self._agenda, self._readings, self._counts = agenda, readings, counts
         self._probes = probes
         self._integrals: list[Integral] = []
@@ -79,6 +84,8 @@ class Tallies:
 
     def _reader(self, probe: Probe, cell: int) -> Callable[[float], float]:
         subject, counts, values = probe.subject, self._counts, self._readings.values
+        if isinstance(subject, Entries) and not subject.state:
+            return lambda time: counts.firings[subject.part]
         if isinstance(subject, Entries):
             return lambda time: counts.entries[subject.part, subject.state]
         if isinstance(subject, Failures):
@@ -86,7 +93,8 @@ class Tallies:
         if isinstance(subject, Outages):
             return lambda time: counts.outages
         if isinstance(subject, Rises):
-            rises = RiseCount(self._readings, cell)
+            rises = RiseCount(self._readings, cell, watched=not self._once_an_instant)
+            self.rises.append(rises)
             return lambda time: rises.total
         if probe.how == "value":
             return lambda time: values[cell]

@@ -1,10 +1,9 @@
-"""The processes of plain and multi-state units."""
+"""What all units have, and the process of a plain one."""
 
 from __future__ import annotations
 
-from itertools import accumulate
 from math import inf
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import simpy
 
@@ -12,8 +11,9 @@ from simrel.engines.processes.agenda import FAILING, RESTORING, Clock, Owner, Sp
 from simrel.engines.processes.crews import Job
 from simrel.engines.processes.draws import Chances, Times
 from simrel.engines.processes.environment import ProcessGenerator, first_of
-from simrel.engines.processes.maintenance import Inspector, Planner
-from simrel.model.system import ComponentSpec, Graph, Plain
+from simrel.engines.processes.maintenance import Inspector, Planner, Store
+from simrel.model.expressions.terms import Entries
+from simrel.model.system import ComponentSpec, Plain
 
 if TYPE_CHECKING:
     from simrel.engines.processes.plant import Plant
@@ -46,12 +46,18 @@ class Unit:
         """Fail the unit, which is up, by something other than its own clocks."""
         raise NotImplementedError
 
+    def make_as_new(self) -> None:
+        """Renew the unit at once, up or down, and drop its jobs and demands."""
+        raise NotImplementedError
+
     def enter(self, state: str) -> None:
         plant = self.plant
         plant.readings.add(self._cells[self.state], -1)
         plant.readings.add(self._cells[state], 1)
         plant.counts.entries[self.part.name, state] += 1
         plant.moved.add(self)
+        if plant.rules:
+            plant.rules.raise_event(Entries(self.part.name, state))
         self.state = state
         self.agenda.unpaced += self.wear
         if self.up != (state in self._up_states):
@@ -67,8 +73,12 @@ class Unit:
         self.plant.moved.add(self)
         self.agenda.unpaced += self.wear
 
+    @property
+    def passes_for_up(self) -> bool:
+        return self.up
+
     def wear_speed(self) -> float:
-        if not self.up or self._paused():
+        if not self.passes_for_up or self._paused():
             return 0.0
         return self.part.dormancy if self._standing_by() else self._speed()
 
@@ -100,6 +110,8 @@ class PlainUnit(Unit):
         self.kind = kind
         self.failures = 0  # since it was last new
         self.hidden = False
+        self.awaited: tuple[Store, simpy.Event] | None = None  # the spare that it waits for
+        self.worked = self.carried = 0.0  # its running time when it last stopped, and before this life
         self.lives = [Life(self, Clock(self.agenda, owner, "life", FAILING, pace=self.wear_speed))]
         if kind.standby_life is not None:
             clock = Clock(self.agenda, owner, "standby_life", FAILING, place=1, pace=self.standby_speed)
@@ -111,42 +123,92 @@ class PlainUnit(Unit):
         self.inspector = kind.tests and Inspector(self, kind.tests)
         self.planner = kind.preventive and Planner(self, kind.preventive)
 
+    @property
+    def passes_for_up(self) -> bool:
+        return self.up or (self.hidden and not (self.inspector and self.inspector.test.alive))
+
+    @property
+    def running_time(self) -> float:
+        """Since it was new, while its life runs or has just ended."""
+        return self.carried + self.lives[0].clock.used_by_now()
+
     def run(self) -> ProcessGenerator:
-        if self.starts_down:
+        self.begin()
+        while True:
+            try:
+                if self.state != "failed":
+                    # Tests and preventive work, which have processes of their own, may stop it meanwhile.
+                    yield first_of(self.plant.env, (life.clock for life in self.lives))
+                    self.fail(self.part.name)
+                if self.inspector:
+                    self.hidden = True
+                    yield self.inspector.detection.next()
+                    self.hidden = False
+                    self.agenda.unpaced += self.wear
+                self.drop_preventive()
+                if self.kind.spare and (arrival := self.plant.shelves[self.kind.spare].demand(self)):
+                    yield arrival
+                if self.delay and self.delays:
+                    yield self.delay.run_down(self.delays)
+                yield from self.be_mended()
+                self.come_up()
+            except simpy.Interrupt as interrupt:
+                if interrupt.cause:  # or else it has been renewed
+                    self.fail(interrupt.cause)
+
+    def begin(self) -> None:
+        chance, age = self.kind.failed_chance, self.kind.start_age
+        if self.starts_down or (
+            chance and Chances(self.plant.streams, self.owner, "failed_chance").happens(chance)
+        ):
             if self.planner:
                 self.planner.restart_age()
             self.fail(self.part.name)
-        else:
-            self.renew()
-        while True:
-            if self.up:
-                # Tests and preventive work, which have processes of their own, may stop the unit meanwhile.
-                try:
-                    yield first_of(self.plant.env, (life.clock for life in self.lives))
-                    self.fail(self.part.name)
-                except simpy.Interrupt as interrupt:
-                    self.fail(str(interrupt.cause))
-            if self.inspector:
-                self.hidden = True
-                yield self.inspector.detection.next()
-                self.hidden = False
-            if self.kind.spare and (arrival := self.plant.shelves[self.kind.spare].demand()):
-                yield arrival
-            if self.delay and self.delays:
-                yield self.delay.run_down(self.delays)
-            yield from self.be_mended()
-            self.come_up()
+            return
+        self.carried = self.lives[0].age = age
+        for life in self.lives:
+            life.begin()
+        if self.planner:
+            self.planner.restart_age(age)
 
     def force_failure(self, cause: str) -> None:
         self.process.interrupt(cause)
         self.plant.env.deliver()
 
-    def fail(self, cause: str) -> None:
-        self.failures += 1
+    def start_over(self) -> None:
+        """Have its process stop waiting for what follows a failure."""
+        self.hidden = False
+        self.process.interrupt()
+
+    def make_as_new(self) -> None:
+        for work in (self.delay, self.repair, self.replacement, self.inspector and self.inspector.test):
+            if work:
+                work.cancel()
+        self.drop_preventive()
+        if self.planner:
+            self.planner.begun = False
         for life in self.lives:
-            life.end()
+            life.clock.cancel()
+        self.renew()
+        if self.state == "failed":
+            self.start_over()
+        if not self.up:
+            self.come_up()
+        self.plant.env.deliver()
+
+    def drop_preventive(self) -> None:
         if self.planner:
             self.planner.job.cancel()
+        if self.awaited:
+            self.awaited[0].drop(self)
+            self.awaited = None
+
+    def fail(self, cause: str) -> None:
+        self.failures += 1
+        self.worked = self.running_time
+        self.carried = self.worked if self.kind.after_repair else 0.0
+        for life in self.lives:
+            life.end()
         self.plant.last_cause = cause
         self.plant.stopped.discard(self)
         self.enter("failed")
@@ -177,6 +239,7 @@ class PlainUnit(Unit):
         self.make_new()
 
     def make_new(self) -> None:
+        self.carried = 0.0
         for life in self.lives:
             life.age = 0.0
             life.begin()
@@ -185,6 +248,7 @@ class PlainUnit(Unit):
 
     def stop(self) -> None:
         """Begin a planned stop, unless the unit is down already."""
+        self.agenda.unpaced += self.wear
         if self.up:
             self.plant.begin_stop(self)
             self.enter("maintenance")
@@ -197,14 +261,14 @@ class PlainUnit(Unit):
 
     def come_up(self) -> None:
         self.plant.stopped.discard(self)
-        self.enter("standby" if self.group else "working")
+        self.enter("standby" if self.group and not self.group.takes_directly() else "working")
         if self.planner:
             self.planner.remind()
 
     def serve(self, serving: bool) -> None:
         super().serve(serving)
-        if self.up:
-            self.enter("working" if serving else "standby")
+        if self.up and self.state != (state := "working" if serving else "standby"):
+            self.enter(state)
 
 
 class Life:
@@ -229,6 +293,8 @@ class Life:
             self.age += imperfect.q * self.clock.used
         elif imperfect and imperfect.kijima == 2:
             self.age = imperfect.q * (self.age + self.clock.used)
+        else:
+            self.age = 0.0
 
 
 def _power(factor: float, times: int) -> float:
@@ -236,65 +302,3 @@ def _power(factor: float, times: int) -> float:
         return factor**times
     except OverflowError:
         return inf
-
-
-class GraphUnit(Unit):
-    """A unit with states of its own. The transitions out of a state race each other."""
-
-    def __init__(self, plant: Plant, part: ComponentSpec, graph: Graph, owner: Owner, speed: Speed) -> None:
-        super().__init__(plant, part, owner, speed, graph.start)
-        self.graph = graph
-        self.exits: dict[str, list[Job]] = {state: [] for state in graph.states}
-        self.targets: dict[Clock, Targets] = {}
-        for n, edge in enumerate(graph.edges, 1):
-            failing = edge.wear or (edge.source in graph.up and not graph.up.issuperset(edge.targets))
-            # Restoring transitions come after places 0 to 2: a repair, preventive work and a test.
-            job = Job(self, f"transition {n}", edge.work, kind=FAILING if failing else RESTORING, place=2 + n)
-            if edge.wear:
-                job.clock.pace = self.wear_speed
-                self.wear.append(job.clock)
-            self.exits[edge.source].append(job)
-            chances = Chances(plant.streams, owner, f"target of transition {n}")
-            self.targets[job.clock] = Targets(edge.targets, tuple(accumulate(edge.chances)), chances)
-
-    def run(self) -> ProcessGenerator:
-        if self.starts_down:
-            self.force_failure(self.part.name)
-        else:
-            self._start_race()
-        transitions = [job.done for race in self.exits.values() for job in race]
-        while True:
-            clock = yield first_of(self.plant.env, transitions)
-            self.move(self.targets[clock].choose(), self.part.name)
-
-    def force_failure(self, cause: str) -> None:
-        assert self.graph.failed  # a model that can send the unit there has such a state
-        self.move(self.graph.failed, cause)
-
-    def move(self, target: str, cause: str) -> None:
-        for transition in self.exits[self.state]:
-            transition.cancel()
-        if self.up and target not in self.graph.up:
-            self.plant.last_cause = cause
-        self.enter(target)
-        self._start_race()
-
-    def _start_race(self) -> None:
-        for transition in self.exits[self.state]:
-            transition.request()
-
-
-class Targets(NamedTuple):
-    """Where a transition may lead."""
-
-    states: tuple[str, ...]
-    cumulative: tuple[float, ...]
-    chances: Chances
-
-    def choose(self) -> str:
-        if len(self.states) > 1:
-            u = self.chances.uniform()
-            for state, chance in zip(self.states, self.cumulative, strict=True):
-                if chance > u:
-                    return state
-        return self.states[-1]

@@ -61,12 +61,16 @@ def solve(
     goal = read_goal(target, minimize, maximize)
     bounds = _bounds(between, model)
     axis, first = _axis(model, name, goal, bounds)
+    texts = [target, minimize, maximize, *(request.measures or ())]
+    first = first.for_measures(texts)
     first.measures(request.measures or ())
     settings = settle(first.run, **request.choices)
     scan, found, estimates, stopped = None, Answer(), {}, None
     try:
         with _connection(request.cluster) as cluster, Progress("solving", enabled=request.progress) as bar:
-            response = Response(model, name, goal, settings, request.exact, request.jobs, cluster, bar)
+            response = Response(
+                model, name, goal, settings, request.exact, request.jobs, cluster, bar=bar, texts=texts
+            )
             scan = Scan(response, axis)
             found = _find(scan, response, first)
             if found.x is not None:
@@ -128,7 +132,7 @@ def _axis(model: Model, name: str, goal: Goal, bounds: tuple[float, float]) -> t
 
     def meaning(x: float) -> Any:
         try:
-            resolved = resolve(model.with_parameters({name: x}))
+            resolved = resolve(model.with_parameters({name: x})).for_measures([goal.measure, goal.target])
             sides = goal.sides(resolved)
         except InputError as error:
             errors[x] = error

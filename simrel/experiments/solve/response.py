@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -50,6 +51,7 @@ class Response:
     jobs: int | None
     cluster: Any
     bar: Progress
+    texts: Sequence[Any] = ()  # of all the measures
     scale: float = 0.0  # a usual distance from the target
     events: int = 0
     plain_target: bool = True  # the target is a number, and no measure
@@ -116,7 +118,7 @@ class Response:
         return {measure.key: estimates[measure.key] for measure in asked}
 
     def _resolve(self, x: float) -> Resolved:
-        return resolve(self.model.with_parameters({self.name: x}))
+        return resolve(self.model.with_parameters({self.name: x})).for_measures(self.texts)
 
     def _exact_values(self, resolved: Resolved, measures: list[Measure]) -> dict[str, Any]:
         from simrel.experiments.exact import exact_values

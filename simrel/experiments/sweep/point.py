@@ -92,6 +92,7 @@ class Runner:
         resolved = resolve(self.model.with_parameters(written_out(point, self.files)))
         if resolved.run != self.run_keys:
             raise InputError("[run] depends on a varied parameter, but all points must share their settings")
+        resolved = resolved.for_measures(self.measures)
         measures = resolved.measures(self.measures)
         known, never = known_beforehand(resolved.system, measures, self.exact)
         found = run(resolved.system, measures, self.settings, jobs, cluster, self.progress, never)

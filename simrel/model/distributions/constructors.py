@@ -191,3 +191,32 @@ def hazard(
         times: In place of that, the ages at which the hazard steps.
         rates: The hazard from each of those ages on.
     """
+
+
+@_built
+def loglogistic(*, shape: float, scale: float, shift: float = 0) -> None:
+    """Survival 1 / (1 + (t / scale)^shape).
+
+    Args:
+        shape: The shape. The mean is finite above 1, and the variance above 2.
+        scale: The median.
+    """
+
+
+@_built
+def geometric(*, p: float, shift: float = 0) -> None:
+    """The number of trials up to the first success: 1, 2, and so on.
+
+    Args:
+        p: The chance of a success.
+    """
+
+
+@_built
+def mixture(*, probabilities: ArrayLike, laws: Sequence[Any], shift: float = 0) -> None:
+    """One of several laws, chosen by chance.
+
+    Args:
+        probabilities: The chance of each law.
+        laws: The laws.
+    """

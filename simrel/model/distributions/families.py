@@ -8,12 +8,15 @@ import numpy as np
 
 from simrel.model.distributions.arguments import Arguments
 from simrel.model.distributions.base import Distribution, Shape
+from simrel.model.distributions.combinations import Mixture
 from simrel.model.distributions.formula import AgeFormula
 from simrel.model.distributions.hazards import Formula, StepHazard
 from simrel.model.distributions.phases import PhaseType, closure
 from simrel.model.distributions.shapes import (
     Exponential,
     Gamma,
+    Geometric,
+    Loglogistic,
     Lognormal,
     Never,
     Normal,
@@ -212,6 +215,37 @@ def _hazard(args: Arguments) -> Parts:
     return _at_rate(shape.steady_rate) if shape.steady_rate else (shape, 1.0, 0.0)
 
 
+def _loglogistic(args: Arguments) -> Parts:
+    return (
+        Loglogistic(_within(args, "`shape`", args.positive("shape"), 0.1, 1e6)),
+        args.positive("scale"),
+        0.0,
+    )
+
+
+def _geometric(args: Arguments) -> Parts:
+    if not (p := _within(args, "`p`", args.number("p"), 0, 1)):
+        return NEVER
+    if p < 1e-5:
+        raise args.error(f"`p` must be 1e-05 or more; for less, exponential(rate={p:g}) is as good")
+    return _constant(1.0) if p == 1 else (Geometric(-math.log1p(-p)), 1.0, 0.0)
+
+
+def _mixture(args: Arguments) -> Parts:
+    chances, laws = args.chances("probabilities"), args.given["laws"]
+    if not isinstance(laws, list | tuple) or len(laws) != len(chances):
+        raise args.error(f"`laws` must be a list of {len(chances)}, one for each of the `probabilities`")
+    from simrel.model.distributions.adapters import as_distribution  # which builds on this module
+
+    args.read["laws"] = laws = [as_distribution(law) for law in laws]
+    kept, own = zip(*((p, law) for p, law in zip(chances, laws, strict=True) if p), strict=True)
+    return (
+        (own[0].standard, own[0].scale, own[0].shift)
+        if len(set(own)) == 1
+        else (Mixture(kept, own), 1.0, 0.0)
+    )
+
+
 FAMILIES: dict[str, tuple[Callable[[Arguments], Parts], tuple[str, ...]]] = {
     "exponential": (_exponential, ("rate", "mean")),
     "weibull": (_weibull, ("shape scale", "shape mean")),
@@ -225,6 +259,9 @@ FAMILIES: dict[str, tuple[Callable[[Arguments], Parts], tuple[str, ...]]] = {
     "hyperexponential": (_hyperexponential, ("probabilities rates",)),
     "phase_type": (_phase_type, ("start matrix",)),
     "hazard": (_hazard, ("rate", "times rates")),
+    "loglogistic": (_loglogistic, ("shape scale",)),
+    "geometric": (_geometric, ("p",)),
+    "mixture": (_mixture, ("probabilities laws",)),
     "empirical": (_empirical, ("values",)),
 }
 

@@ -289,3 +289,62 @@ class Never(Shape):
 
     def phase_type(self) -> None:
         return None
+
+
+@dataclass(frozen=True)
+class Loglogistic(Shape):
+    """Survival 1 / (1 + x^shape)."""
+
+    shape: float
+
+    def cumulative(self, x: Array) -> Array:
+        return np.logaddexp(0.0, self.shape * np.log(x))
+
+    def inverse(self, h: Array) -> Array:
+        return np.exp((h + np.log(-np.expm1(-h))) / self.shape)
+
+    def density(self, x: Array) -> Array:
+        return np.nan_to_num(
+            self.shape * x ** (self.shape - 1) * np.exp(-2 * self.cumulative(x)), posinf=np.inf
+        )
+
+    def moment(self, k: int) -> float:
+        angle = math.pi * k / self.shape
+        return angle / math.sin(angle) if k < self.shape else math.inf
+
+
+@dataclass(frozen=True)
+class Geometric(Shape):
+    """The number of trials up to the first success.
+
+    Each trial that fails adds the cumulative hazard ``step``.
+    """
+
+    step: float
+
+    def cumulative(self, x: Array) -> Array:
+        return np.floor(x) * self.step
+
+    def inverse(self, h: Array) -> Array:
+        return np.maximum(np.ceil(h / self.step * (1 - 1e-14)), 1.0)
+
+    def density(self, x: Array) -> Array:
+        return np.zeros(x.shape)
+
+    def expect(self, f: Function, breaks: Array | tuple[()] = (), top: float = 700.0) -> Array:
+        values, chances = self.atoms
+        return np.tensordot(chances, f(values), axes=1)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 1.0, math.inf
+
+    @property
+    def atoms(self) -> tuple[Array, Array]:
+        """Up to where the rest has a chance below 2⁻⁶⁴."""
+        trials = np.arange(1.0, math.ceil(45 / self.step) + 1)
+        return trials, -math.expm1(-self.step) * np.exp(-self.step * (trials - 1))
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return tuple(self.atoms[0].tolist())

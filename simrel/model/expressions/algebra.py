@@ -17,7 +17,7 @@ from simrel.model.problems import Reported, clip
 
 _QUICK: dict[str, Callable[[float, float], float]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _ROUNDING = 4e-16
-_STEPS = ("floor", "ceil", "and", "or", "not", *COMPARISONS)
+_STEPS = ("if", "mod", "floor", "ceil", "and", "or", "not", *COMPARISONS)
 _FLATTENED = ("and", "or", "+")
 
 
@@ -152,7 +152,8 @@ class Algebra:
         parts = [self.facts(arg) for arg in args]
         complement = name == "-" and args[0] == ONE
         facts = Facts(
-            condition=name in ("and", "or", "not", *COMPARISONS)
+            condition=name in ("and", "or", "not", "chance", *COMPARISONS)
+            or (name == "if" and all(part.condition for part in parts))
             or (name in ("*", "min", "max") and all(part.condition for part in parts))
             or (complement and parts[1].condition),
             probability=complement and parts[1].probability,

@@ -13,11 +13,13 @@ from simrel.model.expressions.terms import (
     COMPARISON_TOLERANCE,
     DOWN,
     MTTFF,
+    PLAIN_UP,
     RANKS,
     SYSTEM,
     UNFAILED,
     Const,
     Counted,
+    Draw,
     Entries,
     Expr,
     Failures,
@@ -28,7 +30,6 @@ from simrel.model.expressions.terms import (
     Quantity,
     Rises,
 )
-from simrel.model.system import PLAIN_UP
 
 
 def _equal(a: Any, b: Any) -> Any:
@@ -62,6 +63,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     ">=": lambda a, b: (a > b) | _equal(a, b),
     ">": lambda a, b: (a > b) & ~_equal(a, b),
     "not": lambda a: 1.0 - a,
+    "if": lambda condition, a, b: np.where(condition != 0, a, b),
+    "mod": lambda a, b: a - b * np.floor(a / b),
     "exp": np.exp,
     "log": np.log,
     "sqrt": np.sqrt,
@@ -142,7 +145,7 @@ _ATOM = 1 + max(RANKS.values())
 def describe(expr: Expr | Counted, longest: int = 2000, number: Callable[[float], str] = short) -> str:
     """The expression as text for people, cut off after about ``longest`` characters."""
     if isinstance(expr, Entries):
-        return f"{expr.part}.{expr.state}"
+        return f"{expr.part}.{expr.state}" if expr.state else expr.part
     if isinstance(expr, Rises):
         return describe(expr.condition, longest)
     if isinstance(expr, Failures):
@@ -162,6 +165,7 @@ def describe(expr: Expr | Counted, longest: int = 2000, number: Callable[[float]
 
 def _joined(name: str, args: list[tuple[str, int]]) -> tuple[str, int]:
     if name not in RANKS:
+        args = args[:1] if name == "chance" else args
         return f"{name}({', '.join(text for text, _ in args)})", _ATOM
     own = RANKS[name]
     leans_left = name in ("+", "-", "*", "/")
@@ -172,11 +176,13 @@ def _joined(name: str, args: list[tuple[str, int]]) -> tuple[str, int]:
     return (f"not {parts[0]}" if name == "not" else f" {name} ".join(parts)), own
 
 
-def _leaf_text(node: InState | Level | Quantity) -> str:
+def _leaf_text(node: InState | Level | Draw | Quantity) -> str:
+    if isinstance(node, Draw):
+        return f"draw({node.law})"
     if isinstance(node, Quantity):
         return _quantity_text(node)
     if isinstance(node, Level):
-        if node.kind == "serving":
+        if node.kind in ("serving", "variable"):
             return node.name
         return f"{node.kind}({node.name})" if node.name else node.kind
     if node.states == PLAIN_UP:

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache, partial, reduce
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any
 
 from simrel.errors import InputError
 from simrel.model import distributions
 from simrel.model.distributions import Distribution
-from simrel.model.expressions import measures
+from simrel.model.expressions import laws, measures
 from simrel.model.expressions.algebra import Curve, pointwise
-from simrel.model.expressions.arithmetic import describe, short
+from simrel.model.expressions.arithmetic import short
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.syntax import Call, Name, Node
-from simrel.model.expressions.terms import FUNCTIONS, Const, Expr, Level
+from simrel.model.expressions.terms import FUNCTIONS, Const, Draw, Expr, Level
 from simrel.model.problems import clip, suggest
 
 if TYPE_CHECKING:
@@ -22,13 +22,23 @@ if TYPE_CHECKING:
 
 AGE = Level("age")  # type: ignore[arg-type]  # only printed into a hazard's formula; no engine meets it
 _MANY = range(1, 2**31)
-_OF_STATE = {"busy": "crews", "away": "crews", "stock": "spares"}
+_OF_STATE = {"busy": "crews", "away": "crews", "waiting": "crews", "stock": "spares"}
 # For each function: how many arguments it takes, and a use of it.
 _SIGNATURES: dict[str, tuple[Any, str]] = {
     **{name: ((1,), f"{name}(2)") for name in FUNCTIONS},
     "min": (_MANY, "min(a, b)"),
     "max": (_MANY, "max(a, b)"),
     "at_least": (_MANY[1:], "at_least(2, a, b, c)"),
+    "all": (_MANY, "all(c[j] for j in 1:n)"),
+    "any": (_MANY, "any(c[j] for j in 1:n)"),
+    "sum": (_MANY, "sum(c[j] for j in 1:n)"),
+    "if": ((3,), "if(pump >= 2, 1, 0.5)"),
+    "mod": ((2,), "mod(k, 3)"),
+    "age": ((1,), "age(pump)"),
+    "draw": ((1,), "draw(exponential(mean=2))"),
+    "chance": ((1,), "chance(0.3)"),
+    "waiting": ((1,), "waiting(fitters)"),
+    "quantile": ((2,), "quantile(X, 0.9)"),
     "down": ((1,), "down(pump)"),
     "busy": ((1,), "busy(fitters)"),
     "away": ((1,), "away(fitters)"),
@@ -39,6 +49,7 @@ _SIGNATURES: dict[str, tuple[Any, str]] = {
     "laplace": ((2,), "laplace(X, 0.2)"),
     **measures.FUNCTIONS,
 }
+_JOINED = {"all": ("and", 1.0), "any": ("or", 0.0), "sum": ("+", 0.0)}  # the sign, and the value of nothing
 _ALSO_CALLED = {"ln": "log", "constant": "fixed", "deterministic": "fixed", "expon": "exponential"}
 
 
@@ -51,7 +62,7 @@ def example(name: str) -> str | None:
 def call(scope: Scope, node: Call, context: Context) -> Value:
     name, args = node.name.lower(), node.args
     if name in distributions.NAMES or name.startswith("scipy."):
-        return _distribution(scope, node)
+        return laws.named(scope, node, context)
     if name not in _SIGNATURES:
         return _point_of_curve(scope, node, context)
     counts, use = _SIGNATURES[name]
@@ -65,7 +76,7 @@ def call(scope: Scope, node: Call, context: Context) -> Value:
     if name == "down" or name in _OF_STATE:
         scope.require(context, Context.STATE, f"{name}(...)")
         return _of_state(scope, name, args[0])
-    if name in ("mean", "sd", "cdf", "laplace"):
+    if name in ("mean", "sd", "cdf", "laplace", "quantile"):
         law = scope.lower(args[0], Context.FIXED)
         if not isinstance(law, Distribution):
             raise InputError(
@@ -73,13 +84,43 @@ def call(scope: Scope, node: Call, context: Context) -> Value:
             )
         return pointwise(partial(_of_law, name, law), *(scope.amount(arg, context) for arg in args[1:]))
     op = scope.algebra.op
+    if name in ("age", "draw", "chance"):
+        return _on_demand(scope, name, args[0], context)
+    if name == "if":
+        if isinstance(test := scope.condition(args[0], context), Const):
+            return scope.lower(args[1 if test.value else 2], context)
+        return pointwise(partial(op, name), test, *scope.each(scope.amount, args[1:], context))
+    if name in _JOINED:
+        sign, empty = _JOINED[name]
+        terms = scope.spread(scope.amount if name == "sum" else scope.condition, args, context)
+        return pointwise(partial(op, sign), *terms or [Const(empty)])
     if name == "at_least":
-        total = pointwise(partial(op, "+"), *scope.each(scope.condition, args[1:], context))
+        total = pointwise(partial(op, "+"), *scope.spread(scope.condition, args[1:], context) or [Const(0.0)])
         return pointwise(partial(op, ">="), total, scope.amount(args[0], context))
-    values = scope.each(scope.lower, args, context)
+    values = (scope.spread if name in ("min", "max") else scope.each)(scope.lower, args, context)
+    if not values:
+        raise InputError(f"`{name}` has nothing to choose from")
     if name in ("min", "max") and any(isinstance(value, Distribution) for value in values):
         return _extreme(name, values)
     return pointwise(partial(op, name), *map(scope.not_a_law, values))
+
+
+def _on_demand(scope: Scope, name: str, node: Node, context: Context) -> Expr:
+    scope.require_on_demand(name)
+    scope.require(context, Context.STATE, f"{name}(...)")
+    if name == "age":
+        found = scope.parts_at(node) if isinstance(node, Name) and not node.state else ()
+        if len(found) != 1 or scope.members(found[0]).count > 1 or not scope.members(found[0]).plain:
+            raise InputError("`age` takes one unit that has a `life`, as in `age(pump)` or `age(pump[2])`")
+        return scope.algebra.leaf(Level("age", found[0]))
+    scope.draws += 1
+    if name == "draw":
+        return scope.algebra.leaf(Draw(scope.draws, laws.unchanging(scope.lower(node, context), "`draw`")))
+    draw, chance = scope.algebra.leaf(Draw(scope.draws)), scope.amount(node, context)
+    assert not isinstance(chance, Curve)
+    if isinstance(chance, Const) and not 0 <= chance.value <= 1:
+        raise InputError(f"a chance lies between 0 and 1, but this is {short(chance.value)}")
+    return scope.algebra.op("chance", chance, draw)
 
 
 def _of_state(scope: Scope, name: str, node: Node) -> Expr:
@@ -87,7 +128,7 @@ def _of_state(scope: Scope, name: str, node: Node) -> Expr:
         raise InputError(f"`{name}` takes a name, as in `{_SIGNATURES[name][1]}`")
     if name != "down":
         return scope.level(name, scope.find(node.text, _OF_STATE[name]).name)
-    parts = {part: scope.members(part) for part in scope.parts_of(node.text)}
+    parts = {part: scope.members(part) for part in scope.parts_at(node)}
     counts = [scope.in_state(part, frozenset(its.states) - its.up) for part, its in parts.items()]
     return scope.algebra.op("+", *counts)
 
@@ -98,7 +139,9 @@ def _of_law(name: str, law: Distribution, *args: Expr) -> Expr:
         raise InputError(f"the second argument of `{name}` must be a number or a parameter")
     if name == "laplace" and not 0 <= numbers[0] < math.inf:
         raise InputError(f"`laplace` needs a finite s of 0 or more, not {short(numbers[0])}")
-    value = float(getattr(law, name)(*numbers))
+    if name == "quantile" and not 0 <= numbers[0] <= 1:
+        raise InputError(f"`quantile` needs a chance from 0 to 1, not {short(numbers[0])}")
+    value = float(getattr(law, "ppf" if name == "quantile" else name)(*numbers))
     if math.isnan(value):
         raise InputError(f"`{name}` is not defined for `{clip(law)}`")
     return Const(value)
@@ -107,8 +150,8 @@ def _of_law(name: str, law: Distribution, *args: Expr) -> Expr:
 def _extreme(name: str, values: list[Value]) -> Distribution:
     if len(values) > 20 or not all(isinstance(value, Distribution | Const) for value in values):
         raise InputError(f"`{name}` of distributions takes up to 20 distributions and fixed times")
-    laws: list[Any] = [fixed(value.value) if isinstance(value, Const) else value for value in values]
-    return reduce(distributions.longer if name == "max" else distributions.shorter, laws)
+    times = (laws.unchanging(value, f"`{name}`") for value in values)
+    return reduce(distributions.longer if name == "max" else distributions.shorter, times)
 
 
 def _point_of_curve(scope: Scope, node: Call, context: Context) -> Value:
@@ -125,36 +168,3 @@ def _point_of_curve(scope: Scope, node: Call, context: Context) -> Value:
     known = [*distributions.NAMES, *_SIGNATURES]
     hint = suggest(_ALSO_CALLED.get(node.name.lower(), node.name), known, "see the format's reference")
     raise InputError(f"unknown function `{clip(node.name)}`{'; write `*` to multiply' if entity else hint}")
-
-
-def _argument(scope: Scope, node: Node) -> Any:
-    if isinstance(node, tuple):
-        return tuple(item if isinstance(item, float) else _argument(scope, item) for item in node)
-    return scope.number(node)
-
-
-def _distribution(scope: Scope, node: Call) -> Distribution:
-    name = node.name.lower() if "." not in node.name else "scipy." + node.name.partition(".")[2]
-    keywords = {}
-    for key, value in node.keywords:
-        if (name, key) == ("hazard", "rate"):
-            rate: Any = scope.amount(value, Context.AGE)
-            # As text, with the parameters' values filled in to the last digit.
-            keywords[key] = rate.value if isinstance(rate, Const) else describe(rate, 10**7, repr)
-        else:
-            keywords[key] = _argument(scope, value)
-    return _build(name, tuple(_argument(scope, arg) for arg in node.args), tuple(keywords.items()))
-
-
-def _as_lists(value: Any) -> Any:
-    return list(map(_as_lists, value)) if isinstance(value, tuple) else value
-
-
-@lru_cache(maxsize=1024)
-def _build(name: str, args: tuple[Any, ...], keywords: tuple[tuple[str, Any], ...]) -> Distribution:
-    # The points of a sweep share the laws that they do not vary, and so what has been computed of them.
-    return distributions.build(name, _as_lists(args), {key: _as_lists(value) for key, value in keywords})
-
-
-def fixed(time: float) -> Distribution:
-    return _build("fixed", (time,), ())

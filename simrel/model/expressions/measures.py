@@ -21,7 +21,6 @@ from simrel.model.expressions.terms import (
     UNFAILED,
     Const,
     Counted,
-    Entries,
     Expr,
     Failures,
     Level,
@@ -128,7 +127,7 @@ def _share(scope: Scope, name: str, node: Node) -> Expr:
     if not isinstance(node, Name) or node.state:
         raise InputError(f"`{name}` takes the name of a component or a shock")
     entity = scope.find(node.text, "components", "shocks", "standby")
-    causes = (entity.name,) if entity.table == "shocks" else scope.parts_of(entity.name)
+    causes = (entity.name,) if entity.table == "shocks" else scope.parts_at(node)
     algebra, failures = scope.algebra, name == "failure_share"
     subjects = [Failures(cause) if failures else Level("down_by", cause) for cause in causes]
     part = algebra.op("+", *(_quantity(algebra, "long_run", subject) for subject in subjects))
@@ -138,8 +137,8 @@ def _share(scope: Scope, name: str, node: Node) -> Expr:
 
 def _subjects(scope: Scope, name: str, node: Node) -> list[Any]:
     """What a measure observes. There are several where the entries of a group's components are added."""
-    if name in ("frequency", "count") and isinstance(node, Name) and node.state is not None:
-        return [Entries(*entered) for entered in scope.states(node)]
+    if name in ("frequency", "count") and (events := scope.events(node)):
+        return events
     subject: Any = (
         scope.amount(node, Context.STATE) if name == "average" else scope.condition(node, Context.STATE)
     )

@@ -41,6 +41,13 @@ def only(bounds: Range) -> float | None:
 
 def _operation(name: str, args: list[Range]) -> Range:
     lows, highs = zip(*args, strict=True)
+    if name == "chance":
+        return YES_OR_NO
+    if name == "if":
+        taken = [args[1]] * (highs[0] > 0) + [args[2]] * (lows[0] < 1)
+        return min(low for low, _ in taken), max(high for _, high in taken)
+    if name == "mod" and lows != highs:
+        return (0.0, highs[1]) if lows[1] > 0 else ANYTHING
     if name in _RISING or lows == highs:
         return apply(name, *lows), apply(name, *highs)
     if name == "not":

@@ -10,7 +10,7 @@ from typing import Any
 
 from simrel.errors import InputError
 from simrel.model.distributions import Distribution
-from simrel.model.expressions import functions, measures
+from simrel.model.expressions import functions, laws, measures
 from simrel.model.expressions.algebra import Algebra, Curve, pointwise
 from simrel.model.expressions.arithmetic import describe, short
 from simrel.model.expressions.context import Context
@@ -18,6 +18,7 @@ from simrel.model.expressions.syntax import (
     KEYWORDS,
     Call,
     Chain,
+    Each,
     Name,
     Node,
     Prefix,
@@ -26,11 +27,11 @@ from simrel.model.expressions.syntax import (
     canonical,
     parse,
 )
-from simrel.model.expressions.terms import COMPARISONS, SYSTEM, Const, Expr, InState, Level
-from simrel.model.problems import Problems, Reported, clip, listed, suggest
+from simrel.model.expressions.terms import COMPARISONS, SYSTEM, Const, Entries, Expr, InState, Level
+from simrel.model.problems import Path, Problems, Reported, clip, listed, suggest
 from simrel.model.system import PLAIN_STATES
 
-Value = Expr | Curve | Distribution
+Value = Expr | Curve | Distribution | tuple  # the last is a list
 
 KINDS = {
     "parameters": "a parameter",
@@ -39,9 +40,13 @@ KINDS = {
     "crews": "a crew",
     "spares": "a stock of spares",
     "shocks": "a shock",
+    "variables": "a variable",
+    "rules": "a rule",
     "blocks": "a block",
     "measures": "a measure",
 }
+EVENTS = "events"  # in place of a table, for the names of transitions
+WHAT = KINDS | {EVENTS: "the name of a transition"}
 CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": 1.0, "false": 0.0}
 
 
@@ -62,6 +67,8 @@ class Members:
     states: tuple[str, ...]
     up: frozenset[str]
     plain: bool = False
+    variables: tuple[str, ...] = ()
+    failed: str | None = "failed"
 
 
 @dataclass
@@ -76,13 +83,17 @@ class Scope:
     sizes: dict[str, int] = field(default_factory=dict)  # the most in service, at work or on the shelf
     values: dict[str, Value | None] = field(default_factory=dict)
     bound: dict[str, Value] = field(default_factory=dict)  # such as a claim's t
+    local: dict[str, Value] = field(default_factory=dict)  # a unit's variables, and those of `for`
+    on_demand: frozenset[str] = frozenset()  # which of time, age, draw and chance may be read
+    units: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of the components whose units differ
+    draws: int = 0
     used: set[str] = field(default_factory=set)
     defining: str | None = None
 
-    def declare(self, table: str, name: str, definition: Any = None) -> None:
-        key, path = canonical(name), (table, name)
+    def declare(self, table: str, name: str, definition: Any = None, path: Path = ()) -> None:
+        key, path = canonical(name), path or (table, name)
         if key in self.entities:
-            self.problems.add(path, f"`{clip(name)}` is also {KINDS[self.entities[key].table]}; rename one")
+            self.problems.add(path, f"`{clip(name)}` is also {WHAT[self.entities[key].table]}; rename one")
             return
         if not name.isidentifier():
             self.problems.add(path, f"a name has only letters, digits and `_`; write `{clip(as_name(name))}`")
@@ -98,7 +109,7 @@ class Scope:
     def find(self, name: str, *tables: str) -> Entity:
         """What a name stands for, which must have been declared in one of these tables."""
         entity = self.entities.get(canonical(name))
-        wanted = " or ".join(KINDS[table] for table in tables)
+        wanted = " or ".join(WHAT[table] for table in tables)
         if entity is None:
             if any((table,) in self.problems.muted for table in tables):
                 raise Reported
@@ -106,7 +117,7 @@ class Scope:
             hint = suggest(name, known, f"declare it as [{tables[0]}.{clip(name)}]")
             raise InputError(f"`{clip(name)}` is not {wanted}{hint}")
         if entity.table not in tables:
-            raise InputError(f"`{clip(name)}` is {KINDS[entity.table]}, but {wanted} is needed here")
+            raise InputError(f"`{clip(name)}` is {WHAT[entity.table]}, but {wanted} is needed here")
         return entity
 
     def defined(self, entity: Entity) -> Value:
@@ -130,12 +141,12 @@ class Scope:
         # Depth first with a stack of its own: thousands of blocks may each build on the one before.
         open_: dict[str, tuple[Entity, Iterator[Entity]]] = {first.name: (first, self._needs(first))}
         self.values[first.name] = None
-        outer = self.defining, self.bound
+        outer = self.defining, self.bound, self.local, self.on_demand
         while open_:
             entity, needs = open_[next(reversed(open_))]
             path, other = (entity.table, entity.name), next(needs, None)
             if other is None:
-                self.defining, self.bound = entity.name, {}
+                self.defining, self.bound, self.local, self.on_demand = entity.name, {}, {}, frozenset()
                 value = self.problems.attempt(path, self.read, entity.definition, Context(entity.table))
                 self.values[entity.name] = value
                 open_.popitem()
@@ -145,7 +156,7 @@ class Scope:
             elif other.name not in self.values:
                 self.values[other.name] = None
                 open_[other.name] = other, self._needs(other)
-        self.defining, self.bound = outer
+        self.defining, self.bound, self.local, self.on_demand = outer
 
     def _means_built_in(self, name: str, within: str | None) -> bool:
         """In ``mttff = "mttff / 8760"`` the second is the built-in measure."""
@@ -186,11 +197,48 @@ class Scope:
             return curve
         if isinstance(node, str):
             raise InputError(f"leave out the inner quotes around `{clip(node)}`")
-        raise InputError("a list stands only as an argument of a distribution")
+        if isinstance(node, Each):
+            raise InputError("`for` stands only in `all`, `any`, `sum`, `min`, `max` and `at_least`")
+        return tuple(self.each(self.lower, node, context))
 
-    def _chain(self, node: Chain, context: Context) -> Expr | Curve:
+    def spread(self, lower: Any, nodes: tuple[Node, ...], context: Context) -> list[Any]:
+        """As ``each``, but a node with ``for`` gives a value for each number."""
+
+        def values(node: Node, context: Context) -> list[Any]:
+            if not isinstance(node, Each):
+                return [lower(node, context)]
+            first, last = (self.whole(end, "the ends of `for`") for end in (node.first, node.last))
+            self.algebra.spend(max(0, last - first))
+            found, outer = [], self.local
+            try:
+                for number in range(first, last + 1):
+                    self.local = outer | {node.name: Const(float(number))}
+                    found += values(node.body, context)
+            finally:
+                self.local = outer
+            return found
+
+        return [value for own in self.each(values, nodes, context) for value in own]
+
+    def whole(self, node: Node, what: str) -> int:
+        value = self.number(node)
+        if not (math.isfinite(value) and abs(value - round(value)) < 1e-9):
+            raise InputError(f"{what} must be whole, not {short(value)}")
+        return round(value)
+
+    def place(self, node: Name, size: int) -> int:
+        """The index of a name, from 0."""
+        assert node.index is not None
+        if not 1 <= (index := self.whole(node.index, "an index")) <= size:
+            raise InputError(f"`{clip(node.text)}[{index}]` is out of range; its indices go from 1 to {size}")
+        return index - 1
+
+    def _chain(self, node: Chain, context: Context) -> Value:
         sign, op = node.signs[0], self.algebra.op
-        args = self.each(self.condition if sign in ("and", "or") else self.amount, node.operands, context)
+        args = self.each(self.condition if sign in ("and", "or") else self.lower, node.operands, context)
+        if any(isinstance(arg, Distribution) for arg in args) and set(node.signs) <= set("+*/"):
+            return laws.combined(self, node.signs, args)
+        args = list(map(self.not_a_law, args))
         if sign in COMPARISONS:
             links = [pointwise(partial(op, s), *args[n : n + 2]) for n, s in enumerate(node.signs)]
             return pointwise(partial(op, "and"), *links)
@@ -227,6 +275,8 @@ class Scope:
                 f"`{clip(value)}` is a distribution, but a number is needed here; "
                 "use `mean(...)`, or change the distribution's own arguments (`scale=`, `shift=`)"
             )
+        if isinstance(value, tuple):
+            raise InputError("this is a list, but a number is needed here; pick one, as in `rates[1]`")
         return value
 
     def number(self, node: Node) -> float:
@@ -257,7 +307,9 @@ class Scope:
         text = clip(describe(expr, 100))
         if isinstance(node, Name) and not isinstance(expr, Const):
             text = ".".join(filter(None, (node.text, node.state)))
-        if isinstance(expr, InState | Level):
+        if isinstance(expr, InState) or (
+            isinstance(expr, Level) and expr.name in self.sizes and expr.kind != "waiting"
+        ):
             most = self.parts[expr.part].count if isinstance(expr, InState) else self.sizes[expr.name]
             raise InputError(
                 f"`{text}` counts up to {most}, so it is ambiguous as a condition; "
@@ -270,8 +322,22 @@ class Scope:
     def _named(self, node: Name, context: Context) -> Value:
         name, word = node.text, node.text.lower()
         entity = None if self._means_built_in(name, self.defining) else self.entities.get(name)
+        if node.index is not None and node.state is None and not (entity and entity.table == "components"):
+            items = self._named(Name(name), context)
+            if not isinstance(items, tuple):
+                raise InputError(f"`{clip(name)}` is neither a list nor a component, so it takes no index")
+            return items[self.place(node, len(items))]  # type: ignore[no-any-return]
+        if node.state is None and node.index is not None:
+            self.require(context, Context.STATE, name)
+            return self.in_state(unit := self.parts_at(node)[0], self.members(unit).up)
+        if node.state is None and name in self.local:
+            if not isinstance(self.local[name], Const):
+                self.require(context, Context.STATE, name)
+            return self.local[name]
         if node.state is not None:
             self.require(context, Context.STATE, f"{name}.{node.state}")
+            if variable := self.unit_variable(node):
+                return self.algebra.leaf(Level("variable", variable))
             found = [self.in_state(part, frozenset([state])) for part, state in self.states(node)]
             return self.algebra.op("+", *found)
         if context is Context.AGE and word == "age" and (name == "age" or entity is None):
@@ -285,6 +351,9 @@ class Scope:
         if word == "system":
             self.require(context, Context.STATE, name)
             return self.algebra.leaf(SYSTEM, condition=True)
+        if word == "time" and context is Context.STATE:
+            self.require_on_demand(word)
+            return self.algebra.leaf(Level("time"))
         if word in measures.LONG_RUN:
             self.require(context, Context.MEASURE, name)
             return measures.long_run(self.algebra, word)
@@ -311,12 +380,16 @@ class Scope:
             "crews": "`busy({0})` or `away({0})`",
             "spares": "`stock({0})`",
             "shocks": "`failure_share({0})`",
+            "rules": "`frequency({0})` or `count({0}, t)`",
+            EVENTS: "`frequency({0})` or `count({0}, t)`",
         }
         if entity.table in uses:
-            raise InputError(f"`{name}` is {KINDS[entity.table]}; write {uses[entity.table].format(name)}")
+            raise InputError(f"`{name}` is {WHAT[entity.table]}; write {uses[entity.table].format(name)}")
         self.require(context, Context.STATE, name)
         if entity.table == "blocks":
             return self.defined(entity)
+        if entity.table == "variables":
+            return self.algebra.leaf(Level("variable", name))
         if entity.table == "standby":
             return self.level("serving", name)
         return self.in_state(name, self.members(name).up)
@@ -334,6 +407,22 @@ class Scope:
             )
         raise InputError(f"`{text}` changes with the system's state, but only parameters can be used here")
 
+    def require_on_demand(self, word: str) -> None:
+        if word not in self.on_demand:
+            guards = ", and in the `when` of something with `on` or `every`" * (word in ("time", "age"))
+            raise InputError(f"`{word}` can be read only in actions{guards}")
+
+    def unit_variable(self, node: Name) -> str | None:
+        """The full name of ``pump[2].k``, if that is a variable."""
+        entity = self.entities.get(node.text)
+        own = self.parts.get(entity.name) if entity else None
+        if not own or canonical(node.state or "") not in map(canonical, own.variables):
+            return None
+        unit, *others = self.parts_at(node)
+        if others:
+            raise InputError(f"each unit has its own `{node.state}`; write `{node.text}[1].{node.state}`")
+        return f"{unit}.{canonical(str(node.state))}"
+
     def members(self, part: str) -> Members:
         if part not in self.parts:
             raise Reported
@@ -342,12 +431,14 @@ class Scope:
     def in_state(self, part: str, states: frozenset[str]) -> Expr:
         if not states:
             return Const(0.0)
+        if part in self.units:
+            return self.algebra.op("+", *(self.in_state(unit, states) for unit in self.units[part]))
         return self.algebra.leaf(InState(part, states), condition=self.members(part).count == 1)
 
     def level(self, kind: Any, name: str) -> Expr:
         if name not in self.sizes:
             raise Reported
-        return self.algebra.leaf(Level(kind, name), condition=self.sizes[name] <= 1)
+        return self.algebra.leaf(Level(kind, name), condition=self.sizes[name] <= 1 and kind != "waiting")
 
     def parts_of(self, name: str) -> tuple[str, ...]:
         """A component, or the components of a group."""
@@ -355,13 +446,35 @@ class Scope:
         self.used.add(entity.name)
         if entity.table == "standby" and entity.name not in self.groups:
             raise Reported
-        return self.groups.get(entity.name, (entity.name,))
+        return self.groups.get(entity.name) or self.units.get(entity.name, (entity.name,))
+
+    def parts_at(self, node: Name) -> tuple[str, ...]:
+        """As ``parts_of``, or with an index the one that stands for that unit."""
+        found = self.parts_of(node.text)
+        if node.index is None:
+            return found
+        count = self.members(self.find(node.text, "components").name).count
+        place = self.place(node, count)
+        if len(found) < count:
+            raise InputError(f"the units of `{node.text}` cannot be told apart here; name one in [measures]")
+        return (found[place],)
+
+    def events(self, node: Node) -> list[Entries]:
+        """What a name counts, if it is an event's or has a state; else nothing."""
+        if not isinstance(node, Name):
+            return []
+        if node.state is not None and not self.unit_variable(node):
+            return [Entries(*entered) for entered in self.states(node)]
+        entity = self.entities.get(node.text)
+        return (
+            [Entries(entity.name)] if entity and entity.table in ("rules", EVENTS) and not node.index else []
+        )
 
     def states(self, node: Name) -> list[tuple[str, str]]:
         """The components and their states that ``name.state`` means."""
         found, known = [], dict[str, None]()
         wanted = canonical(str(node.state))
-        for part in self.parts_of(node.text):
+        for part in self.parts_at(node):
             members = self.members(part)
             known.update(dict.fromkeys(members.states))
             word = wanted.lower() if members.plain else wanted

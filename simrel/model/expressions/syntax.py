@@ -26,6 +26,7 @@ class Name:
 
     text: str
     state: str | None = None  # what follows a dot
+    index: Node | None = None  # what stands in square brackets
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,8 +65,18 @@ class Range:
     step: Node
 
 
+@dataclass(frozen=True, slots=True)
+class Each:
+    """``body for name in first:last``."""
+
+    body: Node
+    name: str
+    first: Node
+    last: Node
+
+
 # A float is a number, a str is quoted text, and a tuple is a list in square brackets.
-Node = float | str | tuple["Node", ...] | Name | Call | Chain | Prefix | Range
+Node = float | str | tuple["Node", ...] | Name | Call | Chain | Prefix | Range | Each
 
 
 @dataclass(frozen=True)
@@ -230,7 +241,14 @@ class _Parser:
             raise self.error(f"`{clip(name)}` is not a name", token, mend)
         if not self.accept("("):
             self.names.append((canonical(name), (token.start, token.end)))
-            return Name(canonical(name), state if dot else None)
+            if dot or not self.accept("["):
+                return Name(canonical(name), state if dot else None)
+            index = self.expression()
+            if not self.accept("]"):
+                raise self.unexpected("`]`")
+            if self.accept(".") and self.token.kind != "name":
+                raise self.unexpected("a state or a variable")
+            return Name(canonical(name), self.take().text if self.last.text == "." else None, index)
         found = self.items(")", self.argument)
         keywords = tuple((key, node) for key, node, _ in found if key)
         args = tuple(node for key, node, _ in found if not key)
@@ -256,7 +274,23 @@ class _Parser:
         if self.token.kind == "name" and self.ahead.text == "=":
             key = self.take().text.lower()
             self.take()
-        return key, self.ranged(), (start, self.last.end)
+        known = len(self.names)
+        return key, self.repeated(self.ranged(), known), (start, self.last.end)
+
+    def repeated(self, body: Node, known: int) -> Node:
+        """The body with any ``for`` clauses. Its names begin at the place ``known``."""
+        if not self.accept("for"):
+            return body
+        name = self.take()
+        if name.kind != "name" or not self.accept("in"):
+            raise self.error("a name and `in` must follow `for`", name, "write `for j in 1:n`")
+        first = self.expression()
+        if not self.accept(":"):
+            raise self.unexpected("`:`, as in `for j in 1:n`")
+        last = self.expression()
+        found = Each(self.repeated(body, known), canonical(name.text), first, last)
+        self.names[known:] = [pair for pair in self.names[known:] if pair[0] != found.name]
+        return found
 
     def ranged(self) -> Node:
         first = self.token

@@ -12,6 +12,8 @@ from typing import Any, Literal
 # Two numbers compare equal when they differ by less than this share of the larger: 0.1 + 0.2 >= 0.3.
 COMPARISON_TOLERANCE = 1e-12
 
+PLAIN_UP = frozenset({"working", "standby"})  # the states in which a unit with a life is up
+
 COMPARISONS = ("<", "<=", "==", "!=", ">=", ">")
 # How tightly each sign binds.
 RANKS = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6, "^": 7}
@@ -44,10 +46,35 @@ class Level:
     ``serving``: units in service in the group ``name``. ``busy``, ``away``: repairmen of that crew.
     ``stock``: spares on that shelf. ``system``: the system is up. ``unfailed``: it started up and
     has had no system failure. ``down_by``: it is down, in an outage that this component or shock set off.
+    ``waiting``: jobs that this crew could do and nobody is on. ``variable``: that variable. Only what is read
+    on demand, as an action is, has ``time``, and the ``age`` of a plain component's one unit.
     """
 
-    kind: Literal["serving", "busy", "away", "stock", "system", "unfailed", "down_by"]
+    kind: Literal[
+        "serving",
+        "busy",
+        "away",
+        "stock",
+        "system",
+        "unfailed",
+        "down_by",
+        "waiting",
+        "variable",
+        "time",
+        "age",
+    ]
     name: str = ""
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A random number in an action: from a law, or with none for a chance.
+
+    Each has a ``number`` of its own.
+    """
+
+    number: int
+    law: Any = None
 
 
 @dataclass(frozen=True)
@@ -55,7 +82,8 @@ class Op:
     """An operation, in IEEE arithmetic (1/0 is infinite and raises nothing).
 
     ``+ * min max and or`` take any number of arguments; ``- / ^`` and COMPARISONS two; ``not`` and
-    FUNCTIONS one. The arguments of ``and or not`` are conditions. ``at_least`` is a sum and ``>=``.
+    FUNCTIONS one; ``mod`` two and ``if`` three. ``chance`` takes a chance and a Draw. The arguments of ``and
+    or not`` are conditions. ``at_least`` is a sum and ``>=``.
     """
 
     name: str
@@ -75,10 +103,10 @@ class Op:
 
 @dataclass(frozen=True)
 class Entries:
-    """Counts the entries of a component's units into a state."""
+    """Counts the entries of a component's units into a state, or with no state the events of that name."""
 
     part: str
-    state: str
+    state: str = ""
 
 
 @dataclass(frozen=True)
@@ -128,7 +156,7 @@ class Quantity:
 
 
 # A state expression has no Quantity in it; a measure's formula has only Const, Op and Quantity.
-Expr = Const | InState | Level | Op | Quantity
+Expr = Const | InState | Level | Draw | Op | Quantity
 
 ONE = Const(1.0)
 SYSTEM = Level("system")

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from threading import RLock
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from simrel import limits
 from simrel.errors import InputError
@@ -18,17 +18,19 @@ from simrel.model.expressions.algebra import Curve
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.measures import DEFAULTS, LONG_RUN, long_run
 from simrel.model.expressions.scope import CONSTANTS, KINDS, Scope
-from simrel.model.expressions.syntax import parse
+from simrel.model.expressions.syntax import canonical, parse
 from simrel.model.expressions.terms import Const, Expr, Measure
 from simrel.model.problems import Problems, clip, suggest
 from simrel.model.resolve import claims, lint
 from simrel.model.resolve.claims import Claim as Claim
+from simrel.model.resolve.indices import indexed
 from simrel.model.resolve.keys import Keys
 from simrel.model.resolve.structure import read_system
 
 if TYPE_CHECKING:
     from simrel.model.description import Description
 
+T = TypeVar("T")
 _LOCK = RLock()  # a scope is changed by each question that is put to it
 
 
@@ -50,18 +52,28 @@ def resolve(model: Description) -> Resolved:
     return model._resolved
 
 
+def _resolved_for(model: Description, names: frozenset[str]) -> Resolved:
+    return resolve(model).telling_apart(names)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    return value.value if isinstance(value, Const) else value
+
+
 class Resolved:
     """A checked model: its ``system``, the values of its ``parameters``, and the numbers of its ``run``."""
 
-    def __init__(self, model: Description, problems: Problems) -> None:
-        self.model = model
+    def __init__(self, model: Description, problems: Problems, indexed: frozenset[str] = frozenset()) -> None:
+        self.model, self._indexed = model, indexed
         self._slips = Problems(problems.source)
         self._scope = scope = Scope(problems)
         for table in KINDS:
             for name, definition in getattr(model, table).items():
                 scope.declare(table, name, definition)
         values = self._define("parameters")
-        self.system = read_system(model, scope, self._slips)
+        self.system = read_system(model, scope, self._slips, indexed)
         self._define("measures")
         for name in model.measures:
             self._check_measure(name)
@@ -69,13 +81,28 @@ class Resolved:
         for key, claimed in model.claims.items():
             problems.attempt(("claims", key), self._check_claim, key, claimed)
         problems.stop()
-        self.parameters: dict[str, float | Distribution] = {
-            name: value.value if isinstance(value, Const) else value for name, value in values.items()
-        }
+        self.parameters: dict[str, Any] = {name: _plain(value) for name, value in values.items()}
         self._used = set(scope.used)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return resolve, (self.model,)
+        return _resolved_for, (self.model, self._indexed)
+
+    def for_measures(self, texts: Iterable[Any] | None) -> Resolved:
+        """The same model, with the units told apart that these measures index."""
+        return self.telling_apart(indexed(texts or ()))
+
+    def telling_apart(self, names: Iterable[str]) -> Resolved:
+        scope = self._scope
+        alike = {
+            canonical(name) for name, its in scope.parts.items() if its.count > 1 and name not in scope.units
+        }
+        more = alike.intersection(map(canonical, names))
+        return Resolved(self.model, Problems(self.model._source), self._indexed | more) if more else self
+
+    def read(self, reader: Callable[[Scope, str], T], text: str) -> T:
+        """What a text means in this model."""
+        with self._asked():
+            return reader(self._scope, text)
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -117,8 +144,7 @@ class Resolved:
         """An expression in the parameters."""
         with self._asked():
             value = self._scope.read(text, Context.FIXED)
-        assert isinstance(value, Const | Distribution)
-        return value.value if isinstance(value, Const) else value
+        return _plain(value)  # type: ignore[no-any-return]
 
     def number(self, text: str | float) -> float:
         with self._asked():

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from dataclasses import replace
 
 from simrel import limits
-from simrel.errors import InputError
+from simrel.model.distributions import exponential
 from simrel.model.expressions.arithmetic import short
-from simrel.model.expressions.functions import fixed
+from simrel.model.expressions.laws import fixed
 from simrel.model.expressions.scope import Members
-from simrel.model.problems import clip, closest, listed, suggest
+from simrel.model.expressions.syntax import canonical
+from simrel.model.expressions.terms import ONE, Const, Level
+from simrel.model.problems import clip
 from simrel.model.resolve.keys import Keys
+from simrel.model.resolve.transitions import read_graph, read_states
 from simrel.model.system import (
     PLAIN_STATES,
     PLAIN_UP,
@@ -21,38 +24,94 @@ from simrel.model.system import (
     InspectionSpec,
     Plain,
     PreventiveSpec,
-    TransitionSpec,
+    VariableSpec,
     WhenDown,
     Work,
 )
 
 _PLAIN_ONLY = (
     *("life", "repair", "standby_life", "inspection", "spare", "delay"),
-    *("preventive", "after_repair", "replace_at", "replacement"),
+    *("preventive", "after_repair", "replace_at", "replacement", "start_age", "failed_chance"),
 )
 
 
-def read_part(keys: Keys, when_down: WhenDown) -> ComponentSpec | None:
-    """A component without its ``speed``, which may speak of any other. None if it has a mistake."""
-    name = str(keys.path[-1])
+def declare_part(keys: Keys, told_apart: bool) -> None:
+    """Tell the scope of a component's units, states and variables, of which any key may then speak."""
+    name, scope = str(keys.path[-1]), keys.scope
+    count = keys.whole("count", 1, high=limits.UNITS_TOLD_APART if told_apart else limits.UNITS)
+    members = (
+        read_states(keys, count)
+        if _has_own_states(keys)
+        else Members(count, PLAIN_STATES, PLAIN_UP, plain=True)
+    )
+    if members is None:
+        return
+    for variable in (variables := tuple(keys.given("variables") or ())):
+        if not variable.isidentifier() or variable in members.states or canonical(variable) in scope.entities:
+            keys.refuse("variables", f"`{clip(variable)}` is not a name, or is taken; choose another")
+    scope.parts[name] = members = replace(members, variables=variables)
+    if told_apart and count > 1:
+        scope.units[name] = tuple(f"{name}[{n}]" for n in range(1, count + 1))
+        scope.parts |= dict.fromkeys(scope.units[name], replace(members, count=1))
+
+
+def _has_own_states(keys: Keys) -> bool:
+    return keys.has("transitions") or (not keys.has("life") and (keys.has("start") or keys.has("up")))
+
+
+def read_parts(keys: Keys, when_down: WhenDown) -> tuple[list[ComponentSpec], list[VariableSpec]]:
+    """A component, or one for each unit where they are told apart, and their variables. None at a mistake."""
+    name, scope = str(keys.path[-1]), keys.scope
+    parts, variables = [], []
+    for n, own in enumerate(scope.units.get(name, (name,))):
+        starts = {
+            f"{own}.{canonical(key)}": (canonical(key), start)
+            for key, start in (keys.given("variables") or {}).items()
+        }
+        scope.bound = {"i": Const(n + 1.0)}
+        scope.local = {key: scope.algebra.leaf(Level("variable", full)) for full, (key, _) in starts.items()}
+        part = _part(keys, name, when_down)
+        for full, (key, start) in starts.items():
+            value = scope.problems.attempt((*keys.path, "variables", key), scope.read_number, start)
+            variables.append(VariableSpec(full, value or 0.0))
+        scope.bound, scope.local = {}, {}
+        if part is None:
+            return [], []
+        if own != name:
+            part = replace(part, name=own, count=1, start_down=int(n < part.start_down), family=name)
+        parts.append(part)
+    return parts, variables
+
+
+def _part(keys: Keys, name: str, when_down: WhenDown) -> ComponentSpec | None:
     count = keys.whole("count", 1, high=limits.UNITS)
-    own_states = keys.has("transitions") or (not keys.has("life") and (keys.has("start") or keys.has("up")))
-    kind = _graph(keys) if own_states else _plain(keys)
-    if isinstance(kind, Graph):
-        keys.scope.parts[name] = Members(count, kind.states, kind.up)
-    elif not own_states:
-        keys.scope.parts[name] = Members(count, PLAIN_STATES, PLAIN_UP, plain=True)
+    kind = (
+        _graph(keys, name)
+        if _has_own_states(keys)
+        else _unfailing(keys)
+        if keys.has("failed_chance")
+        else _plain(keys)
+    )
     keys.either("standby_life", "dormancy")
     priority = keys.number("priority", math.inf, low=-math.inf)
-    dormancy = keys.number("dormancy", 0.0, high=1)
+    dormancy, speed = keys.number("dormancy", 0.0, high=1), keys.speed()
     start_down = keys.whole("start_down", 0, low=0, high=count if keys.sound else limits.UNITS)
     if kind is None or not keys.sound:
         return None
     when_down = keys.given("when_down") or when_down
-    part = ComponentSpec(name, kind, count, priority, dormancy, start_down=start_down, when_down=when_down)
+    part = ComponentSpec(
+        name, kind, count, priority, dormancy, speed=speed, start_down=start_down, when_down=when_down
+    )
     if start_down:
         require_failed_state(keys, "start_down", part)
     return part
+
+
+def _unfailing(keys: Keys) -> Plain:
+    for key in (*_PLAIN_ONLY, "crew", "start", "up", "start_down", "speed", "dormancy"):
+        if key != "failed_chance":
+            keys.either("failed_chance", key)
+    return Plain(exponential(rate=0), failed_chance=keys.read("failed_chance", 0.0, keys.chance))
 
 
 def require_failed_state(keys: Keys, key: str, part: ComponentSpec) -> None:
@@ -88,8 +147,22 @@ def _plain(keys: Keys) -> Plain | None:
     tests, after = _tests(keys), _after_repair(keys)
     if tests and keys.sound and not repair:
         keys.warn("inspection", "the failures that tests reveal are never repaired; is `repair` missing?")
+    start_age = keys.number("start_age", 0.0)
     if life is None:
         return None
+    if (
+        start_age
+        and keys.sound
+        and not life.sf(start_age) > 0
+        and life.cumulative_hazard(start_age) == math.inf
+    ):
+        keys.refuse("start_age", f"no life lasts beyond {short(start_age)}; lower it")
+    if (start_age or (after and after.kijima)) and any(
+        getattr(law, "factor", ONE) != ONE for law in (life, standby_life)
+    ):
+        keys.refuse(
+            "life", "a life that is drawn at an age cannot be multiplied by the state; give a `speed`"
+        )
     return Plain(
         life,
         repair,
@@ -101,6 +174,7 @@ def _plain(keys: Keys) -> Plain | None:
         after_repair=after,
         replace_at=replace_at,
         replacement=replacement,
+        start_age=start_age,
     )
 
 
@@ -111,13 +185,6 @@ def _uses_crew(keys: Keys) -> bool:
     return any(keys.has(key) and not isinstance(keys.given(key), dict) for key in ("repair", "replacement"))
 
 
-def _own_work(keys: Keys, key: str, crews: tuple[str, ...], bare: bool) -> Work | None:
-    """The work of a table that has a ``crew`` key of its own."""
-    if isinstance(keys.given(key), dict) and keys.given("crew"):
-        keys.refuse("crew", f"`{key}` names its own crews; remove this")
-    return keys.work(key, keys.names("crew", "crews") or crews, bare)
-
-
 def _preventive(outer: Keys, crews: tuple[str, ...]) -> PreventiveSpec | None:
     if (section := outer.given("preventive")) is None:
         return None
@@ -126,12 +193,14 @@ def _preventive(outer: Keys, crews: tuple[str, ...]) -> PreventiveSpec | None:
     if not (keys.has("age") or keys.has("every")):
         keys.refuse("", "say when it falls due, with `age` or `every`")
     age, every = keys.number("age", None, above=True), keys.number("every", None, above=True)
-    work = _own_work(keys, "duration", crews, bare=True)
+    work = keys.own_work("duration", crews, bare=True)
     if work is None:
         crews = keys.names("crew", "crews") or crews
         work = Work((fixed(0.0),) * max(1, len(crews)), crews)
+    keys.needs("first", "every")
+    found = PreventiveSpec(work, age, every, keys.number("first", every), keys.name("spare", "spares"))
     outer.sound &= keys.sound
-    return PreventiveSpec(work, age, every)
+    return found
 
 
 def _tests(outer: Keys) -> InspectionSpec | None:
@@ -140,7 +209,9 @@ def _tests(outer: Keys) -> InspectionSpec | None:
     keys = outer.within(section, "inspection")
     keys.require("every", "8760")
     every = keys.number("every", 1.0, above=True)
-    tests = InspectionSpec(every, keys.number("first", every), keys.time("duration"))
+    tests = InspectionSpec(
+        every, keys.number("first", every), keys.time("duration"), keys.read("detection", 1.0, keys.chance)
+    )
     outer.sound &= keys.sound
     return tests
 
@@ -168,67 +239,10 @@ def _after_repair(outer: Keys) -> ImperfectRepair | None:
     return None if renews else found
 
 
-def _graph(keys: Keys) -> Graph | None:
+def _graph(keys: Keys, name: str) -> Graph | None:
     for key in _PLAIN_ONLY:
         if keys.given(key) is not None:
             keys.refuse(key, "a component with its own states cannot have this key; model it as transitions")
     if keys.given("crew"):
         keys.refuse("crew", "a component with its own states names the crew on each transition that needs it")
-    keys.require("start", '"good"')
-    keys.require("up", '["good", "degraded"]')
-    keys.require("transitions", '[{ from = "good", to = "failed", after = "exponential(mean=100)" }]')
-    start, up, transitions = keys.given("start"), keys.given("up") or (), keys.given("transitions") or ()
-    if keys.given("transitions") is not None and not 0 < len(transitions) <= limits.TRANSITIONS:
-        keys.refuse("transitions", f"a component has from 1 to {limits.TRANSITIONS:,} transitions")
-        return None
-    each = [keys.within(transition, "transitions", n) for n, transition in enumerate(transitions)]
-    edges = [_edge(its, frozenset(up)) for its in each]
-    keys.sound &= all(its.sound for its in each)
-    if not keys.sound:
-        return None
-    named = dict.fromkeys(state for given in transitions for state in (given.from_, *_chances(given.to)))
-    for key, state in [("start", start), *(("up", state) for state in up)]:
-        if state not in named:
-            keys.refuse(key, f"no transition has the state `{clip(state)}`{suggest(state, named)}")
-    if not keys.sound:
-        return None
-    _warn_of_loose_ends(keys, list(named))
-    down = [state for state in named if state not in up]
-    failed = "failed" if "failed" in down else down[0] if len(down) == 1 else None
-    return Graph(tuple(dict.fromkeys([start, *named])), frozenset(up), start, tuple(edges), failed)
-
-
-def _chances(to: Any) -> dict[str, Any]:
-    return to if isinstance(to, dict) else {to: 1}
-
-
-def _edge(keys: Keys, up: frozenset[str]) -> TransitionSpec:
-    for key, example in (("from", '"good"'), ("to", '"failed"'), ("after", '"exponential(mean=100)"')):
-        keys.require(key, example)
-
-    def targets(to: Any) -> dict[str, float]:
-        chances = {state: keys.chance(chance) for state, chance in _chances(to).items()}
-        if abs((total := math.fsum(chances.values())) - 1) > 1e-9:
-            raise InputError(f"the chances add up to {short(total)}, not to 1")
-        return {state: chance / total for state, chance in chances.items() if chance > 0}
-
-    chances = keys.read("to", {}, targets)
-    work = _own_work(keys, "after", (), bare=False) or Work(())
-    may_wear = keys.given("from") in up and not work.crews
-    wear = keys.flag("wear", may_wear)
-    if wear and not may_wear and keys.sound and up:
-        keys.refuse("wear", "only a transition out of an up state, and without a crew, can be wear")
-    return TransitionSpec(keys.given("from"), tuple(chances), tuple(chances.values()), work, wear)
-
-
-def _warn_of_loose_ends(keys: Keys, states: list[str]) -> None:
-    transitions = keys.given("transitions")
-    entered = {keys.given("start"), "failed"}.union(*(_chances(given.to) for given in transitions))
-    left = {given.from_ for given in transitions}
-    if unreached := [state for state in states if state not in entered]:
-        keys.warn("transitions", f"no transition leads to {listed(unreached)}; is a state misspelt?")
-    for state in [state for state in states if state not in left][:20]:
-        # States such as `failed1` and `failed2` differ on purpose.
-        others = (other for other in left if other.rstrip("0123456789") != state.rstrip("0123456789"))
-        if near := closest(state, sorted(others), 0.8):
-            keys.warn("transitions", f"no transition leaves `{clip(state)}`; did you mean `{clip(near)}`?")
+    return read_graph(keys, keys.scope.parts.get(name))

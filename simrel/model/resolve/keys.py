@@ -10,11 +10,12 @@ from typing import Any
 from simrel import limits
 from simrel.errors import InputError
 from simrel.model.distributions import Distribution
-from simrel.model.expressions.arithmetic import short
+from simrel.model.expressions.algebra import Curve
+from simrel.model.expressions.arithmetic import describe, short
 from simrel.model.expressions.context import Context
-from simrel.model.expressions.functions import fixed
+from simrel.model.expressions.laws import fixed, reading_state
 from simrel.model.expressions.scope import Scope
-from simrel.model.expressions.syntax import plain_signs
+from simrel.model.expressions.syntax import parse, plain_signs
 from simrel.model.expressions.terms import ONE, Const, Expr
 from simrel.model.problems import Path, Problems, clip, listed
 from simrel.model.system import Work
@@ -90,6 +91,19 @@ class Keys:
     def speed(self) -> Expr:
         return self.read("speed", ONE, self._as_speed)
 
+    def condition(self, key: str) -> Expr:
+        def convert(given: Any) -> Expr:
+            tree = parse(given).tree if isinstance(given, str) else None
+            return self.scope.as_condition(self.scope.read_state(given), tree)
+
+        return self.read(key, ONE, convert)
+
+    def own_work(self, key: str, crews: tuple[str, ...], bare: bool) -> Work | None:
+        """The work of a table that has a ``crew`` key of its own."""
+        if isinstance(self.given(key), dict) and self.given("crew"):
+            self.refuse("crew", f"`{key}` names its own crews; remove this")
+        return self.work(key, self.names("crew", "crews") or crews, bare)
+
     def name(self, key: str, *tables: str) -> Any:
         return self.read(key, None, lambda given: self.scope.find(given, *tables).name)
 
@@ -129,12 +143,14 @@ class Keys:
         return value == 1
 
     def _as_time(self, given: Any, bare: bool) -> Distribution:
-        value = self.scope.read(given, Context.FIXED)
+        value = self.scope.read(given, Context.STATE)
         if isinstance(value, Distribution):
             return value
-        assert isinstance(value, Const)
-        if bare or value.value == 0:
-            return fixed(value.value)
+        if isinstance(number := self.scope.not_a_law(value), Const):
+            if bare or number.value == 0:
+                return fixed(number.value)
+        elif bare and not isinstance(number, Curve):
+            return reading_state(self.scope, fixed(1.0), f"fixed({describe(number)})", factor=number)
         shown = clip(given)
         if power := _EXP.fullmatch(plain_signs(str(given)).strip()):
             inner = clip(power[1].strip())

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from simrel.model.expressions.arithmetic import evaluate, leaves
+from simrel.model.expressions.laws import StateLaw
 from simrel.model.expressions.terms import Expr, InState, Level
 from simrel.model.problems import Path, listed
 from simrel.model.system import ComponentSpec, ResolvedSystem
@@ -26,7 +27,7 @@ def find(model: Description, system: ResolvedSystem, used: set[str]) -> Iterator
     for part in system.parts:
         yield from _component(part, part.name in grouped)
     jobs: Counter[str] = Counter()
-    for part in system.parts:
+    for part in system.actors:
         jobs.update({crew: part.count * part.kind.jobs_at_once(crew) for crew in part.crews})
     for team in system.crews:
         if team.start_at > jobs[team.name] and not team.start_on_duty:
@@ -47,7 +48,8 @@ def _structure(system: ResolvedSystem) -> Iterator[Slip]:
                 f"this names {listed(members)} and not the group `{group.name}`, so a unit that only "
                 "stands by counts as up; name the group to count the units in service",
             )
-    if not evaluate(system.up, _as_new(system)):
+    immediate = any(edge.immediate for part in system.actors for edge in part.kind.edges)
+    if not immediate and not evaluate(system.up, _as_new(system)):
         yield (
             ("system", "up"),
             "the system is down even with every unit as new; are too many units asked for?",
@@ -57,6 +59,7 @@ def _structure(system: ResolvedSystem) -> Iterator[Slip]:
 def _as_new(system: ResolvedSystem) -> Callable[[Expr], int]:
     parts = {part.name: part for part in system.parts}
     levels = {Level("stock", shelf.name): shelf.stock for shelf in system.shelves}
+    levels |= {Level("variable", its.name): its.start for its in system.variables}  # type: ignore[misc]
     standing_by = {}
     for group in system.groups:
         levels[Level("serving", group.name)] = places = group.active
@@ -77,11 +80,26 @@ def _as_new(system: ResolvedSystem) -> Callable[[Expr], int]:
 
 def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Iterator[Slip]:
     used = used | {leaf.part for leaf in leaves(system.up) if isinstance(leaf, InState)}
+    users: dict[str | None, set[str]] = defaultdict(set)
+    for part in system.actors:
+        for name in (*part.crews, part.kind.spare):
+            users[name].add(part.family or part.name)
     for group in system.groups:
         if group.switch:
             used.add(group.switch)
         if group.name in used:
             used.update(group.parts)
+    for part in system.parts:
+        # One that acts on others, or competes for a crew or for spares, has an effect without being read.
+        acts = any(edge.actions or edge.name for edge in part.kind.edges)
+        shares = any(len(users[name]) > 1 for name in (*part.crews, part.kind.spare) if name)
+        if part.name in used or acts or shares:
+            used.add(part.family or part.name)
+    for name in model.variables:
+        if not any(
+            name in action.targets for part in system.actors for e in part.kind.edges for action in e.actions
+        ):
+            yield ("variables", name), "no action sets this variable, so it keeps its starting value"
     for name in model.components:
         if name not in used:
             yield ("components", name), "nothing uses this component; is it missing from `up`?"
@@ -89,6 +107,7 @@ def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Itera
         if name not in used:
             yield ("blocks", name), "nothing uses this block; is it missing from `up`?"
     taken = {part.kind.spare for part in system.parts}
+    taken |= {part.kind.preventive.spare for part in system.parts if part.kind.preventive}
     for name in model.spares:
         if name not in taken:
             yield ("spares", name), f'no component takes these; add `spare = "{name}"` to one'
@@ -99,14 +118,18 @@ def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Itera
 
 
 def _component(part: ComponentSpec, grouped: bool) -> Iterator[Slip]:
-    path, kind = ("components", part.name), part.kind
+    path, kind = ("components", part.family or part.name), part.kind
     if math.isfinite(part.priority) and not part.crews:
         yield (*path, "priority"), "this has no effect, since the component waits for no crew"
     if not grouped and part.when_down != "standby":
         key = "standby_life" if kind.standby_life is not None else "dormancy"
         if part.dormancy or key == "standby_life":
             yield (*path, key), "this has no effect, since the component is in no standby group"
-    if kind.life and kind.repair:
+    if (
+        kind.life
+        and kind.repair
+        and not any(isinstance(law, StateLaw) for law in (kind.life, *kind.repair.times))
+    ):
         repair = min(kind.repair.times, key=lambda law: law.typical)
         # The medians rule out most components at once, where a mean may need quadrature.
         if repair.typical > kind.life.typical / 1000 and repair.mean() > kind.life.mean():

@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import math
 from typing import TYPE_CHECKING, Any
 
 from simrel import limits
 from simrel.errors import InputError
-from simrel.model.expressions.scope import Scope
+from simrel.model.expressions.ranges import ANYTHING, YES_OR_NO, Range, range_of
+from simrel.model.expressions.scope import EVENTS, Scope
 from simrel.model.expressions.syntax import parse
-from simrel.model.expressions.terms import ONE, Expr
+from simrel.model.expressions.terms import ONE, SYSTEM, Const, Expr, InState, Level
 from simrel.model.problems import Problems, listed
-from simrel.model.resolve.components import read_part, require_failed_state
+from simrel.model.resolve.components import declare_part, read_parts, require_failed_state
+from simrel.model.resolve.indices import told_apart
 from simrel.model.resolve.keys import Keys
+from simrel.model.resolve.transitions import read_rule
 from simrel.model.system import (
     ComponentSpec,
     CrewSpec,
+    EventSpec,
     ResolvedSystem,
     ShockSpec,
     SparesSpec,
     StandbySpec,
+    VariableSpec,
     WhenDown,
 )
 
@@ -27,8 +32,11 @@ if TYPE_CHECKING:
     from simrel.model.description import Description
 
 
-def read_system(model: Description, scope: Scope, slips: Problems) -> ResolvedSystem:
-    """The system. If ``scope.problems`` has gained any, it is incomplete and must not be used."""
+def read_system(model: Description, scope: Scope, slips: Problems, indexed: frozenset[str]) -> ResolvedSystem:
+    """The system. If ``scope.problems`` has gained any, it is incomplete and must not be used.
+
+    ``indexed`` are components whose units are told apart from outside the model.
+    """
 
     def tables(key: str) -> dict[str, Keys]:
         return {name: Keys(scope, slips, (key, name), its) for name, its in getattr(model, key).items()}
@@ -37,31 +45,49 @@ def read_system(model: Description, scope: Scope, slips: Problems) -> ResolvedSy
     if not components:
         scope.problems.add(("components",), "there are none; add a table such as [components.pump]")
     when_down: WhenDown = model.system.when_down or "run"
-    parts = {name: part for name, keys in components.items() if (part := read_part(keys, when_down))}
-    _check_size(scope, parts)
-    homes: dict[str, str] = {}
-    groups = tuple(_group(keys, parts, homes) for keys in tables("standby").values())
-    shelves = tuple(map(_shelf, tables("spares").values()))
-    order = {name: n for n, name in enumerate(parts)}
-    shocks = tuple(_shock(keys, parts, order) for keys in tables("shocks").values())
-    teams = {name: _team(keys) for name, keys in crews.items()}
-    _check_relief(crews, teams)
-    if sum(team.size for team in teams.values()) > limits.REPAIRMEN:
-        scope.problems.add(("crews",), f"there are more than {limits.REPAIRMEN:,} repairmen in all")
-    if parts and len(parts) == len(components):
-        _check_jobs(crews, parts)
+    apart = told_apart(model, indexed, "i" in scope.entities)
+    for name, keys in components.items():
+        declare_part(keys, name in apart)
+    _check_units(scope, components)
+    standby, spares, rules = tables("standby"), tables("spares"), tables("rules")
+    for keys in standby.values():
+        _declare_group(keys)
+    for keys in spares.values():
+        _declare_shelf(keys)
+    scope.sizes |= dict.fromkeys(crews, 2)  # for a size that reads another crew
+    sizes = {name: _size(keys) for name, keys in crews.items()}
 
     # Only now is everything known that a state expression may speak of.
     for name in model.blocks:
         scope.problems.attempt(("blocks", name), _block, scope, name)
-    for keys_of, found in ((components, parts), (crews, teams)):
-        for name, keys in keys_of.items():
-            if (speed := keys.speed()) != ONE and name in found:
-                found[name] = replace(found[name], speed=speed)  # type: ignore[assignment]
-    up = _up(Keys(scope, slips, ("system",), model.system), model)
-    return ResolvedSystem(
-        tuple(parts.values()), up, crews=tuple(teams.values()), groups=groups, shelves=shelves, shocks=shocks
+    read = {name: read_parts(keys, when_down) for name, keys in components.items()}
+    parts = {part.name: part for own, _ in read.values() for part in own}
+    _check_clocks(scope, parts)
+    variables = [
+        VariableSpec(name, scope.problems.attempt(("variables", name), scope.read_number, start) or 0.0)
+        for name, start in model.variables.items()
+    ]
+    homes: dict[str, str] = {}
+    order = {name: n for n, name in enumerate(parts)}
+    teams = {name: _team(keys, *sizes[name]) for name, keys in crews.items()}
+    system = ResolvedSystem(
+        tuple(parts.values()),
+        _up(Keys(scope, slips, ("system",), model.system), model),
+        crews=tuple(teams.values()),
+        groups=tuple(_group(keys, parts, homes) for keys in standby.values()),
+        shelves=tuple(map(_shelf, spares.values())),
+        shocks=tuple(_shock(keys, parts, order) for keys in tables("shocks").values()),
+        rules=tuple(map(read_rule, rules.values())),
+        variables=(*variables, *(variable for _, own in read.values() for variable in own)),
+        events=tuple(EventSpec(its.name) for its in scope.entities.values() if its.table == EVENTS),
+        once_an_instant=model.system.read == "instant",
     )
+    _check_relief(crews, teams)
+    if sum(team.size for team in teams.values()) > limits.REPAIRMEN:
+        scope.problems.add(("crews",), f"there are more than {limits.REPAIRMEN:,} repairmen in all")
+    if parts and all(own for own, _ in read.values()) and all(keys.sound for keys in rules.values()):
+        _check_jobs(crews, system.actors)
+    return system
 
 
 def _block(scope: Scope, name: str) -> None:
@@ -73,12 +99,15 @@ def too_many_units(units: int) -> str:
     return f"there are {units:,} units in all; the limit is {limits.UNITS:,}"
 
 
-def _check_size(scope: Scope, parts: dict[str, ComponentSpec]) -> None:
-    units = sum(part.count for part in parts.values())
-    clocks = sum(part.count * len(part.kind.edges) for part in parts.values())
+def _check_units(scope: Scope, components: dict[str, Keys]) -> None:
+    units = sum(scope.parts[name].count for name in components if name in scope.parts)
     if units > limits.UNITS:
         scope.problems.add(("components",), too_many_units(units))
-    elif clocks > limits.CLOCKS:
+        scope.problems.stop()
+
+
+def _check_clocks(scope: Scope, parts: dict[str, ComponentSpec]) -> None:
+    if (clocks := sum(part.count * len(part.kind.edges) for part in parts.values())) > limits.CLOCKS:
         cause = f"the units have {clocks:,} transitions in all; the limit is {limits.CLOCKS:,}"
         scope.problems.add(("components",), cause)
 
@@ -97,35 +126,47 @@ def _up(keys: Keys, model: Description) -> Expr:
     if len(model.components) == 1 and all(its.count == 1 for its in scope.parts.values()):
         return next((scope.in_state(name, its.up) for name, its in scope.parts.items()), ONE)
     if model.components:
-        terms = [name if its.count == 1 else f"{name} >= 1" for name, its in list(scope.parts.items())[:2]]
+        terms = [
+            name if its.count == 1 else f"{name} >= 1"
+            for name, its in scope.parts.items()
+            if name in model.components
+        ][:2]
         keys.require("up", f'"{" and ".join(terms) or "pump"}"')
     return ONE
 
 
-def _group(keys: Keys, parts: dict[str, ComponentSpec], homes: dict[str, str]) -> StandbySpec:
-    name, scope = str(keys.path[-1]), keys.scope
+def _members(keys: Keys) -> tuple[str, ...]:
+    return tuple(
+        part for name in keys.names("units", "components") for part in keys.scope.units.get(name, (name,))
+    )
+
+
+def _declare_group(keys: Keys) -> None:
     keys.require("units", '["main", "reserve"]')
-    members = keys.names("units", "components")
+    members, active = _members(keys), keys.whole("active", 1)
+    if keys.sound:
+        keys.scope.groups[str(keys.path[-1])], keys.scope.sizes[str(keys.path[-1])] = members, active
+
+
+def _group(keys: Keys, parts: dict[str, ComponentSpec], homes: dict[str, str]) -> StandbySpec:
+    name, members, active = str(keys.path[-1]), _members(keys), keys.whole("active", 1)
     for member in members:
         if homes.setdefault(member, name) != name:
             keys.refuse("units", f"`{member}` is in the group `{homes[member]}` too; it can be in only one")
-    active = keys.whole("active", 1)
-    if keys.sound:
-        scope.groups[name], scope.sizes[name] = members, active
     units = sum(parts[member].count for member in members if member in parts)
     if keys.sound and all(member in parts for member in members) and active > units:
         keys.refuse("active", f"{active} units cannot be in service, since the group has {units}")
     switch = keys.name("switch", "components")
     if switch in members:
         keys.refuse("switch", f"`{switch}` is one of the group's units; the switch is a component of its own")
-    elif switch in parts and parts[switch].count > 1:
-        keys.refuse("switch", f"`{switch}` has {parts[switch].count} units, but a switch is a single one")
+    elif (device := keys.scope.parts.get(switch)) and device.count > 1:
+        keys.refuse("switch", f"`{switch}` has {device.count} units, but a switch is a single one")
     success = keys.read("switch_success", 1.0, keys.chance)
     for member in members:
         if success < 1 and member in parts:
             require_failed_state(keys, "switch_success", parts[member])
     switch_back = keys.flag("switch_back")
-    if switch_back and len(members) == 1:
+    if switch_back and len(keys.given("units") or ()) == 1:
         keys.warn("switch_back", "this has no effect, since the units of one component are equally preferred")
     return StandbySpec(
         name,
@@ -135,23 +176,44 @@ def _group(keys: Keys, parts: dict[str, ComponentSpec], homes: dict[str, str]) -
         switch,
         switch_success=success,
         switch_time=keys.time("switch_time"),
+        direct_return=keys.flag("direct_return"),
     )
 
 
-def _shelf(keys: Keys) -> SparesSpec:
-    name = str(keys.path[-1])
+def _stock(keys: Keys) -> tuple[int, tuple[int, int] | None]:
+    """At time 0, and the level and quantity of any lots."""
     keys.require("stock", "2")
     stock = keys.whole("stock", 0, low=0, high=limits.STOCK)
+    if keys.given("reorder") is None:
+        return stock, None
+    keys.needs("reorder", "lead_time")
+    lots = keys.within(keys.given("reorder"), "reorder")
+    lots.require("at", "1")
+    lots.require("quantity", "5")
+    return stock, (
+        lots.whole("at", 0, low=-limits.STOCK, high=limits.STOCK),
+        lots.whole("quantity", 1, high=limits.STOCK),
+    )
+
+
+def _declare_shelf(keys: Keys) -> None:
+    stock, reorder = _stock(keys)
     if keys.sound:
-        keys.scope.sizes[name] = stock
-    return SparesSpec(name, stock, keys.time("lead_time"))
+        keys.scope.sizes[str(keys.path[-1])] = max(stock, sum(reorder), 2) if reorder else stock
+
+
+def _shelf(keys: Keys) -> SparesSpec:
+    stock, reorder = _stock(keys)
+    return SparesSpec(str(keys.path[-1]), stock, keys.time("lead_time"), reorder)
 
 
 def _shock(keys: Keys, parts: dict[str, ComponentSpec], order: dict[str, int]) -> ShockSpec:
     keys.require("after", '"exponential(mean=10000)"')
     keys.require("hits", '["pump", "valve"]')
     named = keys.names("hits", "components", "standby")
-    hit = {part for name in named for part in keys.scope.groups.get(name, (name,))}
+    hit = {
+        part for name in named for part in keys.scope.groups.get(name) or keys.scope.units.get(name, (name,))
+    }
     hits = tuple(sorted(filter(order.__contains__, hit), key=order.__getitem__))
     for name in hits:
         require_failed_state(keys, "hits", parts[name])
@@ -159,11 +221,40 @@ def _shock(keys: Keys, parts: dict[str, ComponentSpec], order: dict[str, int]) -
     return ShockSpec(str(keys.path[-1]), after, hits, keys.read("probability", 1.0, keys.chance))
 
 
-def _team(keys: Keys) -> CrewSpec:
+def _size(keys: Keys) -> tuple[int, Expr | None]:
+    """The most repairmen, and how many may work if that changes."""
+    scope, name = keys.scope, str(keys.path[-1])
+
+    def bounds(leaf: Expr) -> Range:
+        if isinstance(leaf, InState):
+            return 0.0, scope.parts[leaf.part].count
+        assert isinstance(leaf, Level)
+        counted = leaf.kind in ("serving", "stock")
+        return (
+            YES_OR_NO
+            if leaf == SYSTEM
+            else ANYTHING
+            if leaf.kind == "variable"
+            else (0.0, scope.sizes[leaf.name] if counted else math.inf)
+        )
+
+    present = keys.read("size", ONE, scope.read_state)
+    if isinstance(present, Const):
+        size, present = keys.whole("size", 1, low=int(keys.has("vacation")), high=limits.REPAIRMEN), None
+        size, present = (size, None) if size else (1, Const(0.0))
+    else:
+        keys.either("vacation", "size")
+        if not (most := range_of(present, bounds)[1]) <= limits.REPAIRMEN:
+            keys.refuse("size", "its largest value must be known beforehand; bound it, as in `min(x, 5)`")
+        size = max(1, math.floor(most + 1e-9)) if keys.sound else 1
+    scope.sizes[name] = size
+    if not keys.sound:
+        del scope.sizes[name]
+    return size, present
+
+
+def _team(keys: Keys, size: int, present: Expr | None) -> CrewSpec:
     name = str(keys.path[-1])
-    size = keys.whole("size", 1, high=limits.REPAIRMEN)
-    if keys.sound:
-        keys.scope.sizes[name] = size
     start_at, relieves = keys.whole("start_at", 1), keys.name("relieves", "crews")
     stop_below = keys.whole("stop_below", start_at if relieves else 1, low=0)
     if keys.sound and stop_below > start_at:
@@ -184,7 +275,8 @@ def _team(keys: Keys) -> CrewSpec:
         preempt,
         vacation,
         multiple_vacations=multiple,
-        speed=ONE,
+        speed=keys.speed(),
+        present=present,
         start_on_duty=on_duty,
     )
 
@@ -214,9 +306,9 @@ def _check_relief(crews: dict[str, Keys], teams: dict[str, CrewSpec]) -> None:
             )
 
 
-def _check_jobs(crews: dict[str, Keys], parts: dict[str, ComponentSpec]) -> None:
+def _check_jobs(crews: dict[str, Keys], parts: tuple[ComponentSpec, ...]) -> None:
     served: dict[str, dict[str, ComponentSpec]] = {name: {} for name in crews}
-    for part in parts.values():
+    for part in parts:
         for work in part.kind.works.values():
             for crew in work.crews:
                 served[crew][part.name] = part
@@ -225,5 +317,10 @@ def _check_jobs(crews: dict[str, Keys], parts: dict[str, ComponentSpec]) -> None
             keys.refuse(
                 "", f'this crew has no possible job; give a component `crew = "{name}"`, or remove it'
             )
-        elif keys.given("preempt") and len({part.priority for part in served[name].values()}) == 1:
+        elif keys.given("preempt") and _have_one_priority(list(served[name].values())):
             keys.warn("preempt", "this has no effect, since all of the crew's jobs have the same `priority`")
+
+
+def _have_one_priority(parts: list[ComponentSpec]) -> bool:
+    own = any(edge.priority is not None for part in parts for edge in part.kind.edges)
+    return not own and len({part.priority for part in parts}) == 1

@@ -46,6 +46,8 @@ def split(context: RunContext, name: str, quantities: Sequence[Quantity]) -> Sou
     if reason := context.analysis.declared.why_unknown:
         raise Unfit(reason)
     context = context.narrowed(quantities)
+    if any(part.kind.failed_chance for part in context.system.parts):
+        raise Unfit("it cannot hasten what is failed from the start")
     pilot, uses = Pilot(context), context.adequacy(quantities).every_use
     if not any(is_smooth(use.timing.law) for use in uses if use.holds_up or context.analysis.declared.moved):
         raise Unfit("no time to failure has a hazard rate")

@@ -16,12 +16,19 @@ from simrel.engines.compiled.jit import (
     bits_of,
     clock_at,
     hot,
+    law_at,
+    node_at,
     rule,
     stale_at,
+    stream_at,
     tree_at,
 )
 from simrel.engines.compiled.kernel.draws import draw, draw_aged
+from simrel.engines.compiled.kernel.signals import fault
 from simrel.engines.compiled.layout import DUE, EMPTY, HELD, NONE, OFF, STEADY, UPTIME
+from simrel.engines.interface import Fault
+
+NEGATIVE_TIME = int(Fault.TIME)
 
 
 @hot
@@ -82,6 +89,7 @@ def start(w: StateBlock, c: int, time: float, source: int) -> None:
     clock = clock_at(w, c)
     clock.drawn = time
     clock.used = 0.0
+    clock.factor = 1.0
     clock.source = source
     clock.started = w.events
     if clock.pace == STEADY:
@@ -93,16 +101,25 @@ def start(w: StateBlock, c: int, time: float, source: int) -> None:
         mark_stale(w, c)
 
 
-@hot
-def start_drawn(w: StateBlock, c: int, stream: int) -> None:
-    start(w, c, draw(w, stream), stream)
-
-
 @rule
 def start_scaled(w: StateBlock, c: int, stream: int, age: float, factor: float) -> None:
     """Start a clock with a time that is drawn at an age, or scaled."""
-    time = draw_aged(w, stream, age)
+    time, n = draw_aged(w, stream, age), law_at(w, stream_at(w, stream).law).factor_node
+    if n != NONE:
+        factor *= node_at(w, n).value
+        if not factor >= 0.0:
+            fault(w, c, NEGATIVE_TIME)
+            factor = 1.0
     start(w, c, time * factor if 0.0 < time < math.inf else time, stream)
+    clock_at(w, c).factor = factor
+
+
+@hot
+def start_drawn(w: StateBlock, c: int, stream: int) -> None:
+    if clock_at(w, c).scaled:
+        start_scaled(w, c, stream, 0.0, 1.0)
+    else:
+        start(w, c, draw(w, stream), stream)
 
 
 @rule

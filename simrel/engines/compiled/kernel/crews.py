@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from simrel.engines.compiled.jit import (
     Crew,
     StateBlock,
@@ -12,6 +14,7 @@ from simrel.engines.compiled.jit import (
     leaver_at,
     list_at,
     man_at,
+    node_at,
     pool_at,
     queue_at,
     rule,
@@ -58,23 +61,6 @@ def _stand_down(w: StateBlock, crew: Crew) -> None:
 
 
 @rule
-def _review_duty(w: StateBlock, p: int) -> None:
-    pool = pool_at(w, p)
-    for at in range(pool.crews, pool.crews_end):
-        crew = crew_at(w, list_at(w, at).value)
-        on_duty = crew.load >= (crew.stop_below if crew.on_duty else crew.start_at)
-        if crew.relieves != NONE:
-            crew_at(w, crew.relieves).relievers += int(on_duty) - int(crew.on_duty)
-        crew.on_duty = on_duty
-    for at in range(pool.crews, pool.crews_end):
-        crew = crew_at(w, list_at(w, at).value)
-        works = crew.on_duty != 0 and crew.relievers == 0
-        if crew.works and not works:
-            _stand_down(w, crew)
-        crew.works = works
-
-
-@rule
 def _worst_job(w: StateBlock, crew: Crew, priority: float) -> int:
     """The job that one of this priority would displace."""
     worst = NONE
@@ -89,13 +75,49 @@ def _worst_job(w: StateBlock, crew: Crew, priority: float) -> int:
     return worst
 
 
+@rule
+def _resize(w: StateBlock, crew: Crew) -> None:
+    """The least urgent and latest jobs go back to the queue, and keep their progress."""
+    size, present = crew.men_end - crew.men, node_at(w, crew.size_node).value + 1e-9
+    crew.absent = size - int(min(present, size)) if present > 0.0 else size
+    while crew.free < crew.absent:
+        c = _worst_job(w, crew, -math.inf)
+        if c == NONE:
+            return
+        _give_back(w, c, True)
+
+
+@rule
+def _review_duty(w: StateBlock, p: int) -> None:
+    pool = pool_at(w, p)
+    for q in range(pool.queues, pool.queues_end if pool.unsorted else pool.queues):
+        queue = queue_at(w, q)
+        if queue.priority_node != NONE:
+            priority = node_at(w, queue.priority_node).value
+            queue.priority = math.inf if math.isnan(priority) else priority
+    for at in range(pool.crews, pool.crews_end):
+        crew = crew_at(w, list_at(w, at).value)
+        on_duty = crew.load >= (crew.stop_below if crew.on_duty else crew.start_at)
+        if crew.relieves != NONE:
+            crew_at(w, crew.relieves).relievers += int(on_duty) - int(crew.on_duty)
+        crew.on_duty = on_duty
+    for at in range(pool.crews, pool.crews_end):
+        crew = crew_at(w, list_at(w, at).value)
+        works = crew.on_duty != 0 and crew.relievers == 0
+        if crew.works and not works:
+            _stand_down(w, crew)
+        crew.works = works
+        if crew.size_node != NONE:
+            _resize(w, crew)
+
+
 @hot
 def _taker(w: StateBlock, q: int) -> int:
     """Which of a queue's crews would take its first job, counted from 0."""
     queue = queue_at(w, q)
     for at in range(queue.crews, queue.crews_end):
         crew = crew_at(w, list_at(w, at).value)
-        if crew.works and crew.free:
+        if crew.works and crew.free > crew.absent:
             return int(at - queue.crews)
     for at in range(queue.crews, queue.crews_end):
         crew = crew_at(w, list_at(w, at).value)
@@ -122,7 +144,7 @@ def _assign(w: StateBlock, q: int, option: int) -> None:
     k = list_at(w, queue.crews + option).value
     crew = crew_at(w, k)
     leave_line(w, job)
-    if not crew.free:
+    if crew.free <= crew.absent:
         _give_back(w, _worst_job(w, crew, queue.priority), crew.preempt == RESUME)
     engage(w, c, _next_man(w, crew))
     if job.held_by != k:
@@ -148,8 +170,13 @@ def _best_queue(w: StateBlock, p: int) -> int:
         if best != NONE:
             rival = queue_at(w, best)
             if queue.priority > rival.priority:
+                if pool.unsorted:
+                    continue
                 break
-            if clock_at(w, queue.head).request > clock_at(w, rival.head).request:
+            if (
+                queue.priority == rival.priority
+                and clock_at(w, queue.head).request > clock_at(w, rival.head).request
+            ):
                 continue
         if _taker(w, q) != NONE:
             best = q

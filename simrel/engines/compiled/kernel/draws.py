@@ -20,14 +20,16 @@ from simrel.engines.compiled.jit import (
     rule,
     stream_at,
     table_at,
+    value_at,
 )
-from simrel.engines.compiled.layout import CONSTANT, QUANTILES
+from simrel.engines.compiled.layout import CONSTANT, GEOMETRIC, NONE, QUANTILES
 from simrel.engines.plan import ROUNDING
 
 GAMMA = np.uint64(streams.GAMMA)
 _FIRST, _SECOND = map(np.uint64, streams.MULTIPLIERS)
 _FIRST_QUANTILE_ROW = int(np.float64(2.0**-64).view(np.int64)) >> 48
 _FRACTION = 2**48 - 1
+MOST_TILTED = 6  # choices of one event that a trial makes evenly
 _TAIL = 2**63 - 1
 
 
@@ -84,6 +86,8 @@ def _time(w: StateBlock, s: int, count: Bits) -> float:
         return float(max(law.shift + law.scale * _polynomial(rows, _FIRST_QUANTILE_ROW, tail), 0.0))
     if law.kind == CONSTANT:
         return float(law.shift)
+    if law.kind == GEOMETRIC:
+        return float(law.shift + law.scale * np.ceil(-math.log(uniform(bits)) / law.step))
     return float(as_floats(law.values)[int(uniform(bits) * law.size)])
 
 
@@ -120,6 +124,9 @@ def draw_aged(w: StateBlock, s: int, age: float) -> float:
     u = uniform(next_bits(w, s))
     if law.kind == CONSTANT:
         return float(max(law.shift - age, 0.0))
+    if law.kind == GEOMETRIC:
+        passed = np.floor(max(age * (1.0 + ROUNDING) - law.shift, 0.0) / law.scale)
+        return float(law.shift + law.scale * (passed + np.ceil(-math.log(u) / law.step)) - age)
     if law.kind == QUANTILES:
         x = (age - law.shift) / law.scale
         hazard = lookup(w, law.hazard, x) if x > 0.0 else 0.0
@@ -138,15 +145,58 @@ def draw_aged(w: StateBlock, s: int, age: float) -> float:
 
 
 @rule
+def _dictated(w: StateBlock, count: int) -> int:
+    """Which of so many outcomes a script, or a trial of rare ones, asks for. NONE leaves it to chance."""
+    n = w.choices
+    w.choices += 1
+    if w.tilts:
+        u = uniform(mix(w.key + np.uint64(n + 1) * GAMMA))
+        if n < w.leaning and count == 2:
+            w.chance /= w.lean if u < w.lean else 1.0 - w.lean
+            return int(u >= w.lean)
+        if n >= w.leaning + MOST_TILTED:
+            return NONE
+        w.chance *= count
+        return int(u * count)
+    if n >= w.script_length:
+        return 0
+    script = as_bytes(w.script)
+    script[2 * n + 1] = count
+    return int(script[2 * n])
+
+
+@rule
+def choose_by_values(w: StateBlock, s: int, first: int, count: int) -> int:
+    """As ``choose``, by the chances in ``values`` from ``first`` on. NONE unless they are chances."""
+    total, possible, last = 0.0, 0, 0
+    for n in range(count):
+        chance = value_at(w, first + n).value
+        total += chance if chance > -1e-9 else math.nan
+        if chance > 1e-15:
+            possible, last = possible + 1, n
+    if not abs(total - 1.0) < 1e-9:
+        return NONE
+    if possible == 1:
+        return last
+    pick = _dictated(w, possible) if w.script or w.tilts else NONE
+    u = uniform(next_bits(w, s)) if pick == NONE else math.inf
+    for n in range(count):
+        chance = value_at(w, first + n).value
+        if chance > 1e-15:
+            if pick == 0:
+                w.chance *= chance
+                return n
+            pick, u = pick - 1, u - chance
+            if u < 0.0:
+                return n
+    return last
+
+
+@rule
 def choose(w: StateBlock, s: int, first: int, count: int) -> int:
-    """One of ``count`` outcomes, from 0. Under a script the outcome is dictated, and its chance is kept."""
-    if w.script:
-        pick = 0
-        if w.choices < w.script_length:
-            script = as_bytes(w.script)
-            pick = int(script[2 * w.choices])
-            script[2 * w.choices + 1] = count
-        w.choices += 1
+    """One of ``count`` outcomes, from 0. Where the outcome is dictated, its chance is kept."""
+    pick = _dictated(w, count) if w.script or w.tilts else NONE
+    if pick != NONE:
         w.chance *= outcome_at(w, first + pick).chance
         return pick
     u = uniform(next_bits(w, s))

@@ -11,28 +11,34 @@ from simrel.engines.compiled.jit import (
     list_at,
     man_at,
     node_at,
+    outcome_at,
     part_at,
     rule,
     shock_at,
     state_at,
     unit_at,
 )
-from simrel.engines.compiled.kernel.clocks import start_own
+from simrel.engines.compiled.kernel.agenda import earliest, tolerance
+from simrel.engines.compiled.kernel.clocks import start_given, start_own, start_scaled
 from simrel.engines.compiled.kernel.crews import come_back, dispatch, leave
 from simrel.engines.compiled.kernel.draws import choose
 from simrel.engines.compiled.kernel.jobs import about_to_leave, close, wake_pool
 from simrel.engines.compiled.kernel.reading import (
     clear_tallies,
+    count_rises,
     lose_reliability,
     pace_clocks,
     read_nodes,
     read_system,
 )
-from simrel.engines.compiled.kernel.signals import evaluate_all
+from simrel.engines.compiled.kernel.rules import count_step, fire, follow_rules, holds, rearm
+from simrel.engines.compiled.kernel.signals import evaluate_all, level
+from simrel.engines.compiled.kernel.spares import order_lots
 from simrel.engines.compiled.kernel.standby import change_over, end_changeover, serve
-from simrel.engines.compiled.kernel.states import follow_transition, start_transitions, wake_group
+from simrel.engines.compiled.kernel.states import start_edges, wake_group
 from simrel.engines.compiled.kernel.stops import (
     begin_test,
+    deliver_spares,
     end_preventive,
     end_test,
     plan_renewal,
@@ -41,7 +47,6 @@ from simrel.engines.compiled.kernel.stops import (
 )
 from simrel.engines.compiled.kernel.units import (
     call_repair,
-    deliver_spare,
     end_repair,
     fail,
     fail_plain,
@@ -50,6 +55,7 @@ from simrel.engines.compiled.kernel.units import (
     resume_duty,
 )
 from simrel.engines.compiled.layout import (
+    DATE,
     DELAY,
     LEAD_TIME,
     NO_STOP,
@@ -94,11 +100,15 @@ def _other_event(w: StateBlock, c: int) -> int:
         come_back(w, u)
         return NONE
     if action == LEAD_TIME:
-        deliver_spare(w, u)
+        deliver_spares(w, u)
         return NONE
     unit = unit_at(w, u)
     if action == TRANSITION:
-        follow_transition(w, c)
+        fire(w, c)
+    elif action == DATE:
+        plan_test(w, unit)
+        if holds(w, c):
+            fire(w, c)
     elif action == DELAY:
         call_repair(w, unit)
     elif action == REPLACEMENT:
@@ -109,14 +119,14 @@ def _other_event(w: StateBlock, c: int) -> int:
         close(w, clock)
         end_preventive(w, unit)
     elif action == PREVENTIVE_DUE:
-        preventive_due(w, unit)
+        preventive_due(w, u)
     elif action == TEST:
         end_test(w, u)
     elif action == TEST_DUE:
         begin_test(w, u)
     elif action == SWITCH_TIME:
         end_changeover(w, u)
-    return int(unit.part)
+    return NONE if part_at(w, unit.part).is_rule else int(unit.part)
 
 
 @hot
@@ -133,13 +143,58 @@ def _settle(w: StateBlock) -> None:
 
 
 @hot
+def _first_reading(w: StateBlock) -> None:
+    w.up = node_at(w, w.up_node).value != 0.0
+    if not w.up:
+        lose_reliability(w)
+
+
+@rule
+def _pace(w: StateBlock) -> None:
+    read_nodes(w)
+    pace_clocks(w)
+
+
+@rule
+def _conclude(w: StateBlock, cause: int, first: bool) -> None:
+    """What follows an event in a system with rules. The steps repeat until nothing is left to do."""
+    while w.bad_clock == NONE:
+        if w.held_back and not w.unread:
+            rearm(w)
+        w.unread = True
+        follow_rules(w)
+        _settle(w)
+        if w.n_raised or w.n_alerts or w.n_armed or w.n_reviewed:
+            count_step(w, max(w.culprit, 0))
+            continue
+        if w.once_an_instant and not first:
+            _pace(w)
+            if earliest(w) <= w.now + tolerance(w, w.origin + w.now):
+                return
+        if first:
+            _first_reading(w)
+        before = node_at(w, w.system_node).value
+        read_system(w, cause)
+        w.readings, w.unread, w.stop_cause, first = w.readings + 1, False, NO_STOP, False
+        if before == w.up:
+            break
+        level(w, w.system_node, w.up - before)
+        count_step(w, max(w.culprit, 0))
+    _pace(w)
+    if w.once_an_instant:
+        count_rises(w)
+
+
+@hot
 def happen(w: StateBlock, c: int) -> None:
     """Fire a clock that has been turned off, and see everything that follows through."""
     cause = NONE
     if c != START:
         w.events += 1
         w.fired = c
-        w.stop_cause = NO_STOP
+        if not w.unread:
+            w.stop_cause = NO_STOP
+        w.firings = 0
         clock = clock_at(w, c)
         if clock.action <= STANDBY_LIFE:
             cause = unit_at(w, clock.owner).part
@@ -151,11 +206,12 @@ def happen(w: StateBlock, c: int) -> None:
             end_repair(w, unit)
         else:
             cause = _other_event(w, c)
+    if w.has_rules:
+        _conclude(w, cause, c == START)
+        return
     _settle(w)
     if c == START:
-        w.up = node_at(w, w.up_node).value != 0.0
-        if not w.up:
-            lose_reliability(w)
+        _first_reading(w)
     read_system(w, cause)
     if w.n_changed:
         read_nodes(w)
@@ -173,12 +229,27 @@ def handle(w: StateBlock, c: int) -> None:
 def _begin_unit(w: StateBlock, u: int) -> None:
     unit = unit_at(w, u)
     part = part_at(w, unit.part)
-    if u < part.units + part.start_down:
-        if not part.graph:
-            restart_age(w, unit)
+    down = u < part.units + part.start_down
+    if part.failed_chance != NONE:
+        chance = outcome_at(w, part.failed_chance).chance
+        down = chance == 1.0 or (chance > 0.0 and choose(w, unit.chance_stream, part.failed_chance, 2) == 0)
+    if part.graph:
+        state = state_at(w, unit.state)
+        if down:
+            fail(w, u, unit.part)
+        else:
+            start_edges(w, unit, state.edges, state.edges_end)
+        start_edges(w, unit, part.always, part.always_end)
+    elif down:
+        restart_age(w, unit)
         fail(w, u, unit.part)
-    elif part.graph:
-        start_transitions(w, unit)
+    elif part.start_age > 0.0:
+        unit.age = unit.carried = part.start_age
+        start_scaled(w, unit.life, clock_at(w, unit.life).stream, part.start_age, 1.0)
+        if unit.standby_life != NONE:
+            start_own(w, unit.standby_life)
+        if part.renew_age >= 0.0:
+            start_given(w, unit.preventive_due, max(part.renew_age - part.start_age, 0.0))
     else:
         renew(w, unit)
     if unit.test_due != NONE:
@@ -189,8 +260,14 @@ def _begin_unit(w: StateBlock, u: int) -> None:
 
 @rule
 def begin(w: StateBlock) -> None:
-    """Take a block as it was laid out to its state at time 0. No random number affects the outcome."""
+    """Take a block as it was laid out to its state at time 0.
+
+    Unless it ``begins_late``, chance has no say.
+    """
     evaluate_all(w)
+    w.starting, w.readings = True, 1
+    for s in range(w.n_shelves):
+        order_lots(w, s)
     for u in range(w.n_units):
         _begin_unit(w, u)
     for g in range(w.n_groups):
@@ -207,13 +284,19 @@ def begin(w: StateBlock) -> None:
     for c in range(w.n_clocks):
         if clock_at(w, c).action == SHOCK:
             start_own(w, c)
+    w.starting = False
     handle(w, START)
     clear_tallies(w, 0.0)
+    w.failures = w.outages = 0
+    for n in range(w.variables, w.variables_end):
+        node_at(w, n).threshold = node_at(w, n).value
     for u in range(w.n_units):
         unit = unit_at(w, u)
         unit.home, unit.serves_at_home = unit.state, unit.serving
+        if not part_at(w, unit.part).graph and not state_at(w, unit.state).up:
+            w.may_regenerate = False  # its state does not say how far its repair has come
     for k in range(w.n_crews):
         crew_at(w, k).duty_at_home = crew_at(w, k).on_duty
     w.displaced = 0
     w.moved = False
-    w.may_regenerate = w.may_regenerate and w.up
+    w.may_regenerate = w.may_regenerate and w.up and not w.failed

@@ -17,6 +17,7 @@ from simrel.engines.compiled.jit import (
     hot,
     law_at,
     man_at,
+    node_at,
     rule,
     shelf_at,
     stream_at,
@@ -25,9 +26,9 @@ from simrel.engines.compiled.jit import (
 from simrel.engines.compiled.kernel.agenda import earliest, move_origin, next_clock, tolerance
 from simrel.engines.compiled.kernel.clocks import run_for
 from simrel.engines.compiled.kernel.draws import GAMMA, draw, mix
-from simrel.engines.compiled.kernel.events import happen
+from simrel.engines.compiled.kernel.events import begin, happen
 from simrel.engines.compiled.kernel.prefetch import look_ahead
-from simrel.engines.compiled.layout import AWAY, BAD_SPEED, DUE, NONE, OFF, UNTIL
+from simrel.engines.compiled.layout import AWAY, DUE, FAULT, NONE, OFF, UNTIL
 from simrel.engines.interface import Ending
 
 DONE, IDLE, CUT, LOOP = (int(ending) for ending in Ending)
@@ -46,6 +47,9 @@ def reset(w: StateBlock, start: int, key: Bits) -> None:
     """Copy the state at time 0 from that address, and draw its clocks for the replication with this key."""
     copy_bytes(address_of(w), start, w.size)
     w.key = key
+    if w.begins_late:
+        begin(w)
+        return
     for c in range(w.n_clocks):
         clock = clock_at(w, c)
         if clock.place != OFF and clock.source != NONE:
@@ -64,6 +68,9 @@ def regenerated(w: StateBlock) -> bool:
             return False
         old = clock.place != OFF and clock.started != w.events
         if old and (clock.source == NONE or not law_at(w, stream_at(w, clock.source).law).memoryless):
+            return False
+    for n in range(w.variables, w.variables_end):
+        if node_at(w, n).value != node_at(w, n).threshold:  # where its starting value is kept
             return False
     for u in range(w.n_units if w.n_groups else 0):
         unit = unit_at(w, u)
@@ -87,7 +94,7 @@ def advance(w: StateBlock, time: float, until: int, last_event: int) -> int:
     move_at = w.span / 16.0
     while True:
         if w.bad_clock != NONE:
-            return BAD_SPEED
+            return FAULT
         if until == FAILURE and w.failed:
             return STOPPED
         if w.burst > w.loop_limit:
@@ -102,5 +109,13 @@ def advance(w: StateBlock, time: float, until: int, last_event: int) -> int:
         if w.prefetch_level:
             look_ahead(w, clock_at(w, c))
         happen(w, c)
-        if until == REGENERATION and not w.displaced and w.moved and w.may_regenerate and regenerated(w):
+        if (
+            until == REGENERATION
+            and w.bad_clock == NONE
+            and not w.displaced
+            and w.moved
+            and w.may_regenerate
+            and not w.unread
+            and regenerated(w)
+        ):
             return STOPPED

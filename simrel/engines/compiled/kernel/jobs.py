@@ -34,6 +34,13 @@ def wake_pool(w: StateBlock, p: int) -> None:
         w.n_busy_pools += 1
 
 
+@rule
+def _count_waiting(w: StateBlock, q: int, change: float) -> None:
+    queue = queue_at(w, q)
+    for at in range(queue.crews, queue.crews_end):
+        level(w, crew_at(w, list_at(w, at).value).waiting_node, change)
+
+
 @hot
 def line_up(w: StateBlock, c: int, before: int) -> None:
     """Put a job in its queue, behind the job ``before``, or first."""
@@ -50,6 +57,8 @@ def line_up(w: StateBlock, c: int, before: int) -> None:
     else:
         clock_at(w, after).before = c
     pool_at(w, queue.pool).waiting += 1
+    if queue.counted:
+        _count_waiting(w, job.queue, 1.0)
 
 
 @hot
@@ -64,6 +73,8 @@ def leave_line(w: StateBlock, job: Clock) -> None:
     else:
         clock_at(w, job.after).before = job.before
     pool_at(w, queue.pool).waiting -= 1
+    if queue.counted:
+        _count_waiting(w, job.queue, -1.0)
 
 
 @hot

@@ -13,6 +13,7 @@ from simrel.engines.compiled.jit import (
     clock_at,
     crew_at,
     hot,
+    law_at,
     list_at,
     man_at,
     node_at,
@@ -21,21 +22,26 @@ from simrel.engines.compiled.jit import (
     rule,
     stale_at,
     state_at,
+    stream_at,
     unit_at,
 )
 from simrel.engines.compiled.kernel.clocks import mark_stale, set_speed
-from simrel.engines.compiled.kernel.signals import area_until, count, level
+from simrel.engines.compiled.kernel.signals import area_until, count, fault, level
 from simrel.engines.compiled.layout import (
     COUNT,
     CREW_SPEED,
     DUE,
     INTEGRAL,
+    LAW_SPEED,
     NONE,
     OFF,
     STANDBY_WEAR,
     STEADY,
     UPTIME,
 )
+from simrel.engines.interface import Fault
+
+SPEED_FAULT, CREW_FAULT, RATE_FAULT = int(Fault.SPEED), int(Fault.CREW_SPEED), int(Fault.RATE)
 
 
 @rule
@@ -104,7 +110,7 @@ def read_nodes(w: StateBlock) -> None:
             continue
         node.area = area_until(node, w.now)
         node.since = max(w.now, node.since)
-        node.count += 1.0 if node.seen == 0.0 else 0.0
+        node.count += 1.0 if node.seen == 0.0 and not w.once_an_instant else 0.0
         node.seen = node.value
         for entry in range(node.followers, node.followers_end):
             c = list_at(w, entry).value
@@ -115,8 +121,20 @@ def read_nodes(w: StateBlock) -> None:
     w.n_changed = 0
 
 
+@rule
+def count_rises(w: StateBlock) -> None:
+    """Where conditions are read once an instant."""
+    for p in range(w.n_probes):
+        node = node_at(w, probe_at(w, p).node)
+        if node.watched:
+            node.count += 1.0 if node.value != 0.0 and not node.held else 0.0
+            node.held = node.value != 0.0
+
+
 @hot
 def _speed(w: StateBlock, clock: Clock) -> float:
+    if clock.pace == LAW_SPEED:
+        return 1.0
     if clock.pace == CREW_SPEED:
         if clock.man == NONE:
             return 0.0
@@ -124,7 +142,7 @@ def _speed(w: StateBlock, clock: Clock) -> float:
     else:
         unit = unit_at(w, clock.owner)
         part = part_at(w, unit.part)
-        if not state_at(w, unit.state).up:
+        if not (state_at(w, unit.state).up or (unit.hidden and not unit.testing)):
             return 0.0
         if (part.group != NONE and not unit.serving) or (part.rests_when_down and not w.up):
             return 1.0 if clock.pace == STANDBY_WEAR else float(part.dormancy)
@@ -142,13 +160,17 @@ def pace_clocks(w: StateBlock) -> None:
         clock.stale = False
         if clock.place in (OFF, DUE):
             continue
-        speed = _speed(w, clock)
+        speed, kind = _speed(w, clock), CREW_FAULT if clock.pace == CREW_SPEED else SPEED_FAULT
+        if w.has_rules and speed > 0.0 and clock.source != NONE:
+            n = law_at(w, stream_at(w, clock.source).law).speed_node
+            if n != NONE:
+                speed, kind = speed * node_at(w, n).value if node_at(w, n).value != 0.0 else 0.0, RATE_FAULT
         if clock.tree == UPTIME and not w.up and not 0.0 <= speed < math.inf:
             speed = 0.0
             w.doubt = True  # harmless while the clock is paused: look again when the system is up
         elif not speed >= 0.0:
             speed = 0.0
-            w.bad_clock = c
+            fault(w, c, kind)
         if speed != clock.speed:
             set_speed(w, c, speed)
     w.n_stale = 0

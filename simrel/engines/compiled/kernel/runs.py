@@ -25,7 +25,7 @@ from simrel.engines.compiled.kernel.events import begin, handle
 from simrel.engines.compiled.kernel.histories import CUT, DONE, IDLE, STOPPED, advance, replication_key, reset
 from simrel.engines.compiled.kernel.reading import clear_tallies, read_probes
 from simrel.engines.compiled.kernel.signature import discrete_state
-from simrel.engines.compiled.layout import ADVANCE, BAD_SPEED, BEGIN, FIRE, NONE, REPLICATE, RESET, TAKE
+from simrel.engines.compiled.layout import ADVANCE, BEGIN, FAULT, FIRE, NONE, REPLICATE, RESET, TAKE
 
 
 @rule
@@ -48,7 +48,7 @@ def _replicate(w: StateBlock, task: Task) -> int:
                 before = w.events
                 ending = advance(w, mark, task.stop_at, min(task.max_events, before + max(quota, 0)))
                 quota -= w.events - before
-                if ending == BAD_SPEED or (ending == CUT and w.events < task.max_events):
+                if ending == FAULT or (ending == CUT and w.events < task.max_events):
                     return ending
                 time = mark - w.origin if ending == DONE else w.now
             read_probes(w, time, task.values + 8 * w.n_probes * (task.done * task.n_marks + task.mark))
@@ -77,9 +77,11 @@ def _fire(w: StateBlock, task: Task) -> int:
         if c != NONE:
             cancel(w, c)
             handle(w, c)
+        elif w.begins_late:
+            begin(w)
         gather(w)
         if w.bad_clock != NONE:
-            return BAD_SPEED
+            return FAULT
         if task.signs:
             w.signature = discrete_state(w)
         read_probes(w, 0.0, task.values + 8 * row * w.n_probes)
@@ -105,4 +107,4 @@ def run(task_address: int, block_address: int) -> int:
         clear_tallies(w, max(task.until - w.origin, w.now))
     else:
         return IDLE if earliest(w) == np.inf else DONE
-    return BAD_SPEED if w.bad_clock != NONE else DONE
+    return FAULT if w.bad_clock != NONE else DONE

@@ -6,7 +6,17 @@ import math
 
 import numpy as np
 
-from simrel.engines.compiled.jit import Node, StateBlock, changed_at, hot, link_at, node_at, rule, stack_at
+from simrel.engines.compiled.jit import (
+    Node,
+    StateBlock,
+    alert_at,
+    changed_at,
+    hot,
+    link_at,
+    node_at,
+    rule,
+    stack_at,
+)
 from simrel.engines.compiled.layout import GATE, NONE, OPERATIONS, SUM
 from simrel.model.expressions.terms import COMPARISON_TOLERANCE
 
@@ -22,6 +32,9 @@ from simrel.model.expressions.terms import COMPARISON_TOLERANCE
     AT_MOST,
     EQUAL,
     UNEQUAL,
+    MOD,
+    WHEN,
+    UNLESS,
     EXP,
     LOG,
     SQRT,
@@ -49,6 +62,12 @@ def operate(kind: int, a: float, b: float) -> float:
         return a * b
     if kind == OVER:
         return a / b
+    if kind == WHEN:
+        return b if a != 0.0 else 0.0
+    if kind == UNLESS:
+        return b if a == 0.0 else 0.0
+    if kind == MOD:
+        return float(a - b * np.floor(a / b))
     if kind == POWER:
         return math.pow(a, b)
     if kind == MIN:
@@ -85,6 +104,10 @@ def _set(w: StateBlock, n: int, node: Node, value: float) -> None:
         node.listed = True
         changed_at(w, w.n_changed).value = n
         w.n_changed += 1
+    if node.guards != node.guards_end and not node.alerted:
+        node.alerted = True
+        alert_at(w, w.n_alerts).value = n
+        w.n_alerts += 1
 
 
 @rule
@@ -134,6 +157,23 @@ def level(w: StateBlock, n: int, amount: float) -> None:
     """Change a number that the engine keeps, if any expression reads it."""
     if n != NONE:
         _shift_level(w, n, amount)
+
+
+@rule
+def assign(w: StateBlock, n: int, value: float) -> None:
+    """Set a variable. Nothing keeps a running sum of one."""
+    node = node_at(w, n)
+    if value != node.value:
+        node.total = value
+        _set(w, n, node, value)
+        _climb(w, n)
+
+
+@rule
+def fault(w: StateBlock, c: int, kind: int) -> None:
+    """Note that the history cannot go on, because of this clock."""
+    if w.bad_clock == NONE:
+        w.bad_clock, w.fault = c, kind
 
 
 @hot

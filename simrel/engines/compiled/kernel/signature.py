@@ -7,10 +7,12 @@ import numpy as np
 from simrel.engines.compiled.jit import (
     Bits,
     StateBlock,
+    bits_of,
     clock_at,
     crew_at,
     hot,
     man_at,
+    node_at,
     part_at,
     rule,
     shelf_at,
@@ -32,7 +34,15 @@ def discrete_state(w: StateBlock) -> int:
     for u in range(w.n_units):
         unit = unit_at(w, u)
         failures = unit.failures if part_at(w, unit.part).replace_at else 0
-        key += feature(1, unit.state, 8 * failures + 4 * unit.overdue + 2 * unit.hidden + unit.serving)
+        key += feature(
+            1,
+            unit.state,
+            16 * failures
+            + 8 * int(unit.waits_at != NONE)
+            + 4 * unit.overdue
+            + 2 * unit.hidden
+            + unit.serving,
+        )
     for c in range(w.n_clocks):
         clock = clock_at(w, c)
         if clock.requested:
@@ -43,4 +53,9 @@ def discrete_state(w: StateBlock) -> int:
         key += feature(3, k, crew_at(w, k).on_duty)
     for s in range(w.n_shelves):
         key += feature(4, s, shelf_at(w, s).stock)
+    for n in range(w.variables, w.variables_end):
+        value = node_at(w, n).value  # of one that is not whole, only the power of two counts
+        key += feature(
+            5, n, int(value) if abs(value) < 1e9 and value == int(value) else bits_of(value) >> 52 << 32
+        )
     return int(np.int64(key))

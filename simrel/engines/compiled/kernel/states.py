@@ -5,24 +5,27 @@ from __future__ import annotations
 from simrel.engines.compiled.jit import (
     StateBlock,
     Unit,
+    armed_at,
     clock_at,
     edge_at,
     group_at,
     hot,
     link_at,
     list_at,
-    outcome_at,
     part_at,
+    raised_at,
+    reviewed_at,
     rule,
     state_at,
-    unit_at,
     woken_group_at,
 )
 from simrel.engines.compiled.kernel.clocks import cancel, mark_stale
-from simrel.engines.compiled.kernel.draws import choose
 from simrel.engines.compiled.kernel.jobs import request, withdraw
-from simrel.engines.compiled.kernel.signals import count, shift
-from simrel.engines.compiled.layout import NONE, OFF
+from simrel.engines.compiled.kernel.signals import count, fault, level, shift
+from simrel.engines.compiled.layout import IMMEDIATE, NONE, OFF, TIMED
+from simrel.engines.interface import Fault
+
+NO_REST = int(Fault.NO_REST)
 
 
 @hot
@@ -48,6 +51,9 @@ def set_serving(w: StateBlock, unit: Unit, serving: bool) -> None:
     group = group_at(w, part_at(w, unit.part).group)
     unit.serving = serving
     group.serving += 1 if serving else -1
+    if w.has_rules:  # a guard may read it before the changeovers are made
+        level(w, group.serving_node, float(group.serving - group.told))
+        group.told = group.serving
     review_wear(w, unit)
 
 
@@ -60,11 +66,31 @@ def set_incoming(w: StateBlock, unit: Unit, incoming: bool) -> None:
 
 
 @hot
+def returns_directly(w: StateBlock, g: int) -> bool:
+    """Whether a unit that comes back to this group serves with no changeover."""
+    group = group_at(w, g)
+    return bool(group.direct != 0 and group.serving + group.incoming < group.active)
+
+
+@rule
+def raise_event(w: StateBlock, e: int) -> None:
+    if w.starting:
+        return
+    if w.n_raised == w.most_raised:
+        fault(w, w.culprit, NO_REST)
+        return
+    raised_at(w, (w.first_raised + w.n_raised) % w.most_raised).value = e
+    w.n_raised += 1
+
+
+@hot
 def _tell_groups(w: StateBlock, unit: Unit, up: bool) -> None:
     """A member or a switch has come up or gone down."""
     part = part_at(w, unit.part)
     for at in range(part.groups, part.groups_end):
         wake_group(w, list_at(w, at).value)
+    if up and part.group != NONE and returns_directly(w, part.group):
+        set_serving(w, unit, True)
     if unit.serving and not up:
         set_serving(w, unit, False)
     if unit.incoming and not up:
@@ -90,6 +116,8 @@ def move(w: StateBlock, unit: Unit, s: int) -> None:
     w.displaced += int(s != unit.home) - int(was != unit.home)
     w.stopped += int(new.stopped) - int(old.stopped)
     count(w, new.entries_node)
+    if new.event != NONE:
+        raise_event(w, new.event)
     _send(w, was, -1.0)
     _send(w, s, 1.0)
     part = part_at(w, unit.part)
@@ -106,29 +134,43 @@ def set_state(w: StateBlock, unit: Unit, s: int) -> None:
 
 
 @rule
-def start_transitions(w: StateBlock, unit: Unit) -> None:
-    state = state_at(w, unit.state)
-    for e in range(state.edges, state.edges_end):
-        request(w, list_at(w, unit.transitions + edge_at(w, e).slot).value)
+def mark(w: StateBlock, c: int) -> None:
+    """Have the guard of an immediate or a guarded transition read before the event ends."""
+    clock = clock_at(w, c)
+    if clock.marked:
+        return
+    clock.marked = 1
+    if edge_at(w, clock.edge).kind == IMMEDIATE:
+        armed_at(w, w.n_armed).value = c
+        w.n_armed += 1
+    else:
+        reviewed_at(w, w.n_reviewed).value = c
+        w.n_reviewed += 1
+
+
+@rule
+def start_edges(w: StateBlock, unit: Unit, first: int, end: int) -> None:
+    for e in range(first, end):
+        edge = edge_at(w, e)
+        c = list_at(w, unit.transitions + edge.slot).value
+        if edge.kind == TIMED:
+            request(w, c)
+        elif edge.kind <= IMMEDIATE:
+            mark(w, c)
+
+
+@rule
+def end_edges(w: StateBlock, unit: Unit, first: int, end: int) -> None:
+    for e in range(first, end):
+        withdraw(w, list_at(w, unit.transitions + edge_at(w, e).slot).value)
 
 
 @rule
 def enter(w: StateBlock, unit: Unit, s: int, cause: int) -> None:
     """Move a multi-state unit: its old state's transitions end, and the new one's begin."""
-    old = state_at(w, unit.state)
-    for e in range(old.edges, old.edges_end):
-        withdraw(w, list_at(w, unit.transitions + edge_at(w, e).slot).value)
-    if old.up and not state_at(w, s).up:
+    old, new = state_at(w, unit.state), state_at(w, s)
+    end_edges(w, unit, old.edges, old.edges_end)
+    if old.up and not new.up:
         w.last_failed = cause
     set_state(w, unit, s)
-    start_transitions(w, unit)
-
-
-@rule
-def follow_transition(w: StateBlock, c: int) -> None:
-    clock = clock_at(w, c)
-    unit, edge = unit_at(w, clock.owner), edge_at(w, clock.edge)
-    pick = 0
-    if clock.target_stream != NONE:
-        pick = choose(w, clock.target_stream, edge.outcomes, edge.outcomes_end - edge.outcomes)
-    enter(w, unit, outcome_at(w, edge.outcomes + pick).state, unit.part)
+    start_edges(w, unit, new.edges, new.edges_end)

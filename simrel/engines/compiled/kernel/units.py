@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from simrel.engines.compiled.jit import StateBlock, Unit, clock_at, hot, part_at, rule, shelf_at, unit_at
+from simrel.engines.compiled.jit import StateBlock, Unit, clock_at, hot, part_at, rule, unit_at
 from simrel.engines.compiled.kernel.clocks import (
     cancel,
     run_down,
@@ -12,8 +12,8 @@ from simrel.engines.compiled.kernel.clocks import (
     start_scaled,
 )
 from simrel.engines.compiled.kernel.jobs import request, request_alone, withdraw
-from simrel.engines.compiled.kernel.signals import level
-from simrel.engines.compiled.kernel.states import enter, move, set_state
+from simrel.engines.compiled.kernel.spares import demand, drop_demand
+from simrel.engines.compiled.kernel.states import enter, move, returns_directly, review_wear, set_state
 from simrel.engines.compiled.layout import FAILED, NONE, OFF, STANDBY, WORKING
 
 
@@ -49,7 +49,7 @@ def restart_age(w: StateBlock, unit: Unit) -> None:
 def renew(w: StateBlock, unit: Unit) -> None:
     """Make a unit that is not up as good as new."""
     unit.failures = 0
-    unit.age = unit.standby_age = 0.0
+    unit.age = unit.standby_age = unit.carried = 0.0
     restart_age(w, unit)
     start_lives(w, unit)
 
@@ -57,7 +57,11 @@ def renew(w: StateBlock, unit: Unit) -> None:
 @hot
 def come_up(w: StateBlock, unit: Unit) -> None:
     part = part_at(w, unit.part)
-    move(w, unit, part.first_state + (WORKING if part.group == NONE else STANDBY))
+    move(
+        w,
+        unit,
+        part.first_state + (WORKING if part.group == NONE or returns_directly(w, part.group) else STANDBY),
+    )
     if unit.overdue and clock_at(w, unit.preventive_due).place == OFF:
         start_given(w, unit.preventive_due, 0.0)
 
@@ -85,7 +89,7 @@ def call_repair(w: StateBlock, unit: Unit) -> None:
 
 
 @rule
-def _with_spare(w: StateBlock, unit: Unit) -> None:
+def with_spare(w: StateBlock, unit: Unit) -> None:
     if unit.delay == NONE:
         call_repair(w, unit)
     else:
@@ -93,42 +97,28 @@ def _with_spare(w: StateBlock, unit: Unit) -> None:
 
 
 @rule
-def reveal(w: StateBlock, u: int) -> None:
-    """A failure is known: get a spare, if the unit needs one."""
-    unit = unit_at(w, u)
-    unit.hidden = False
-    s = part_at(w, unit.part).shelf
-    if s == NONE:
-        _with_spare(w, unit)
-        return
-    shelf = shelf_at(w, s)
-    for c in range(shelf.orders, shelf.orders_end):
-        if clock_at(w, c).place == OFF:
-            start_own(w, c)
-            break
-    if shelf.stock:
-        shelf.stock -= 1
-        level(w, shelf.stock_node, -1.0)
-        _with_spare(w, unit)
-        return
-    unit.next_in_line = NONE
-    if shelf.head == NONE:
-        shelf.head = u
-    else:
-        unit_at(w, shelf.tail).next_in_line = u
-    shelf.tail = u
+def drop_preventive(w: StateBlock, unit: Unit) -> None:
+    if unit.preventive != NONE:
+        withdraw(w, unit.preventive)
+        drop_demand(w, unit)
 
 
 @rule
-def deliver_spare(w: StateBlock, s: int) -> None:
-    shelf = shelf_at(w, s)
-    if shelf.head == NONE:
-        shelf.stock += 1
-        level(w, shelf.stock_node, 1.0)
-    else:
-        unit = unit_at(w, shelf.head)
-        shelf.head = unit.next_in_line
-        _with_spare(w, unit)
+def reveal(w: StateBlock, u: int) -> None:
+    """A failure is known: preventive work is dropped, and the unit gets a spare if it needs one."""
+    unit = unit_at(w, u)
+    unit.hidden = False
+    review_wear(w, unit)
+    drop_preventive(w, unit)
+    s = part_at(w, unit.part).shelf
+    if s == NONE or demand(w, s, u):
+        with_spare(w, unit)
+
+
+@rule
+def running_time(w: StateBlock, unit: Unit) -> float:
+    """Since it was new, for a unit whose life runs or has just ended."""
+    return float(unit.carried + run_down(w, clock_at(w, unit.life)))
 
 
 @rule
@@ -148,13 +138,13 @@ def stop_lives(w: StateBlock, unit: Unit) -> None:
 @rule
 def _wind_up(w: StateBlock, unit: Unit) -> None:
     """End what a unit had running when it failed."""
-    if part_at(w, unit.part).kijima:
-        unit.age = _virtual_age(w, unit, unit.life, unit.age)
-        if unit.standby_life != NONE:
-            unit.standby_age = _virtual_age(w, unit, unit.standby_life, unit.standby_age)
+    part = part_at(w, unit.part)
+    unit.worked = running_time(w, unit)
+    unit.carried = unit.worked if part.imperfect else 0.0
+    unit.age = _virtual_age(w, unit, unit.life, unit.age) if part.kijima else 0.0
+    if part.kijima and unit.standby_life != NONE:
+        unit.standby_age = _virtual_age(w, unit, unit.standby_life, unit.standby_age)
     stop_lives(w, unit)
-    if unit.preventive != NONE:
-        withdraw(w, unit.preventive)
 
 
 @hot
@@ -169,7 +159,7 @@ def fail_plain(w: StateBlock, u: int, cause: int) -> None:
     w.last_failed = cause
     move(w, unit, part.first_state + FAILED)
     if not part.elaborate:
-        if w.fired == unit.life and not w.n_woken_groups and unit.repair != NONE:
+        if w.fired == unit.life and not w.n_woken_groups and not w.has_rules and unit.repair != NONE:
             request_alone(w, unit.repair)
         else:
             call_repair(w, unit)

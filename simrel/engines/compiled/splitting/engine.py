@@ -53,7 +53,6 @@ class Workspace(threading.local):
             "keys": np.zeros(entries, np.int64),
             "entries": np.empty((entries, entry), np.uint8),
             "assessments": np.empty((records.DEEPEST, entry), np.uint8),
-            "script": np.zeros(2 * (fields["script_length"] + image.lengths["units"]), np.uint8),
         }
         self.task = np.zeros(1, records.SPLIT)
         given = fields | {name: address(array) for name, array in (tables.arrays | self.arrays).items()}

@@ -16,6 +16,7 @@ from simrel.engines.compiled.image import Image
 from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.records import Row
 from simrel.engines.plan import Plan
+from simrel.model.system import TransitionSpec
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -75,31 +76,33 @@ class SplittingTables:
             for law in laws
         ]
         trials, idlers = self._trials(), idle_vacationers(system)
-        refusals = any(_is_rare(group.switch_success, 1 - group.switch_success) for group in system.groups)
+        anywhere = any(_is_rare(group.switch_success, 1 - group.switch_success) for group in system.groups)
+        edges = [edge for part in system.actors for edge in part.kind.edges if not edge.work.times]
+        anywhere |= any(map(_may_be_rare, edges))  # any event may lead to these
         self.rows["tracks"] = [
-            {"move": NONE, "chancy": refusals, "idles": owner in idlers} | trials.get((owner, purpose), {})
+            {"move": NONE, "chancy": anywhere, "idles": owner in idlers} | trials.get((owner, purpose), {})
             for owner, _, purpose in self.image.labels
         ]
-        # After a transition's or a shock's own choices, each fails a unit or puts one in service.
-        grouped = {name for group in system.groups for name in group.parts}
-        choosers = sum(part.count for part in system.parts if part.name in grouped)
-        self.fields: Row = {"script_length": 1 + 2 * choosers, "lanes": 1, "entry_size": 1}
-        self.fields |= {"n_branches": 0, "n_counts": 0}
+        self.fields: Row = {"lanes": 1, "entry_size": 1, "n_branches": 0, "n_counts": 0}
         self.weight = 1 + len(self.image.labels) / 32
 
     def _trials(self) -> dict[tuple[str, str], Row]:
         """How the outcomes are tried, for the clocks whose firing may draw a rare one."""
         counts = {part.name: part.count for part in self.system.parts}
         found: dict[tuple[str, str], Row] = {}
-        for part in self.system.parts:
+        for part in self.system.actors:
             for n, edge in enumerate(part.kind.edges, 1):
-                if _is_rare(*edge.chances) or len(edge.targets) > 255:
-                    found[part.name, f"transition {n}"] = {"chancy": len(edge.targets) <= 255}
+                if _may_be_rare(edge):
+                    found[part.name, f"transition {n}"] = {"chancy": True}
         for shock in (shock for shock in self.system.shocks if 0 < shock.probability < 1):
             units = sum(counts[name] for name in set(shock.hits))
             lean = max(shock.probability, min(0.5, TRIED_HITS / units))
             found[shock.name, "after"] = {"chancy": True, "leaning": units, "lean": lean}
         return found
+
+
+def _may_be_rare(edge: TransitionSpec) -> bool:
+    return _is_rare(*edge.chances) or bool(edge.odds) or any(draw.law is None for draw in edge.draws)
 
 
 def _is_rare(*chances: float) -> bool:

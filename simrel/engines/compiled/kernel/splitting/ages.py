@@ -11,7 +11,6 @@ from simrel.engines.compiled.jit import (
     clock_at,
     hot,
     law_at,
-    part_at,
     rule,
     stream_at,
     unit_at,
@@ -19,7 +18,7 @@ from simrel.engines.compiled.jit import (
 from simrel.engines.compiled.kernel.clocks import run_down, set_speed
 from simrel.engines.compiled.kernel.draws import draw, draw_aged, lookup
 from simrel.engines.compiled.kernel.splitting.access import Split, track_at, use_at
-from simrel.engines.compiled.layout import DUE, HELD, LIFE, NONE, OFF, REAL, REPAIR, STANDBY_LIFE, UPTIME
+from simrel.engines.compiled.layout import DUE, HELD, LIFE, NONE, OFF, REAL, STANDBY_LIFE, UPTIME
 
 
 @hot
@@ -32,20 +31,6 @@ def runs(w: StateBlock, clock: Clock) -> bool:
     """Whether it is running down a drawn time, at a finite speed."""
     moving = clock.place == REAL or (clock.place == UPTIME and w.up != 0)
     return bool(moving and clock.source != NONE and clock.speed < math.inf and clock.drawn > 0.0)
-
-
-@hot
-def factor_of(w: StateBlock, clock: Clock) -> float:
-    """By which a geometric process has scaled the time."""
-    if clock.action not in (LIFE, STANDBY_LIFE, REPAIR):
-        return 1.0
-    unit = unit_at(w, clock.owner)
-    part = part_at(w, unit.part)
-    if not part.imperfect:
-        return 1.0
-    if clock.action == REPAIR:
-        return float(part.repair_factor ** float(unit.failures - 1))
-    return float(part.life_factor ** float(unit.failures))
 
 
 @hot
@@ -87,7 +72,7 @@ def redraw(w: StateBlock, g: Split) -> None:
         clock = clock_at(w, c)
         if clock.place in (OFF, DUE) or clock.source == NONE or clock.speed == math.inf:
             continue
-        n, used, factor = law_of(w, clock), run_down(w, clock), factor_of(w, clock)
+        n, used, factor = law_of(w, clock), run_down(w, clock), clock.factor
         if not 0.0 < factor < math.inf:
             continue
         if law_at(w, n).memoryless:

@@ -30,7 +30,7 @@ MOVE = record(
 USE = record(f8="typical rate", i4="curves bands", u1="smooth heavy final")
 
 # `move` is what the clock does, or NONE. If it is `chancy`, its event may draw a rare outcome. In a trial of
-# that event, each of the first `leaning` choices is a yes with the chance `lean`, and the others are even.
+# that event, each of the first `leaning` choices is a yes with the chance `lean`, and the next few are even.
 # A life that has a `youth` takes over from cold standby as new. Until that age its move is the next one.
 # A vacation that `idles` stands still while no job waits.
 TRACK = record(f8="lean youth", i4="move leaning", u1="chancy idles")
@@ -75,7 +75,7 @@ SPLIT = record(
     "keys entries entry_size key_mask "  # the importances of the states that have been met
     "assessments "  # the entry of each history on the stack
     "chain_keys chain_levels n_keys n_bins chain_width lowered "  # see StateLevels
-    "stride depth script script_length reference "
+    "stride depth reference "
     "start first count done marks n_marks stretches values endings "
     "max_events most_in_all quota spent events own_events copies hits strays",
     u1="by_structure idles running in_cycles brief",  # histories end at a regeneration; at a system failure

@@ -19,7 +19,6 @@ from simrel.engines.compiled.jit import (
     bits_of,
     clock_at,
     copy_bytes,
-    edge_at,
     float_of,
     hot,
     law_at,
@@ -52,7 +51,6 @@ from simrel.engines.compiled.kernel.splitting.access import (
 )
 from simrel.engines.compiled.kernel.splitting.ages import (
     age_at,
-    factor_of,
     first_age,
     hazard_by,
     is_young,
@@ -80,7 +78,7 @@ from simrel.engines.compiled.kernel.splitting.records import (
     TRY,
     UNIFORM_MARKS,
 )
-from simrel.engines.compiled.layout import BAD_SPEED, COUNT, INTEGRAL, NONE, OFF, VALUE
+from simrel.engines.compiled.layout import COUNT, FAULT, INTEGRAL, NONE, OFF, VALUE
 
 # Over a smaller share of itself than this, a cumulative hazard is a straighter line than its table's inverse.
 STRAIGHT = 1e-5
@@ -177,7 +175,7 @@ def _foreseen(w: StateBlock, g: Split, frame: Frame, c: int, ago: float) -> int:
         return 0
     if move != NONE:
         level = max(level, _level(g, as_bytes(_assessment(g))[1 + move + int(is_young(w, g, c, ago))]))
-    return level if 0.0 < factor_of(w, clock) < math.inf else 0
+    return level if 0.0 < clock.factor < math.inf else 0
 
 
 @rule
@@ -186,7 +184,7 @@ def _arrive(w: StateBlock, g: Split, frame: Frame) -> None:
     _score_counts(w, g, frame)
     g.hits += int(not w.up and frame.floor > 0)
     frame.stage = PLAN
-    renewed = g.in_cycles and not w.displaced and w.moved and w.may_regenerate
+    renewed = g.in_cycles and not w.displaced and w.moved and w.may_regenerate and not w.unread
     if (renewed and regenerated(w)) or (g.brief and w.failed):
         for mark in range(frame.mark, g.n_marks):
             _score(w, g, frame, VALUE, mark, 1.0)
@@ -213,7 +211,7 @@ def _spawn(w: StateBlock, g: Split, frame: Frame) -> bool:
         level = _foreseen(w, g, frame, c, 0.0)
         if level > frame.level:
             clock, clones = clock_at(w, c), _power(level - frame.level) - 1.0
-            n, factor = law_of(w, clock), factor_of(w, clock)
+            n, factor = law_of(w, clock), clock.factor
             ageing = length * clock.speed / factor
             age = first = 0.0
             if law_at(w, n).memoryless:
@@ -248,30 +246,19 @@ def _try_outcome(w: StateBlock, g: Split, frame: Frame) -> int:
 
     They are weighted by the outcome's true chance, so that a rare one is met long before a history draws it.
     """
-    script, clock, track = as_bytes(g.script), clock_at(w, frame.clock), track_at(g, frame.clock)
-    for n in range(g.script_length + track.leaning):
-        script[2 * n] = int(next_uniform(g) >= (track.lean if n < track.leaning else 0.5))
-    if clock.target_stream != NONE:
-        edge = edge_at(w, clock.edge)
-        script[0] = int((edge.outcomes_end - edge.outcomes) * next_uniform(g))
+    track = track_at(g, frame.clock)
     frame.stage = FIRE
     g.copies -= 1
     copy = _push(w, g, frame.level, frame.level)
     trial = frame_at(g, g.depth)
     trial.stage = TRY
-    copy.script, copy.script_length = g.script, g.script_length + track.leaning
+    copy.tilts, copy.leaning, copy.lean = True, track.leaning, track.lean
     copy.choices, copy.chance = 0, 1.0
     handle(copy, frame.clock)
-    copy.script = 0
-    share = copy.chance
-    for n in range(copy.choices):
-        if n < track.leaning:
-            share /= 1.0 - track.lean if script[2 * n] else track.lean
-        else:
-            share *= script[2 * n + 1]
-    _settle(copy, g, trial, share)
+    copy.tilts = False
+    _settle(copy, g, trial, copy.chance)
     trial.stage = LEAVE
-    return DONE if copy.bad_clock == NONE else BAD_SPEED
+    return DONE if copy.bad_clock == NONE else FAULT
 
 
 @rule
@@ -321,7 +308,7 @@ def _step(w: StateBlock, g: Split, frame: Frame) -> int:
         g.spent += 1
         g.own_events += int(g.depth == 0)
         if w.bad_clock != NONE or w.burst > w.loop_limit:
-            return BAD_SPEED if w.bad_clock != NONE else LOOP
+            return FAULT if w.bad_clock != NONE else LOOP
         _settle(w, g, frame, 0.0 if track_at(g, frame.clock).chancy else 1.0)
     elif frame.stage == ARRIVE:
         _arrive(w, g, frame)
@@ -366,8 +353,12 @@ def run(task_address: int, block_address: int) -> int:
             if g.done == g.count:
                 return DONE
             _begin(main, g)
-        ending = _step(as_block(block_address + g.depth * g.stride), g, frame_at(g, g.depth))
-        if ending == BAD_SPEED:
+        ending = (
+            FAULT
+            if main.bad_clock != NONE
+            else _step(as_block(block_address + g.depth * g.stride), g, frame_at(g, g.depth))
+        )
+        if ending == FAULT:
             copy_bytes(address_of(main), block_address + g.depth * g.stride, main.size if g.depth else 0)
             return ending
         if g.depth >= 0 and g.spent > min(g.max_events, g.most_in_all - g.events) and ending == DONE:
