@@ -81,7 +81,7 @@ def examples(
 
         from simrel.files.scenario import bundled
 
-        texts = {key: path.read_text(encoding="utf-8") for key, path in sorted(bundled().items())}
+        texts = {key: path.read_text(encoding="utf-8") for key, path in bundled().items()}
         if name is None:
             width = max(map(len, texts), default=0)
             for key, text in texts.items():

@@ -146,9 +146,9 @@ def fault_error(fault: int, time: float, *names: str) -> InputError:
     name, mend = names[0], "mend the formula for that state, for instance with max(0, ...)"
     if fault == Fault.NO_REST:
         return InputError(
-            f"the rules never come to rest at time {time:g}, through {', '.join(dict.fromkeys(names))}; let "
-            "each "
-            "immediate transition turn its own `when` false, and no event lead back to itself at once"
+            f"the rules never come to rest at time {time:g}, through {', '.join(dict.fromkeys(names))}; "
+            "let each immediate transition turn its own `when` false, and no event lead back to itself at "
+            "once"
         )
     return InputError(
         {

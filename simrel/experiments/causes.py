@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from simrel.errors import InputError, Interrupted
+from simrel.model.expressions.arithmetic import leaves
+from simrel.model.expressions.terms import InState
 from simrel.model.resolve import Resolved, resolve
 from simrel.report.result import CONFIDENCE, Estimate, Outcome, Result, Study
 from simrel.report.rows import Row, estimate_of, few_points, point_of, study_row
@@ -68,7 +70,18 @@ def _is_valid(row: Row) -> bool:
 
 
 def _names(resolved: Resolved) -> list[str]:
-    return [part.name for part in resolved.system.parts] + [shock.name for shock in resolved.system.shocks]
+    """A component that is never down is a cause only if `up` reads it, or it acts on others."""
+    system = resolved.system
+    read = {leaf.part for leaf in leaves(system.up) if isinstance(leaf, InState)}
+    parts = [
+        p
+        for p in system.parts
+        if p.can_be_down or p.name in read or any(e.actions or e.name for e in p.kind.edges)
+    ]
+    return [
+        *dict.fromkeys(part.family or part.name for part in parts),
+        *(shock.name for shock in system.shocks),
+    ]
 
 
 def _key(name: str) -> str:

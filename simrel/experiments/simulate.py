@@ -38,15 +38,20 @@ def simulate(
     Args:
         model: A Model, a scenario file or a bundled scenario's name.
         measures: The measures, as expressions. By default the scenario's.
-        processes: Your own SimPy processes: functions of (env, plant) that yield. They select the SimPy
-        engine. replications: Stop after exactly this many runs of each kind. precision: Stop when every
-        half-width is within this share of its estimate. By default 0.01. budget: The most events to spend.
-        method: "auto", "plain" or "rare". confidence: The level of the intervals. By default 0.95. seed:
-        Fixes the result, whatever ``jobs`` and ``cluster`` are. By default one is drawn. engine: "compiled"
-        or "simpy". jobs: How many workers. By default all cores. cluster: A Dask scheduler's address, client
-        or cluster to run on. set: Other values for some parameters. exact: False skips the exact values.
-        save: A file to write, or several. The ending chooses the form. progress: Whether long work is shown
-        on standard error.
+        processes: Your own SimPy processes, as functions of (env, plant). They select the SimPy engine.
+        replications: Stop after exactly this many runs of each kind.
+        precision: Stop when every half-width is within this share of its estimate. By default 0.01.
+        budget: The most events to spend.
+        method: "auto", "plain" or "rare".
+        confidence: The level of the intervals. By default 0.95.
+        seed: Fixes the result, whatever ``jobs`` and ``cluster`` are. By default one is drawn.
+        engine: "compiled" or "simpy".
+        jobs: How many workers. By default all cores.
+        cluster: A Dask scheduler's address, client or cluster to run on.
+        set: Other values for some parameters.
+        exact: False skips the exact values.
+        save: A file to write, or several. The ending chooses the form.
+        progress: Whether long work is shown on standard error.
     """
     request = Request(measures, options)
     model = as_model(model).with_parameters(request.set)

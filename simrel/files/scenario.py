@@ -106,7 +106,7 @@ def bundled() -> dict[str, Path]:
     """The scenarios that come with simrel, by name."""
     package = Path(__file__).resolve().parents[1]
     folder = package / "scenarios" if (package / "scenarios").is_dir() else package.parent / "scenarios"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in [*sorted(folder.glob("*.toml")), *sorted(folder.glob("*/*.toml"))]}
 
 
 def load(scenario: str | os.PathLike[str], parameters: Mapping[str, Any] | None = None) -> Model:

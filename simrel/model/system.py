@@ -232,6 +232,11 @@ class ComponentSpec:
         return self.kind.up
 
     @property
+    def can_be_down(self) -> bool:
+        """One that cannot, such as a shift, is no equipment."""
+        return not self.up_states.issuperset(self.states)
+
+    @property
     def crews(self) -> list[str]:
         """Those that may work on it."""
         return list(dict.fromkeys(crew for work in self.kind.works.values() for crew in work.crews))

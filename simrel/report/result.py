@@ -255,6 +255,8 @@ class Trace(Outcome):
 
 def plain(value: Any) -> Any:
     """A parameter's value as a number, or else as its expression."""
+    if isinstance(value, tuple | list):
+        return f"[{', '.join(f'{own:.15g}' if isinstance(own, float) else str(plain(own)) for own in value)}]"
     value = value.item() if type(value).__module__ == "numpy" else value
     return value if value is None or isinstance(value, int | float | str) else str(value)
 

@@ -25,10 +25,13 @@ def _fixed(value, is_time=False):
     return f"fixed({value})" if is_time and not isinstance(value, str) else value
 
 
-def system_of(up, when_down="run", crews=None, standby=None, spares=None, shocks=None, **components):
+def system_of(
+    up, when_down="run", crews=None, standby=None, spares=None, shocks=None, rules=None, **components
+):
     """A system in which a plain number stands for a fixed time."""
     data = {"components": components, "system": {"up": up, "when_down": when_down}}
     data |= {"crews": crews or {}, "standby": standby or {}, "spares": spares or {}, "shocks": shocks or {}}
+    data["rules"] = rules or {}
     return resolve(from_data(_fixed(data))).system
 
 

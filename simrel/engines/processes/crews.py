@@ -195,7 +195,7 @@ class CrewState:
         self.repairmen = [Repairman(plant, self, plant.owner(spec.name, n)) for n in range(spec.size)]
         dispatcher.crews.append(self)
         if spec.present is not None:
-            plant.guard(spec.present, dispatcher.call)
+            plant.guard(spec.present, dispatcher.alert)
 
     def movable_jobs(self) -> list[Job]:
         """A job whose time has run out is not taken from its repairman."""
@@ -223,11 +223,16 @@ class Dispatcher:
         """Something has changed, so the dispatcher must act after this event."""
         self.plant.dispatchers_to_call.add(self.number)
 
+    def alert(self) -> None:
+        """A priority or a size has changed, so the dispatcher must act in the next round of steps."""
+        assert self.plant.rules
+        self.plant.rules.alerted.add(self.number)
+
     def queue_for(self, priority: float | Expr, crews: tuple[str, ...]) -> Queue:
         if (priority, crews) not in self.queues:
             self.queues[priority, crews] = Queue(priority if isinstance(priority, float | int) else 0.0)
             if not isinstance(priority, float | int):
-                self.plant.guard(priority, self.call)
+                self.plant.guard(priority, self.alert)
         return self.queues[priority, crews]
 
     def admit(self, job: Job) -> None:

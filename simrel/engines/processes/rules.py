@@ -25,6 +25,7 @@ class Rules:
         self.raised: deque[Entries] = deque()
         self.armed: set[Transition] = set()  # immediate transitions that may be enabled
         self.reviewed: set[Transition] = set()  # timed ones whose guards may have changed
+        self.alerted: set[int] = set()  # dispatchers
         self.listeners: dict[Entries, list[list[Transition]]] = defaultdict(list)  # by declaration
         self.starting = True
         self.readings = 1  # of the system
@@ -48,7 +49,7 @@ class Rules:
     @property
     def pending(self) -> bool:
         self.plant.readings.refresh()
-        return bool(self.raised or self.armed or self.reviewed or self.plant.dispatchers_to_call)
+        return bool(self.raised or self.armed or self.reviewed or self.alerted)
 
     def raise_event(self, event: Entries) -> None:
         if not self.starting:
@@ -80,6 +81,8 @@ class Rules:
                 transition.fire()
             else:
                 break
+        self.plant.dispatchers_to_call |= self.alerted
+        self.alerted.clear()
         wanted = [(own, own.enabled) for own in sorted(self.reviewed, key=lambda own: own.order)]
         self.reviewed.clear()
         for transition, enabled in wanted:

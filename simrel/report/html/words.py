@@ -7,8 +7,10 @@ from collections.abc import Iterator
 
 from simrel.model.distributions import Distribution
 from simrel.model.expressions.arithmetic import describe, short
+from simrel.model.expressions.laws import StateLaw
 from simrel.model.expressions.terms import ONE, Const, Expr, InState, Level, Op
 from simrel.model.system import (
+    Action,
     ComponentSpec,
     CrewSpec,
     Graph,
@@ -18,31 +20,40 @@ from simrel.model.system import (
     ShockSpec,
     SparesSpec,
     StandbySpec,
+    TransitionSpec,
     Work,
 )
+from simrel.report import digits
 
 MOST_ENTRIES = 200
 _WHEN_DOWN = {"run": "go on ageing", "standby": "age as standby units do", "pause": "do not age"}
 
 
 def summary(system: ResolvedSystem) -> str:
-    units = _some(sum(part.count for part in system.parts), "unit")
+    parts = [part for part in system.parts if part.can_be_down] or system.parts
+    units = _some(sum(part.count for part in parts), "unit")
     text = f"The system has {units}. It is up when {_condition(system, system.up)}."
-    rules = {part.when_down for part in system.parts}
+    text += " That is read once an instant, after all its events." * system.once_an_instant
+    rules = {part.when_down for part in parts}
     return f"{text} While it is down, good units {_WHEN_DOWN[rules.pop()]}." if len(rules) == 1 else text
 
 
 def entries(system: ResolvedSystem) -> list[tuple[str, str]]:
-    """A name and its description, for each component, standby group, crew, shelf and shock."""
-    mixed = len({part.when_down for part in system.parts}) > 1
+    """A name and its description, for each record of the system."""
+    mixed = len({part.when_down for part in system.parts if part.can_be_down}) > 1
     grouped = {name for group in system.groups for name in group.parts}
     found = [(p.name, _part(p, mixed, p.name in grouped)) for p in system.parts[:MOST_ENTRIES]]
     found += [(group.name, _group(group)) for group in system.groups[:MOST_ENTRIES]]
     found += [(crew.name, _crew(crew)) for crew in system.crews[:MOST_ENTRIES]]
     found += [(shelf.name, _shelf(shelf)) for shelf in system.shelves[:MOST_ENTRIES]]
     found += [(shock.name, _shock(shock)) for shock in system.shocks[:MOST_ENTRIES]]
+    found += [(rule.name, _rule(rule.kind.edges[0])) for rule in system.rules[:MOST_ENTRIES]]
+    found += [
+        (its.name, iter([f"A variable that starts at {short(its.start)}."]))
+        for its in system.variables[:MOST_ENTRIES]
+    ]
     described = [(name, " ".join(sentences)) for name, sentences in found]
-    total = sum(map(len, (system.parts, system.groups, system.crews, system.shelves, system.shocks)))
+    total = len(system.records) - len(system.events)
     if total > len(found):
         described.append(("…", f"And {total - len(found):,} more, which the scenario at the end lists."))
     return described
@@ -74,10 +85,12 @@ def _condition(system: ResolvedSystem, expr: Expr, level: int = 0) -> str:
 
 
 def _time(law: Distribution) -> str:
+    if isinstance(law, StateLaw):
+        return str(law)
     if law.constant is not None:
         return short(law.constant)
     text = str(law) if len(str(law)) < 120 else str(law)[:117] + "…"
-    return text if "mean=" in text or law.never else f"{text}, of mean {law.mean():.4g}"
+    return text if "mean=" in text or law.never else f"{text}, of mean {digits.rough(law.mean(), 4)}"
 
 
 def _work(work: Work) -> str:
@@ -87,7 +100,14 @@ def _work(work: Work) -> str:
 
 
 def _part(part: ComponentSpec, own_rule: bool, stands_by: bool) -> Iterator[str]:
-    yield f"{_some(part.count, 'unit', 'identical units').capitalize()}."
+    if part.can_be_down:
+        yield f"{_some(part.count, 'unit', 'identical units').capitalize()}."
+    else:
+        yield (
+            "A mode of operation, which is never down."
+            if part.count == 1
+            else f"{part.count:,} alike, never down."
+        )
     if isinstance(part.kind, Graph):
         yield from _graph(part.kind)
     else:
@@ -100,7 +120,7 @@ def _part(part: ComponentSpec, own_rule: bool, stands_by: bool) -> Iterator[str]
         yield f"In service it ages at the speed {describe(part.speed, 200)}."
     if math.isfinite(part.priority):
         yield f"Its priority is {short(part.priority)}."
-    if own_rule:
+    if own_rule and part.can_be_down:
         yield f"While the system is down, its good units {_WHEN_DOWN[part.when_down]}."
     if part.start_down:
         yield f"It starts with {_some(part.start_down, 'unit')} failed."
@@ -108,23 +128,72 @@ def _part(part: ComponentSpec, own_rule: bool, stands_by: bool) -> Iterator[str]
 
 def _graph(graph: Graph) -> Iterator[str]:
     up = ", ".join(state for state in graph.states if state in graph.up)
-    yield f"It starts in the state {graph.start}, and is up in: {up}."
+    yield f"It starts in the state {graph.start}" + (
+        f", and is up in: {up}." if set(graph.states) - graph.up else "."
+    )
     for edge in graph.edges[:30]:
-        chances = zip(edge.targets, edge.chances, strict=True)
-        targets = " or ".join(name if p == 1 else f"{name} (chance {p:.6g})" for name, p in chances)
-        yield f"From {edge.source} it goes to {targets} after {_work(edge.work)}."
+        chances = [describe(odds, 80) for odds in edge.odds] or [f"{p:.6g}" for p in edge.chances]
+        targets = " or ".join(
+            name if p == "1" else f"{name} (chance {p})"
+            for name, p in zip(edge.targets, chances, strict=True)
+        )
+        source = edge.source or "any state"
+        move = f"From {source} it goes to {targets}" if any(edge.targets) else f"In {source} it acts"
+        yield f"{move} {_trigger(edge)}."
+        yield from _effects(edge)
+        if edge.name:
+            yield f"That is the event {edge.name}."
     if len(graph.edges) > 30:
         yield f"It has {len(graph.edges) - 30:,} more transitions."
 
 
+def _trigger(edge: TransitionSpec) -> str:
+    if edge.calendar:
+        text = f"each {short(edge.calendar[1])} from time {short(edge.calendar[0])}"
+    elif edge.on:
+        events = [f"{on.part} enters {on.state}" if on.state else f"{on.part} happens" for on in edge.on[:5]]
+        text = f"when {' or '.join(events)}{' or …' * (len(edge.on) > 5)}"
+        text += f", {_some(edge.pick, 'unit')} at most" if edge.pick else ""
+    else:
+        text = "at once" if edge.immediate else f"after {_work(edge.work)}"
+    if edge.when != ONE:
+        text += f", {'while' if edge.work.times else 'if'} “{describe(edge.when, 200)}” holds"
+    return text if edge.priority is None else f"{text}, with the priority {describe(edge.priority, 200)}"
+
+
+def _effects(edge: TransitionSpec) -> Iterator[str]:
+    if edge.actions:
+        yield f"It then {', and '.join(map(_action, edge.actions))}."
+
+
+def _action(action: Action) -> str:
+    targets = ", ".join(action.targets[:10]) + ", …" * (len(action.targets) > 10)
+    if action.value is None:
+        return f"{action.kind}s {targets}"
+    value = describe(action.value, 200)
+    return f"sets {targets} to {value}" if action.kind == "set" else f"fails {value} of {targets}"
+
+
+def _rule(edge: TransitionSpec) -> Iterator[str]:
+    yield f"A rule that fires {_trigger(edge)}."
+    yield from _effects(edge)
+
+
 def _plain(unit: Plain) -> Iterator[str]:
+    if unit.failed_chance is not None:
+        yield f"It is failed from the start, and for good, with chance {short(unit.failed_chance)}."
+        return
     yield f"Its life is {_time(unit.life)}."
+    if unit.start_age:
+        yield f"It starts at the age {short(unit.start_age)}."
     if unit.standby_life:
         yield f"Its life in standby is {_time(unit.standby_life)}."
     if tests := unit.tests:
         stop = f", which stops it for {_time(tests.duration)}" if tests.duration else ""
         when = f"each {short(tests.every)} from time {short(tests.first)}"
         yield f"A failure is hidden until a test, {when}{stop}."
+        if tests.detection < 1:
+            yield f"A test finds it with chance {short(tests.detection)}."
     if unit.spare:
         yield f"A repair needs a spare from {unit.spare}."
     if unit.delay:
@@ -136,7 +205,10 @@ def _plain(unit: Plain) -> Iterator[str]:
         yield f"At failure number {unit.replace_at} it is replaced, which takes {_work(unit.replacement)}."
     if plan := unit.preventive:
         when = f"at age {short(plan.age)}" if plan.age is not None else f"each {short(plan.every or 0)}"
+        when += f" from time {short(plan.first)}" if plan.first not in (None, plan.every) else ""
         yield f"It is renewed {when}, which takes {_work(plan.work)}."
+        if plan.spare:
+            yield f"That needs a spare from {plan.spare}."
 
 
 def _imperfect(rule: ImperfectRepair) -> str:
@@ -153,6 +225,8 @@ def _group(group: StandbySpec) -> Iterator[str]:
     yield f"It keeps {_some(group.active, 'unit')} in service."
     if group.switch_back:
         yield "A repaired unit takes over from one that is listed later."
+    if group.direct_return:
+        yield "A repaired unit takes a vacant place at once, with no changeover."
     if group.switch:
         yield f"No changeover begins while {group.switch} is down."
     if group.switch_time:
@@ -163,6 +237,8 @@ def _group(group: StandbySpec) -> Iterator[str]:
 
 def _crew(crew: CrewSpec) -> Iterator[str]:
     yield f"A crew of {_some(crew.size, 'repairman', 'repairmen')}."
+    if crew.present is not None:
+        yield f"The number who work is {describe(crew.present, 200)}."
     if (crew.start_at, crew.stop_below) != (1, 1):
         yield f"It goes on duty at {_some(crew.start_at, 'job')}, and off duty below {crew.stop_below}."
     if crew.start_on_duty:
@@ -181,9 +257,14 @@ def _crew(crew: CrewSpec) -> Iterator[str]:
 
 def _shelf(shelf: SparesSpec) -> Iterator[str]:
     yield f"A stock of {_some(shelf.stock, 'spare')}."
-    yield (
-        f"Each demand orders one, due after {_time(shelf.lead_time)}." if shelf.lead_time else "No more come."
-    )
+    if not shelf.lead_time:
+        yield "No more come."
+    elif shelf.reorder:
+        at, quantity = shelf.reorder
+        yield f"At {at} or fewer, those on order included, {quantity} are ordered."
+        yield f"They are due after {_time(shelf.lead_time)}."
+    else:
+        yield f"Each demand orders one, due after {_time(shelf.lead_time)}."
 
 
 def _shock(shock: ShockSpec) -> Iterator[str]:

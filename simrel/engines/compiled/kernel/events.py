@@ -286,6 +286,8 @@ def begin(w: StateBlock) -> None:
             start_own(w, c)
     w.starting = False
     handle(w, START)
+    if w.once_an_instant:
+        count_rises(w)
     clear_tallies(w, 0.0)
     w.failures = w.outages = 0
     for n in range(w.variables, w.variables_end):
