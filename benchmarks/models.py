@@ -21,6 +21,23 @@ def groups(count: int = 1, when_down: str = "run") -> simrel.Model:
     )
 
 
+def guarded(count: int) -> simrel.Model:
+    """The same groups, each with a shop that is set up when work comes, and closes when there is none."""
+    components: dict[str, Any] = {}
+    for n in range(count):
+        moves = [
+            {"from": "closed", "to": "open", "when": f"down(unit{n}) >= 1", "after": "fixed(2)"},
+            {"from": "open", "to": "closed", "when": f"down(unit{n}) == 0"},
+        ]
+        components[f"unit{n}"] = {"count": 3, "life": LIFE, "repair": REPAIR, "crew": f"crew{n}"}
+        components[f"shop{n}"] = {"start": "closed", "up": ["closed", "open"], "transitions": moves}
+    return simrel.Model(
+        components=components,
+        crews={f"crew{n}": {"size": f"shop{n}.open"} for n in range(count)},
+        system={"up": " and ".join(f"unit{n} >= 2" for n in range(count))},
+    )
+
+
 def queue(units: int) -> simrel.Model:
     """So many units for one repairman that about half of them wait."""
     life = f"weibull(shape=2, mean={11.4 * units})"

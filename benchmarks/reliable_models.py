@@ -103,13 +103,48 @@ class Builder:
             components[own]["dormancy"] = self.random.choice([0, 0, 0.1, 1])
         return f"{name} >= {needed}"
 
+    def policy(self):
+        """Adds one policy that takes guards, events or actions."""
+        scenario, components = self.scenario, self.scenario["components"]
+        name = self.random.choice(list(components))
+        crews = [crew for crew in scenario["crews"].values() if crew.keys() <= {"size", "preempt"}]
+        kind = self.random.choice(["set-up", "rest", "overhaul", "cascade", "rebuild"][0 if crews else 2 :])
+        if kind in ("set-up", "rest"):
+            crew, busy = crews[0], " + ".join(f"down({own})" for own in components)
+            back = {"from": "off", "to": "on", "after": self.job()}
+            if kind == "set-up":
+                moves = [back | {"when": f"{busy} >= 1"}, {"from": "on", "to": "off", "when": f"{busy} == 0"}]
+            else:
+                moves = [back, {"from": "on", "to": {"off": 0.3, "on": 0.7}, "on": f"{name}.failed"}]
+            components["shop"] = {"start": "on", "up": ["on", "off"], "transitions": moves}
+            crew["size"] = f"{crew['size']} * shop.on"
+        elif kind == "overhaul":
+            scenario["variables"] = {"faults": 0}
+            scenario["rules"] = {
+                "note": {"on": f"{name}.failed", "do": ["faults = min(faults + 1, 2)"]},
+                "overhaul": {
+                    "when": "faults == 2",
+                    "after": self.job(),
+                    "do": [f"renew({name})", "faults = 0"],
+                },
+            }
+        elif kind == "cascade":
+            action = f"fail({self.random.choice(list(components))}, chance({self.between(1e-4, 0.1):.3g}))"
+            scenario["rules"] = {"spread": {"on": f"{name}.failed", "do": [action]}}
+        else:
+            renewals = [f"renew({own})" for own in components]
+            scenario["rules"] = {"rebuild": {"when": "not system", "after": self.job(), "do": renewals}}
+
     def build(self):
         blocks = [self.block(name) for name in "abc"[: self.random.choice([1, 1, 2, 2, 3])]]
         system = {"up": " and ".join(blocks), "when_down": self.random.choice(["run", "run", "pause"])}
         measures = ["unavailability"] * 4 + ["failure_frequency", "mttff", "mttff"]
         measures += [f"unavailability({self.life:.3g})", f"1 - reliability({self.life:.3g})"]
         measures += [f"probability(stock({shelf}) == 0)" for shelf in self.scenario["spares"]]
-        return self.scenario | {"system": system}, self.random.choice(measures)
+        measure = self.random.choice(measures)
+        if self.maybe(0.4):
+            self.policy()
+        return self.scenario | {"system": system}, measure
 
 
 def scenario(seed):

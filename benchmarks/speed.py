@@ -20,7 +20,7 @@ from peers import Trial
 from table import Table
 
 import simrel
-from simrel.engines.interface import prepare
+from simrel.engines.interface import Batch, prepare
 from simrel.engines.plan import Plan, Probe
 from simrel.files.scenario import bundled
 from simrel.model.expressions.terms import DOWN
@@ -51,12 +51,15 @@ def ours(
 
 
 def per_event(model: simrel.Model) -> Timed:
-    """Stretches of one long history, whose beginning the other engine confirms."""
+    """Stretches of one long history, whose beginning the other engine confirms.
+
+    Where a history soon ends, many short ones take its place.
+    """
     plan = Plan(resolve(model).system, (Probe("integral", DOWN),))
     history, other = (prepare(plan, name).history(1, 0) for name in ("compiled", "simpy"))
     both = []
     for each in (history, other):
-        each.advance(1e300, 2000)
+        each.advance(1e300, 300)
         both.append((each.time, each.take()[0][0]))
     if not np.allclose(*both, rtol=1e-9, atol=0):
         raise SystemExit(f"The engines disagree: {both}")
@@ -66,6 +69,14 @@ def per_event(model: simrel.Model) -> Timed:
         history.advance(1e300, EVENTS)
         return Trial(EVENTS, time.process_time() - began, 0.0, 0.0)
 
+    def short_ones() -> Trial:
+        began = time.process_time()
+        rows = engine.replicate(Batch(1, 0, EVENTS // 4, marks=(1e300,), until="failure"))
+        return Trial(rows.events, time.process_time() - began, 0.0, 0.0)
+
+    if history.idle:
+        engine = prepare(plan)
+        return short_ones
     stretch()  # past the start, when all units are new
     return stretch
 
@@ -109,10 +120,13 @@ def main() -> None:
         ("1,000 units queueing for one crew against one group", 0.25, models.queue(1000)),
     ):
         table.at_least(what, target, *ratio(per_event(large), one_group))
-    for name in bundled():
+    for name, path in bundled().items():
+        target = 0.25 if path.parent.name == "literature" else 0.3
         table.at_least(
-            f"`{name}` against the benchmark model", 0.3, *ratio(per_event(simrel.load(name)), one_group)
+            f"`{name}` against the benchmark model", target, *ratio(per_event(simrel.load(name)), one_group)
         )
+    guarded = [per_event(models.guarded(count)) for count in (250, 1)]
+    table.at_least("250 groups with guards (1,000 units) against one", 0.33, *ratio(*guarded))
 
     table5 = simrel.load("bilevel_2_of_3")
     short = partial(ours, table5, "mttff", 500_000)

@@ -59,14 +59,14 @@ def test_a_trace_that_is_too_long_ends_early_and_says_so(monkeypatch):
 
 
 def test_an_interrupted_trace_keeps_its_rows(monkeypatch, tmp_path):
-    tell = module._Story.tell
+    tell = module._Narrator.tell
 
     def interrupted(story, moment):
         if moment.time > 4:
             raise KeyboardInterrupt
         tell(story, moment)
 
-    monkeypatch.setattr(module._Story, "tell", interrupted)
+    monkeypatch.setattr(module._Narrator, "tell", interrupted)
     with pytest.raises(Interrupted) as caught:
         simrel.trace(STATION, until=12, save=tmp_path / "a.json")
     assert simrel.load_result(tmp_path / "a.json") == caught.value.result

@@ -12,7 +12,7 @@ from simrel.model.resolve import resolve
 GALLERY = {name: path for name, path in bundled().items() if path.parent.name == "literature"}
 # Their variables take a continuum of values, or several of their times are not exponential.
 NO_EXACT_VALUE = {
-    *("copula_lives", "correlated_life_and_repair", "cumulative_shock", "d_policy", "discrete_time"),
+    *("cumulative_shock", "d_policy", "discrete_time"),
     *("discrete_time_parallel", "gamma_degradation", "opportunistic_replacement", "random_order"),
 }
 

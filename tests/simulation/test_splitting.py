@@ -55,7 +55,7 @@ def worst_score(plain, split):
 def test_splitting_changes_no_expected_value():
     """Under 2,000 tallies, each held to 5 standard errors: a false alarm in about 1,000 choices of seeds."""
     compared = 0
-    for seed in range(24):
+    for seed in range(36):
         if rows := paired(seed, 2000):
             score, tallies = worst_score(*rows)
             assert score < 5, f"model {seed}"

@@ -12,6 +12,7 @@ from simrel.errors import InputError
 from simrel.model import distributions
 from simrel.model.distributions import Distribution
 from simrel.model.distributions.combinations import added, scaled
+from simrel.model.expressions.algebra import Curve
 from simrel.model.expressions.arithmetic import describe, short
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.syntax import Call, Node
@@ -63,6 +64,8 @@ def combined(scope: Scope, signs: Sequence[str], args: list[Any]) -> Distributio
         raise InputError(
             f"`{clip(law)}` is a distribution, which can only be added to or multiplied by a number"
         )
+    if any(isinstance(arg, Curve) for arg in args):
+        raise InputError(f"`{clip(law)}` is a distribution, which cannot be multiplied by a range")
     factor = scope.algebra.series(signs, *(ONE if arg is law else scope.not_a_law(arg) for arg in args))  # type: ignore[arg-type]
     if not isinstance(factor, Const):
         return reading_state(scope, law, f"({describe(factor)}) * {law}", factor=factor)

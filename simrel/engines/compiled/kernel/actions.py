@@ -50,19 +50,16 @@ def evaluate(w: StateBlock, p: int, c: int) -> float:
     for at in range(program.steps, program.steps_end):
         step = step_at(w, at)
         kind = step.kind
-        top += (
-            1
-            if kind < DRAW_CHANCE
-            else -2
-            if kind == CHOOSE
-            else 0
-            if kind == DRAW_CHANCE or kind >= EXP
-            else -1
-        )
-        own, after = value_at(w, top), value_at(w, top + 1)
         if kind == READ_NODE:
-            own.value = node_at(w, step.which).value
-        elif kind >= 0:
+            top += 1
+            value_at(w, top).value = node_at(w, step.which).value
+            continue
+        if kind >= 0:
+            top -= 0 if kind >= EXP else 1
+        else:
+            top += 1 if kind < DRAW_CHANCE else -2 if kind == CHOOSE else 0
+        own, after = value_at(w, top), value_at(w, top + 1)
+        if kind >= 0:
             own.value = operate(kind, own.value, after.value)
         elif kind == CHOOSE:
             own.value = after.value if own.value != 0.0 else value_at(w, top + 2).value

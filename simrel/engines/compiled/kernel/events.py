@@ -179,8 +179,11 @@ def _conclude(w: StateBlock, cause: int, first: bool) -> None:
         if before == w.up:
             break
         level(w, w.system_node, w.up - before)
+        if not (w.n_alerts or w.held_back or w.once_an_instant):
+            break
         count_step(w, max(w.culprit, 0))
-    _pace(w)
+    if w.n_changed or w.n_stale:
+        _pace(w)
     if w.once_an_instant:
         count_rises(w)
 

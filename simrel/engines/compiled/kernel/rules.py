@@ -100,7 +100,7 @@ def fire(w: StateBlock, c: int) -> None:
         start_edges(w, unit, clock.edge, clock.edge + 1)
 
 
-@rule
+@hot
 def _tell_listeners(w: StateBlock) -> None:
     """Of the event that has waited longest."""
     event = event_at(w, raised_at(w, w.first_raised).value)
@@ -118,7 +118,7 @@ def _tell_listeners(w: StateBlock) -> None:
             fire(w, c)
 
 
-@rule
+@hot
 def _take_alerts(w: StateBlock) -> None:
     for at in range(w.n_alerts):
         node = node_at(w, alert_at(w, at).value)
@@ -140,7 +140,7 @@ def rearm(w: StateBlock) -> None:
         mark(w, list_at(w, at).value)
 
 
-@rule
+@hot
 def _next_immediate(w: StateBlock) -> int:
     """The enabled one that goes first, or NONE. The others that are not enabled are disarmed."""
     best, best_priority, kept = NONE, math.inf, 0
@@ -167,7 +167,7 @@ def _next_immediate(w: StateBlock) -> int:
     return best
 
 
-@rule
+@hot
 def _fire_immediate(w: StateBlock, c: int) -> None:
     clock = clock_at(w, c)
     edge, unit = edge_at(w, clock.edge), unit_at(w, clock.owner)
@@ -177,7 +177,7 @@ def _fire_immediate(w: StateBlock, c: int) -> None:
     fire(w, c)
 
 
-@rule
+@hot
 def _review(w: StateBlock) -> None:
     """All guards are read first. Then clocks and jobs begin or end, in the order of declaration."""
     for at in range(w.n_reviewed):
@@ -201,7 +201,7 @@ def _review(w: StateBlock) -> None:
     w.n_reviewed = 0
 
 
-@rule
+@hot
 def follow_rules(w: StateBlock) -> None:
     """Steps a, b and c of docs/rules.md."""
     while w.bad_clock == NONE:

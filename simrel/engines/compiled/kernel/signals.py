@@ -69,7 +69,7 @@ def operate(kind: int, a: float, b: float) -> float:
     if kind == MOD:
         return float(a - b * np.floor(a / b))
     if kind == POWER:
-        return math.pow(a, b)
+        return a * a if b == 2.0 else math.pow(a, b)
     if kind == MIN:
         return a if a < b or math.isnan(a) else b
     if kind == MAX:

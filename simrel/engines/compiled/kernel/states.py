@@ -72,7 +72,7 @@ def returns_directly(w: StateBlock, g: int) -> bool:
     return bool(group.direct != 0 and group.serving + group.incoming < group.active)
 
 
-@rule
+@hot
 def raise_event(w: StateBlock, e: int) -> None:
     if w.starting:
         return
@@ -133,7 +133,7 @@ def set_state(w: StateBlock, unit: Unit, s: int) -> None:
     move(w, unit, s)
 
 
-@rule
+@hot
 def mark(w: StateBlock, c: int) -> None:
     """Have the guard of an immediate or a guarded transition read before the event ends."""
     clock = clock_at(w, c)
