@@ -22,6 +22,7 @@ results: $(VENV)/.has-run  ## the pages in results/
 
 calibrate: $(VENV)/.has-run  ## the coverage of the intervals
 	$(BIN)/python benchmarks/calibrate.py
+	$(BIN)/python benchmarks/fitting.py
 
 bench: $(VENV)/.has-bench  ## speed and memory, on an otherwise idle machine
 	$(BIN)/python benchmarks/speed.py

@@ -9,6 +9,8 @@ from simrel.version import __version__ as __version__
 _HOMES = {
     "simrel.experiments.check": ["check"],
     "simrel.experiments.exact": ["exact"],
+    "simrel.experiments.fit": ["fit"],
+    "simrel.experiments.uncertainty": ["uncertainty"],
     "simrel.experiments.trace": ["trace"],
     "simrel.model.distributions": [
         "Distribution",
@@ -29,7 +31,7 @@ _HOMES = {
         "weibull",
     ],
     "simrel.report.records": ["load_result"],
-    "simrel.report.result": ["Estimate", "Result", "Study", "Trace", "Verdict"],
+    "simrel.report.result": ["Estimate", "Listing", "Result", "Study", "Trace", "Verdict"],
     "simrel.files.samples": ["empirical"],
     "simrel.files.scenario": ["Model", "load"],
     "simrel.model.sections": [
@@ -54,10 +56,12 @@ if TYPE_CHECKING:
     from simrel.errors import InputError as InputError
     from simrel.experiments.check import check as check
     from simrel.experiments.exact import exact as exact
+    from simrel.experiments.fit import fit as fit
     from simrel.experiments.simulate import simulate as simulate
     from simrel.experiments.solve import solve as solve
     from simrel.experiments.sweep import sweep as sweep
     from simrel.experiments.trace import trace as trace
+    from simrel.experiments.uncertainty import uncertainty as uncertainty
     from simrel.files.samples import empirical as empirical
     from simrel.files.scenario import Model as Model
     from simrel.files.scenario import load as load
@@ -87,6 +91,7 @@ if TYPE_CHECKING:
     from simrel.model.sections import Transition as Transition
     from simrel.report.records import load_result as load_result
     from simrel.report.result import Estimate as Estimate
+    from simrel.report.result import Listing as Listing
     from simrel.report.result import Result as Result
     from simrel.report.result import Study as Study
     from simrel.report.result import Trace as Trace

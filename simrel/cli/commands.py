@@ -43,9 +43,9 @@ def _add(name: str, function: str, takes: str, help: str) -> None:
     def command(**given: Any) -> None:
         if "jobs" in given:  # it simulates, which may take long
             given["progress"] = True
-        perform(function, **given)
+        perform(function, file=given.pop(names[0]), **given)
 
-    names = ["file", *takes.split(), "set", "json", "save"]
+    names = [*(["log", *takes.split()] if name == "fit" else ["file", *takes.split(), "set"]), "json", "save"]
     command.__signature__ = flags.signature(names)  # type: ignore[attr-defined]
     app.command(name, help=help)(command)
 
@@ -66,6 +66,18 @@ _add(
     "solve.solve",
     f"for_ between target minimize maximize {_SIMULATION}",
     "Find the parameter value that meets a target, or is best.",
+)
+_add(
+    "fit",
+    "fit.fit",
+    "family column failed censored entry since count sheet confidence",
+    "Fit laws to a log of failures.",
+)
+_add(
+    "uncertainty",
+    "uncertainty.uncertainty",
+    f"draws out {_SIMULATION}",
+    "Find what doubt about the parameters does to the measures.",
 )
 _add("trace", "trace.trace", "until seed engine", "Print one history, event by event.")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import os
 import sys
@@ -139,11 +140,11 @@ def write(text: str, is_file: bool = False) -> None:
         else:
             stream.write(text)
         stream.flush()
-    except BrokenPipeError:  # as in `simrel trace ... | head`
-        _abandon(stream)
     except OSError as error:
         _abandon(stream)
-        raise InputError(f"cannot write the output: {error.strerror}") from None
+        # A closed pipe, as in `simrel trace ... | head`, is EINVAL on Windows.
+        if error.errno != errno.EPIPE and (sys.platform, error.errno) != ("win32", errno.EINVAL):
+            raise InputError(f"cannot write the output: {error.strerror}") from None
 
 
 def tell(message: str) -> None:

@@ -63,10 +63,27 @@ FLAGS: dict[str, Any] = {
     "target": Annotated[str | None, _text("--target", "EQUATION", 'Such as "availability = 0.9".')],
     "minimize": Annotated[str | None, _text("--minimize", "MEASURE", "Make this measure least.")],
     "maximize": Annotated[str | None, _text("--maximize", "MEASURE", "Make this measure greatest.")],
+    "draws": Annotated[str | None, _text("--draws", "N", "How many sets of parameters to draw. [1024]")],
+    "log": Annotated[str, typer.Argument(metavar="FILE", help="A CSV or Excel table of observed times.")],
+    "family": Annotated[
+        list[str] | None, _text("--family", "NAME", "Fit only this law (repeats). [all five]")
+    ],
+    **{
+        name: Annotated[str | None, _text(f"--{name}", "HEADING", f"The column that holds {holds}.")]
+        for name, holds in {
+            "column": "the time of the failure, or at which observation ended",
+            "failed": "whether the unit failed",
+            "censored": "whether it did not",
+            "entry": "the age at which observation began",
+            "since": "the last time at which it was seen good",
+            "count": "how many units the row stands for",
+        }.items()
+    },
+    "sheet": Annotated[str | None, _text("--sheet", "NAME", "The workbook's sheet.")],
     "until": Annotated[str, _text("--until", "T", "The time at which the history ends.")],
 }
-_REQUIRED = ("file", "for_", "between", "until")
-_WHOLE = {"replications": "500000", "budget": "1e9", "seed": "1", "jobs": "4"}
+_REQUIRED = ("file", "log", "for_", "between", "until")
+_WHOLE = {"replications": "500000", "budget": "1e9", "seed": "1", "jobs": "4", "draws": "1024"}
 _SHARES = {"precision": "0.01 or 1%", "confidence": "0.95 or 95%"}
 
 

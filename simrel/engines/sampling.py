@@ -93,7 +93,7 @@ class Sampler:
             self.kind, self.shift, self.scale = Kind.FIXED, constant, 1.0
         elif isinstance(law.standard, Geometric):
             self.kind, self.step = Kind.GEOMETRIC, law.standard.step
-        elif isinstance(law.standard, Values):
+        elif isinstance(law.standard, Values) and not law.standard.chances:
             self.kind, self.values = Kind.VALUES, np.array(law.standard.values)
             self._listed = law.standard.values
         else:

@@ -48,7 +48,7 @@ def _interrupted(outcome: Outcome) -> bool:
 
 
 def _add_causes(outcome: Outcome, jobs: int | None) -> None:
-    if outcome.model is None:
+    if outcome.model is None or outcome.command == "uncertainty":
         return
     if isinstance(outcome, Result) and not (outcome.solution and outcome.solution.value is None):
         outcome.causes = _shares(resolve(outcome.model), outcome.measures, outcome.run, jobs)

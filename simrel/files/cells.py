@@ -76,8 +76,12 @@ def decimal_mark(cell: Cell) -> str | None:
     return next(iter(readings)) if len(readings) == 1 else None
 
 
-def value(cell: Cell, decimal: str | None) -> str | int | float | None:
-    """A number, or text. ``1,234`` and ``1.234`` are read only where that mark is the table's ``decimal``."""
+def value(cell: Cell, decimal: str | None, shown: bool = False) -> str | int | float | None:
+    """A number, or text.
+
+    ``1,234`` and ``1.234`` need the table's ``decimal`` mark. To be thousands, other cells must have
+    ``shown`` it.
+    """
     if isinstance(cell, Unusable):
         raise InputError(cell.why)
     if not isinstance(cell, str):
@@ -94,7 +98,7 @@ def value(cell: Cell, decimal: str | None) -> str | int | float | None:
             raise InputError(f"`{cell}` looks like a date or a time of day; write a plain number")
         return cell
     if len(set(readings.values())) > 1:
-        if decimal is None or decimal not in plain_signs(cell):
+        if decimal is None or not (shown or decimal in plain_signs(cell)):
             low, high = sorted(readings.values(), key=abs)
             raise InputError(f"`{cell}` could be {low:g} or {high:g}; write {low:.4f} or {high:g}")
         return readings[decimal]
@@ -102,3 +106,8 @@ def value(cell: Cell, decimal: str | None) -> str | int | float | None:
     if math.isinf(number):
         raise InputError(f"`{clip(cell)}` is too large; numbers reach to about 1e308")
     return int(number) if cell.isdigit() and number < 2**53 else number
+
+
+def marks_thousands(cell: Cell, decimal: str | None) -> bool:
+    """Whether only the table's decimal mark says that it does."""
+    return isinstance(cell, str) and bool(_EITHER.fullmatch(cell)) and str(decimal) not in cell

@@ -4,51 +4,33 @@ from __future__ import annotations
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from simrel.errors import InputError
-from simrel.files.layout import split_heading
-from simrel.files.tables import Table, Value, letters, read_table
+from simrel.files.columns import (
+    HEADINGS,
+    NESTED,
+    RATES,
+    SHORTHANDS,
+    TIMES,
+    Column,
+    common_unit,
+    find_columns,
+    keys_of,
+    skipped,
+)
+from simrel.files.tables import Value, letters, read_table
+from simrel.files.units import Unit, in_model_unit
 from simrel.model.expressions.syntax import as_name, canonical, parse
-from simrel.model.problems import clip, closest, listed
-from simrel.model.sections import AfterRepair, Component, Inspection, Preventive
+from simrel.model.problems import clip
 
-# A shorthand's key, its distribution, and which argument of that it is.
-_SHORTHANDS = {
-    "mttf": ("life", "exponential", "mean"),
-    "mtbf": ("life", "exponential", "mean"),
-    "failure_rate": ("life", "exponential", "rate"),
-    "beta": ("life", "weibull", "shape"),
-    "eta": ("life", "weibull", "scale"),
-    "mttr": ("repair", "exponential", "mean"),
-}
-_NESTED = {
-    f"{outer}_{key}": (outer, key)
-    for outer, section in (
-        ("inspection", Inspection),
-        ("preventive", Preventive),
-        ("after_repair", AfterRepair),
-    )
-    for key in section.file_keys()
-}
-COLUMNS = ("name", *Component.file_keys(), *_SHORTHANDS, *_NESTED)
-_TIMES = {*_SHORTHANDS, "life", "repair", "standby_life", "delay", "replacement"} - {"beta"} | {
-    column for column, (_, key) in _NESTED.items() if key in ("every", "first", "age", "duration")
-}
-_UNITS = {
-    "s": "sec secs second seconds 秒",
-    "min": "mins minute minutes 分钟",
-    "h": "hr hrs hour hours std stunden heures horas 小时 小時 時間 시간 ч час часы",
-    "d": "day days tage jours 天 日 일",
-    "week": "w wk weeks",
-    "month": "mo months 月",
-    "year": "y a yr yrs years jahre ans 年 년 год лет",
-}
 _TAG = re.compile(r"\w[\w\u0300-\u0eff./ –－-]{0,200}")  # the range has the vowel signs of Indic and Thai
-_UNIT_OF = {spelling: unit for unit, others in _UNITS.items() for spelling in (unit, *others.split())}
+_GIVES_LIFE = {"life", "transitions", "failed_chance"}
+_GIVES_REPAIR = {"repair", "replacement", "transitions", "failed_chance"}
 
 
 @dataclass
@@ -62,70 +44,191 @@ class Places:
 
     def place(self, name: str, keys: tuple[Any, ...]) -> str:
         row, filled = self.rows[name]
-        found = [
-            column for column in filled if keys and _keys(column)[: len(keys)] == keys[: len(_keys(column))]
-        ]
+        found = [own for own in filled if keys and keys_of(own)[: len(keys)] == keys[: len(keys_of(own))]]
         cells = [f"{letters(self.columns[column])}{row}" for column in found]
         return f"{self.table}, " + (
             f"cell{'s' * (len(cells) > 1)} {' and '.join(cells)}" if cells else f"row {row}"
         )
 
 
-def _keys(column: str) -> tuple[str, ...]:
-    return _SHORTHANDS[column][:1] if column in _SHORTHANDS else _NESTED.get(column, (column,))
+class ComponentTable:
+    """Reads a table's ``components``. One with a mistake is left without keys, and adds to ``problems``."""
 
+    def __init__(self, path: Path, keys: Mapping[str, Any], time_unit: Any, known: Iterable[str]) -> None:
+        mapped, self.defaults = keys.get("columns", {}), keys.get("defaults", {})
+        expected = (*HEADINGS, *(heading for heading in mapped.values() if isinstance(heading, str)))
+        self.table = table = read_table(path, keys.get("sheet"), expected, known)
+        self.problems: list[str] = []
+        self.notices = table.notices
+        self.components: dict[str, dict[str, Any]] = {}
+        self.read_by_defaults = {name for value in self.defaults.values() for name in _names(value)}
+        columns = find_columns(table, mapped, self.read_by_defaults)
+        self.names = columns.pop("name")
+        self.columns = self._needed(columns)
+        self.unit = common_unit(table, self.columns, time_unit, self.problems, self.notices)
+        self.places = Places(table.name, {key: column.at for key, column in self.columns.items()})
+        self._read_rows()
+        self._tell_the_rest()
 
-def read_components(
-    path: Path, sheet: str | int | None, time_unit: Any, known: Iterable[str], problems: list[str]
-) -> tuple[dict[str, dict[str, Any]], Places, list[str]]:
-    """The components, their places, and notices. A component with a mistake is returned without keys."""
-    table = read_table(path, sheet, COLUMNS, known)
-    columns = {name: column for name in COLUMNS if (column := table.column(name)) is not None}
-    if "name" not in columns:
-        found = (
-            f"the headings are {listed(filter(None, table.headings))}"
-            if any(table.headings)
-            else "add a header"
+    def _filled(self, row: list[Any], columns: Mapping[str, Column]) -> list[str]:
+        """The columns that count in a row."""
+        found = [
+            key for key, column in columns.items() if column.at < len(row) and row[column.at] is not None
+        ]
+        given = {keys_of(key)[0] for key in found if not columns[key].fallback} | set(self.defaults)
+        wanted = {"life", "failed_chance"} if given.isdisjoint(_GIVES_LIFE) else set()
+        wanted |= {"repair"} if given.isdisjoint(_GIVES_REPAIR) else set()
+        wanted |= (
+            {"life"}
+            if [key for key in found if keys_of(key)[0] == "life" and not columns[key].fallback] == ["beta"]
+            else set()
         )
-        raise InputError(f"{table.name}: no column is headed `name`; {found}")
-    notices = [*table.notices, *_skipped(table, columns), *_check_units(table, columns, time_unit, problems)]
-    names_at = columns.pop("name")
-    unread: list[str] = []
-    values = table.values(columns.values(), unread)
-    problems += unread
-    components: dict[str, dict[str, Any]] = {}
-    places, seen = Places(table.name, columns), dict[str, int]()
-    for number, row in table.rows.items():
-        tag = row[names_at] if names_at < len(row) else None
-        name = as_name(tag) if isinstance(tag, str) and _is_tag(tag) else tag
-        given = {column: values[number][at] for column, at in columns.items() if at in values[number]}
-        complete = len(given) == sum(at < len(row) and row[at] is not None for at in columns.values())
-        if not given and complete and not str(tag or "").isidentifier():
-            notices.append(f"{table.place(number)}: skipped, since it holds no component")
-        elif not isinstance(name, str):
-            problems.append(f"{table.place(number, names_at)}: a name is needed, and it begins with a letter")
-        elif seen.setdefault(canonical(name), number) != number:
-            first = seen[canonical(name)]
-            problems.append(
-                f"{table.place(number, names_at)}: `{clip(name)}` is in row {first} too; rename one"
-            )
-        else:
-            if name != tag:
-                places.tags[str(tag)] = name
-            places.rows[name], components[name] = (number, tuple(given)), {}
-            try:
-                components[name] = _component(given, table, number, columns) if complete else {}
-            except InputError as error:
-                problems += error.problems
-            if complete and not given:
-                problems.append(
-                    f"{table.place(number)}: `{clip(name)}` has no life; fill in the row, or remove it"
+        return [key for key in found if not columns[key].fallback or keys_of(key)[0] in wanted]
+
+    def _needed(self, columns: dict[str, Column]) -> dict[str, Column]:
+        if not any(column.fallback for column in columns.values()):
+            return columns
+        used = {key for row in self.table.rows.values() for key in self._filled(row, columns)}
+        for key in [key for key in columns if key in used and columns[key].fallback]:
+            self.notices.append(f"{self.table.name}: `{clip(columns[key].heading)}` was read as `{key}`")
+        return {key: column for key, column in columns.items() if key in used or not column.fallback}
+
+    def _read_rows(self) -> None:
+        table, seen, at = self.table, dict[str, int](), self.names.at
+        timed = [column.at for key, column in self.columns.items() if key in TIMES]
+        units = table.take_units(timed)
+        filled = {number: self._filled(row, self.columns) for number, row in table.rows.items()}
+        asked = {number: [self.columns[key].at for key in keys] for number, keys in filled.items()}
+        values = table.values(self.places.columns.values(), self.problems, asked)
+        for number, row in table.rows.items():
+            tag = row[at] if at < len(row) else None
+            name = as_name(tag) if isinstance(tag, str) and _is_tag(tag) else tag
+            if not filled[number] and not str(tag or "").isidentifier():
+                self.notices.append(f"{table.place(number)}: skipped, since it holds no component")
+            elif not isinstance(name, str):
+                self.problems.append(
+                    f"{table.place(number, at)}: a name is needed, and it begins with a letter"
                 )
-    if places.tags:
-        tag, name = next(iter(places.tags.items()))
-        more = ", and the other tags likewise" * (len(places.tags) > 1)
-        notices.append(f"{table.name}: `{clip(tag)}` is called `{clip(name)}`{more}")
-    return components, places, notices
+            elif (first := seen.setdefault(canonical(name), number)) != number:
+                self.problems.append(
+                    f"{table.place(number, at)}: `{clip(name)}` is in row {first} too; rename one"
+                )
+            else:
+                if name != tag:
+                    self.places.tags[str(tag)] = name
+                self.places.rows[name], self.components[name] = (number, tuple(filled[number])), {}
+                if len(values[number]) == len(filled[number]):
+                    try:
+                        self.components[name] = self._component(
+                            name, number, filled[number], values[number], units
+                        )
+                    except InputError as error:
+                        self.problems += error.problems
+
+    def _tell_the_rest(self) -> None:
+        given = {keys_of(key)[0] for key in self.columns} | set(self.defaults)
+        lacking = "mttf" if given.isdisjoint(_GIVES_LIFE) else "mttr" * given.isdisjoint(_GIVES_REPAIR)
+        if notice := skipped(self.table, {**self.columns, "name": self.names}, lacking):
+            if lacking == "mttf":
+                raise InputError(notice)
+            self.notices.append(notice)
+        if tags := self.places.tags:
+            tag, name = next(iter(tags.items()))
+            more = ", and the other tags likewise" * (len(tags) > 1)
+            self.notices.append(f"{self.table.name}: `{clip(tag)}` is called `{clip(name)}`{more}")
+
+    def _component(
+        self,
+        name: str,
+        row: int,
+        keys: list[str],
+        values: dict[int, Value],
+        units: Mapping[tuple[int, int], Unit],
+    ) -> dict[str, Any]:
+        given: dict[str, Any] = {}
+        key = ""
+        try:
+            for key in keys:
+                column = self.columns[key]
+                unit = units.get((row, column.at)) or (column.unit if key in TIMES else None)
+                given[key] = self._converted(key, values[column.at], unit)
+            component = {
+                key: own
+                for key, value in self.defaults.items()
+                if (own := self._default(value, given)) is not None
+            }
+            own = {key: value for key, value in given.items() if key not in self.read_by_defaults}
+            givers: dict[str, list[str]] = {}
+            for key in own:
+                others = givers.setdefault(keys_of(key)[0], [])
+                if (
+                    others
+                    and not (key in NESTED and others[0] in NESTED)
+                    and not _go_together([*others, key])
+                ):
+                    raise InputError(
+                        f"`{others[0]}` and `{key}` both give `{keys_of(key)[0]}`; empty one of the two cells"
+                    )
+                others.append(key)
+            for outer, (key, *more) in givers.items():
+                if key in SHORTHANDS:
+                    component[outer] = _law({column: own[column] for column in (key, *more)})
+                elif key in NESTED:
+                    inner = {NESTED[column][1]: _written(own[column]) for column in (key, *more)}
+                    component[outer] = {**component.get(outer, {}), **inner}
+                else:
+                    component[outer] = _written(own[key])
+            if zeros := [key for key in ("mttf", "mtbf", "eta") if given.get(key) == 0]:
+                key = zeros[0]
+                mend = "if 0 stands for no data, fill it in; a unit that never fails has `failure_rate` 0"
+                if given.get("mttr", 0) == 0 and "mttr" in given:
+                    raise InputError(f"`{clip(name)}` would fail and be repaired in no time; {mend}")
+                self.notices.append(
+                    f"{self.table.place(row, self.columns[key].at)}: `{clip(name)}` fails at once; {mend}"
+                )
+        except InputError as error:
+            at = self.columns[key].at if key in self.columns else None
+            raise InputError(f"{self.table.place(row, at)}: {error}") from None
+        if not given:
+            raise InputError(
+                f"{self.table.place(row)}: `{clip(name)}` has no life; fill in the row, or remove it"
+            )
+        return component
+
+    def _converted(self, key: str, value: Value, unit: Unit | None) -> Value:
+        if not isinstance(value, str):
+            return in_model_unit(value, unit, self.unit, key in RATES)
+        if key in SHORTHANDS:
+            parse(value)  # on its own, so that it cannot reach out of its argument
+        if (factor := in_model_unit(1, unit, self.unit, key in RATES)) == 1:
+            return value
+        if value.startswith(("{", "[")):
+            raise InputError("a table in a cell cannot be converted; give this column in the `time_unit`")
+        parse(value)
+        return f"{factor!r} * ({value})"
+
+    def _default(self, value: Any, given: Mapping[str, Any]) -> Any:
+        """With the row's numbers in place of their columns' names. None if the row lacks one."""
+        if isinstance(value, dict):
+            inner = {key: self._default(item, given) for key, item in value.items()}
+            return None if None in inner.values() else inner
+        for name, (start, end) in reversed(parse(value).names) if _names(value) else ():
+            if name in self.columns:
+                if name not in given:
+                    return None
+                number = given[name]
+                shown = f"({number})" if isinstance(number, str) or number < 0 else number
+                value = f"{value[:start]}{shown}{value[end:]}"
+        return value
+
+
+def _names(value: Any) -> list[str]:
+    """Those that a default reads."""
+    if isinstance(value, dict):
+        return [name for item in value.values() for name in _names(item)]
+    with suppress(InputError):
+        return [name for name, _ in parse(value).names] if isinstance(value, str) else []
+    return []
 
 
 def _is_tag(text: str) -> bool:
@@ -133,33 +236,21 @@ def _is_tag(text: str) -> bool:
     return not text.isidentifier() and bool(_TAG.fullmatch(text)) and any(map(str.isalpha, text))
 
 
-def _component(given: dict[str, Value], table: Table, row: int, columns: dict[str, int]) -> dict[str, Any]:
-    def refusal(column: str, message: str) -> InputError:
-        return InputError(f"{table.place(row, columns[column])}: {message}")
+def _go_together(columns: list[str]) -> bool:
+    return len(columns) == 2 and "beta" in columns and all(column in SHORTHANDS for column in columns)
 
-    component: dict[str, Any] = {}
-    givers: dict[str, str] = {}
-    for column, value in given.items():
-        key, *inner = _keys(column)
-        first = givers.setdefault(key, column)
-        if first != column and {first, column} != {"beta", "eta"} and not (inner and first in _NESTED):
-            raise refusal(column, f"`{first}` and `{column}` both give `{key}`; empty one of the two cells")
-        if column in ("beta", "eta") and not {"beta", "eta"} <= given.keys():
-            raise refusal(column, "a Weibull life needs both `beta` and `eta`; fill in the other")
-        try:
-            if column in _SHORTHANDS:
-                if isinstance(value, str):
-                    parse(value)  # on its own, so that it cannot reach out of its argument
-                law = _SHORTHANDS[column][1]
-                used = ("beta", "eta") if law == "weibull" else (column,)
-                component[key] = f"{law}({', '.join(f'{_SHORTHANDS[c][2]}={given[c]}' for c in used)})"
-            elif inner:
-                component.setdefault(key, {})[inner[0]] = _written(value)
-            else:
-                component[key] = _written(value)
-        except InputError as error:
-            raise refusal(column, str(error)) from None
-    return component
+
+def _law(given: Mapping[str, Value]) -> str:
+    arguments = {SHORTHANDS[column][1]: value for column, value in given.items()}
+    if set(arguments) in ({"shape"}, {"scale"}):
+        raise InputError("a Weibull life needs `beta` with `eta`, a mean or a rate; fill in the other")
+    if "shape" not in arguments or arguments.get("rate") == 0:
+        arguments.pop("shape", None)
+        return "exponential({}={})".format(*arguments.popitem())
+    if "rate" in arguments:
+        arguments["mean"] = f"1/({arguments.pop('rate')})"
+    shape = arguments.pop("shape")
+    return "weibull(shape={}, {}={})".format(shape, *arguments.popitem())
 
 
 def _written(value: Value) -> Any:
@@ -170,47 +261,3 @@ def _written(value: Value) -> Any:
         return tomllib.loads(f"value = {value[:100_000]}")["value"]
     except (ValueError, RecursionError):
         raise InputError('write a table in a cell as in a scenario: { fitters = "fixed(8)" }') from None
-
-
-def _skipped(table: Table, columns: dict[str, int]) -> list[str]:
-    names = []
-    for at, heading in enumerate(table.headings):
-        if at in columns.values():
-            continue
-        if heading:
-            near = closest(split_heading(heading)[0], set(COLUMNS) - set(columns), 0.75)
-            names.append(f"`{clip(heading)}`" + (f" (did you mean `{near}`?)" if near else ""))
-        elif table.cells(at):
-            names.append(f"column {letters(at)}, which has no heading")
-    return [f"{table.name}: these columns were skipped: {', '.join(names)}"] if names else []
-
-
-def _unit(text: str, rate: bool = False) -> str:
-    text = text.casefold().strip().rstrip(".").removeprefix("in ")
-    if rate:
-        text = re.sub(r"^(1|failures?|f|次)? ?(/|per |每) ?|\^?\(?(-1|⁻¹)\)?$", "", text).strip()
-    return _UNIT_OF.get(text, text)
-
-
-def _check_units(table: Table, columns: dict[str, int], time_unit: Any, problems: list[str]) -> list[str]:
-    units: dict[str, str] = {}
-    for column, at in columns.items():
-        heading = clip(table.headings[at])
-        unit = _unit(split_heading(table.headings[at])[1], rate=column == "failure_rate")
-        scaled = re.search(r"[0-9%]|\bfits?\b|fpmh|million|billion|thousand|^k ?h", unit)
-        if (scaled and column in _TIMES) or "%" in unit:
-            problems.append(
-                f"{table.name}, column {letters(at)}: the unit of `{heading}` holds a factor, which is not "
-                "applied; give plain times, rates and fractions"
-            )
-        elif unit and column in _TIMES:
-            units.setdefault(unit, heading)
-    if len(units) > 1:
-        problems.append(
-            f"{table.name}: the units of {listed(units.values())} differ; convert them to one unit"
-        )
-    elif units and isinstance(time_unit, str) and _unit(time_unit) not in units:
-        return [
-            f"{table.name}: {listed(units.values())} is not converted to the `time_unit`, {clip(time_unit)}"
-        ]
-    return []

@@ -12,14 +12,16 @@ from typing import Any
 
 from simrel.errors import InputError
 from simrel.files import toml
-from simrel.files.component_table import Places, read_components
+from simrel.files.component_table import ComponentTable, Places
 from simrel.files.disk import beside
 from simrel.files.samples import Samples
 from simrel.model import problems as mistakes
 from simrel.model.fields import plain
-from simrel.model.problems import Problems, clip
+from simrel.model.problems import Problems, clip, suggest
+from simrel.model.time_units import unit_of
 
 _WORD = re.compile(r"(?<![\w.])\w+")
+_TABLE_KEYS = ("file", "sheet", "columns", "defaults")
 _FREE_TEXT = ("name", "description", "time_unit")
 
 
@@ -46,9 +48,9 @@ def inlined(
     given: Mapping[str, Any], origin: Origin, folder: Path, problems: Problems, notices: list[str]
 ) -> dict[str, Any]:
     """The scenario as plain data that names no file. Adds to ``problems`` and ``notices``."""
-    samples = Samples(folder, notices)
     try:
         data = plain(given)
+        samples = Samples(folder, notices, unit_of(data.get("time_unit")))
         if "component_table" in data:
             notices += _add_table(data, origin, folder, problems)
         tags = _Tags(origin.places.tags if origin.places else {})
@@ -105,18 +107,23 @@ def _edited(value: Any, path: mistakes.Path, edit: Callable[[str], str], problem
 def _add_table(data: dict[str, Any], origin: Origin, folder: Path, problems: Problems) -> list[str]:
     given = data.pop("component_table")
     keys = given if isinstance(given, dict) else {"file": given}
-    file, sheet, found = keys.get("file"), keys.get("sheet"), list[str]()
+    file = keys.get("file")
     try:
-        if set(keys) - {"file", "sheet"} or not isinstance(file, str | os.PathLike):
+        if unknown := set(keys) - set(_TABLE_KEYS):
+            key = str(unknown.pop())
+            raise InputError(f"`{clip(key)}` is an unknown key{suggest(key, _TABLE_KEYS)}")
+        if not isinstance(file, str | os.PathLike):
             raise InputError('write "plant.csv", or { file = "plant.xlsx", sheet = "Units" }')
-        path = beside(folder, os.fsdecode(file))
-        components, places, notices = read_components(path, sheet, data.get("time_unit"), _texts(data), found)
+        if not all(isinstance(keys.get(key, {}), dict) for key in ("columns", "defaults")):
+            raise InputError('`columns` and `defaults` are tables, as in `columns = { name = "Tag" }`')
+        table = ComponentTable(beside(folder, os.fsdecode(file)), keys, data.get("time_unit"), _texts(data))
+        components, places = table.components, table.places
     except InputError as error:
         for problem in error.problems:
             problems.add(("component_table",), problem)
         problems.muted.add(("components",))
         return []
-    for problem in found:
+    for problem in table.problems:
         problems.add(("component_table",), problem)
     own = data.setdefault("components", {})
     if isinstance(own, dict):
@@ -124,4 +131,4 @@ def _add_table(data: dict[str, Any], origin: Origin, folder: Path, problems: Pro
             problems.add(("components", name), f"this is also in {places.place(name, ())}; remove one")
         problems.muted.update(("components", name) for name, its in components.items() if not its)
         data["components"], origin.places = components | own, places
-    return notices
+    return table.notices

@@ -1,11 +1,11 @@
-"""Observed times: ``empirical(file=...)`` becomes ``empirical(values=[...])``, so a model needs no files."""
+"""Laws from tables: ``empirical(file=…)`` and ``fit(file=…)`` are written out, so a model needs no files."""
 
 from __future__ import annotations
 
 import logging
-import math
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,16 +14,20 @@ from numpy.typing import ArrayLike
 
 from simrel import limits
 from simrel.errors import InputError
-from simrel.files.cells import is_number
 from simrel.files.disk import beside
-from simrel.files.tables import Table, read_table
+from simrel.files.observations import COLUMN_KEYS, read_observations
 from simrel.model.distributions import Distribution, build
+from simrel.model.distributions.likelihood import Fit, family_of
+from simrel.model.distributions.observations import Observations
+from simrel.model.expressions.context import Context
+from simrel.model.expressions.scope import Scope
 from simrel.model.expressions.syntax import Call, Name, parse
-from simrel.model.problems import clip, listed, suggest
+from simrel.model.problems import clip, suggest
 
-_MENTION = re.compile("empirical", re.IGNORECASE)
+_MENTION = re.compile(r"empirical|\bfit\b", re.IGNORECASE)
 _FORMS = 'write `empirical(file="times.csv", column="hours")`, or give `values=` alone'
-_SOURCE_KEYS = ("file", "column", "sheet")
+_SOURCE_KEYS = ("file", "sheet", *COLUMN_KEYS)
+FEW_FAILURES = 10
 
 
 @dataclass
@@ -32,6 +36,7 @@ class Samples:
 
     folder: Path
     notices: list[str] = field(default_factory=list)
+    time_unit: str | None = None
     lists: dict[tuple[Any, ...], str] = field(default_factory=dict)
     written: int = 0
 
@@ -43,49 +48,75 @@ class Samples:
         except InputError:
             return text  # it may be no expression at all; if it is, that is said when the model is checked
         for call in sorted(calls, key=lambda call: call.span, reverse=True):
-            if call.name.lower() == "empirical" and "file" in dict(call.keywords):
+            if call.name.lower() in ("empirical", "fit") and "file" in dict(call.keywords):
                 text = text[: call.span[0]] + self._written_out(call, text) + text[call.span[1] :]
         return text
 
     def _written_out(self, call: Call, text: str) -> str:
-        given = dict(call.keywords)
+        name, given = call.name.lower(), dict(call.keywords)
         if call.args or "values" in given or not isinstance(given["file"], str):
-            raise InputError(_FORMS)
-        source = given["file"], _label(given.get("column")), _label(given.get("sheet"))
-        if source not in self.lists:
-            self.lists[source] = ", ".join(map(repr, self.times(*source)))
-        self.written += len(self.lists[source])
+            raise InputError(
+                _FORMS if name == "empirical" else "write `fit(file='log.csv', family='weibull')`"
+            )
+        known = (*_SOURCE_KEYS, "shift" if name == "empirical" else "family")
+        if unknown := [key for key in given if key not in known]:
+            raise InputError(f"{name}: unknown argument `{clip(unknown[0])}`{suggest(unknown[0], known)}")
+        source = {key: _label(node) for key, node in given.items() if key != "shift"}
+        if (key := (name, *source.items())) not in self.lists:
+            self.lists[key] = (self.fitted if name == "fit" else self.empirical)(source)
+        law = self.lists[key]
+        self.written += len(law)
         if self.written > limits.FILE_BYTES:
             raise InputError(
                 "too many observed times are read in; give the distribution a name in [parameters]"
             )
-        spans = zip(given, call.keyword_spans, strict=True)
-        kept = [text[start:end] for key, (start, end) in spans if key not in _SOURCE_KEYS]
-        return f"empirical({', '.join([f'values=[{self.lists[source]}]', *kept])})"
+        shifts = [
+            text[start:end]
+            for key, (start, end) in zip(given, call.keyword_spans, strict=True)
+            if key == "shift"
+        ]
+        return f"{law[:-1]}, {shifts[0]})" if shifts else law
 
-    def times(self, file: str, column: str | int | None, sheet: str | int | None) -> list[float]:
-        table = read_table(
-            beside(self.folder, file), sheet, expect=[column] if isinstance(column, str) else []
+    def observations(self, source: Mapping[str, Any], zero: bool = True) -> Observations:
+        return read_observations(
+            beside(self.folder, source["file"]), source, self.time_unit, self.notices, zero
         )
-        at, problems = _column(table, column), list[str]()
-        times = []
-        for number, row in table.values([at], problems).items():
-            if isinstance(time := row.get(at), str) or (time is not None and time < 0):
-                problems.append(
-                    f"{table.place(number, at)}: `{clip(time)}` is not a time; give a number, 0 or more"
-                )
-            elif time is not None:
-                times.append(time)
-        if not times and not problems:
-            problems.append(f"{table.name}: the column has no values")
-        if problems:
-            raise InputError(*problems[: limits.PROBLEMS])
-        self.notices += table.notices
-        if len(times) > 3 and times[-1] > 0 and math.isclose(times[-1], sum(times[:-1])):
-            self.notices.append(
-                f"{table.name}: the last value is the sum of the others; if it is a total, remove it"
+
+    def empirical(self, source: Mapping[str, Any]) -> str:
+        if source.get("since") is not None:
+            raise InputError(
+                "the Kaplan–Meier law needs the times of the failures; with `since`, use `fit(…)`"
             )
-        return times
+        data = self.observations(source)
+        if data.failed.all() and not data.entry.any() and (data.counts == 1).all():
+            return f"empirical({data.arguments()})"
+        try:
+            law, remark = data.law()
+        except InputError as error:
+            raise InputError(f"{clip(source['file'], 200)}: {error}") from None
+        self.notices += [f"{clip(source['file'], 200)}: {remark}"] * bool(remark)
+        return law
+
+    def fitted(self, source: Mapping[str, Any]) -> str:
+        """With its data, from which `uncertainty` draws the parameters."""
+        if source.get("family") is None:
+            raise InputError("fit: name the law, as in `family='weibull'`; `simrel fit FILE` ranks them")
+        family, data, name = (
+            family_of(source["family"]),
+            self.observations(source, zero=False),
+            clip(source["file"], 200),
+        )
+        try:
+            law = Fit(family, data).law()
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        if data.failures < FEW_FAILURES:
+            self.notices.append(
+                f"{name}: {law} rests on {data.failures:g} failure{'s' * (data.failures != 1)}; `simrel "
+                "uncertainty` "
+                "shows what that leaves open"
+            )
+        return f"fit(law={law}, {data.arguments()})"
 
 
 def empirical(
@@ -95,21 +126,31 @@ def empirical(
     column: str | int | None = None,
     sheet: str | int | None = None,
     shift: float = 0,
+    failed: str | int | None = None,
+    censored: str | int | None = None,
+    entry: str | int | None = None,
+    count: str | int | None = None,
 ) -> Distribution:
-    """One of the observed times, each with an equal chance.
+    """One of the observed times, each with an equal chance. With suspensions it is the Kaplan–Meier law.
 
     Args:
         values: The observed times.
         file: In place of them, a CSV or Excel table.
         column: The heading of the column of times, if there are several.
         sheet: The workbook's sheet, if there are several.
+        failed: The column that says whether each unit failed.
+        censored: In place of that, the one that says whether it did not.
+        entry: The column of the ages at which observation began.
+        count: The column of how many units each row stands for.
     """
+    source = {"file": file, "column": column, "sheet": sheet, "failed": failed, "censored": censored}
+    source |= {"entry": entry, "count": count}
     if values is None and isinstance(file, str | os.PathLike):
-        samples = Samples(Path())
-        values = samples.times(os.fspath(file), column, sheet)
+        text = (samples := Samples(Path())).empirical(source | {"file": os.fspath(file)})
         for notice in samples.notices:
             logging.getLogger("simrel").warning(notice)
-    elif any(key is not None for key in (file, column, sheet)):
+        return Scope().read(f"{text[:-1]}, shift={float(shift)!r})", Context.FIXED)  # type: ignore[return-value]
+    if any(key is not None for key in source.values()):
         raise InputError(_FORMS)
     return build("empirical", (), {"values": values, "shift": shift})
 
@@ -121,20 +162,4 @@ def _label(node: Any) -> str | int | None:
         return node.text
     if isinstance(node, float) and node.is_integer():
         return int(node)
-    raise InputError("`column=` and `sheet=` take a name in quotes, or a number from 1")
-
-
-def _column(table: Table, column: str | int | None) -> int:
-    headings = [heading for heading in table.headings if heading]
-    if column is None:
-        filled = [at for at in range(len(table.headings)) if table.cells(at)]
-        filled = [at for at in filled if any(map(is_number, table.cells(at)))] or filled
-        if len(filled) > 1:
-            choices = listed(headings) or "a number from 1 (if the commas are decimal, add a heading)"
-            raise InputError(f"{table.name}: say which column with `column=`: {choices}")
-        return filled.pop()
-    if isinstance(column, int) and 1 <= column <= len(table.headings):
-        return column - 1
-    if (at := table.column(str(column), prefer_exact=True)) is None:
-        raise InputError(f"{table.name}: there is no column `{clip(column)}`{suggest(str(column), headings)}")
-    return at
+    raise InputError("a column or a sheet takes a name in quotes, or a number from 1")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,11 +16,13 @@ from simrel.files.delimited import read_rows
 from simrel.files.disk import read_bytes
 from simrel.files.layout import TOO_LARGE, find_header, is_data, split_heading, summary_rows
 from simrel.files.text import decode
-from simrel.files.workbooks import read_sheets
+from simrel.files.units import Unit, read_unit, split_cell
+from simrel.files.workbooks import Sheet, read_sheets
 from simrel.model.expressions.syntax import canonical, plain_signs
 from simrel.model.problems import clip, closest, listed, suggest
 
 Value = str | int | float
+_NO_UNIT = re.compile(r"[\[(]?(-+|–|%|[Uu]nits?:?|[A-Z]{3}|[$€£¥]|pcs|[Nn]o\.?|#)[\])]?")
 
 
 @dataclass
@@ -32,6 +34,7 @@ class Table:
     rows: Rows
     delimiter: str = ""
     notices: list[str] = field(default_factory=list)
+    merged: set[tuple[int, int]] = field(default_factory=set)  # the cells that only repeat the one above
 
     def place(self, row: int, column: int | None = None) -> str:
         return f"{self.name}, row {row}" if column is None else f"{self.name}, cell {letters(column)}{row}"
@@ -52,16 +55,37 @@ class Table:
             )
         return found[0] if found else None
 
-    def values(self, columns: Iterable[int], problems: list[str]) -> dict[int, dict[int, Value]]:
-        """Each row's numbers and texts in these columns. Cells that cannot be read go to ``problems``."""
+    def take_units(self, columns: Collection[int]) -> dict[tuple[int, int], Unit]:
+        """Cut the units off cells such as `12000 h`, and return them by row and column."""
+        found = {}
+        for number, row in self.rows.items():
+            for column in (column for column in columns if column < len(row)):
+                row[column], unit = split_cell(row[column])
+                if unit:
+                    found[number, column] = unit
+        return found
+
+    def values(
+        self, columns: Iterable[int], problems: list[str], asked: Mapping[int, list[int]] | None = None
+    ) -> dict[int, dict[int, Value]]:
+        """Each row's numbers and texts in these columns, or in those of them that are ``asked`` of it.
+
+        Cells that cannot be read go to ``problems``.
+        """
         wanted = list(columns)
-        decimal = self._decimal(set(wanted))
+        (decimal, shown), told = self._decimal(set(wanted)), False
         found: dict[int, dict[int, Value]] = {}
         for number, row in self.rows.items():
             found[number] = {}
-            for column in (column for column in wanted if column < len(row)):
+            for column in (column for column in (asked[number] if asked else wanted) if column < len(row)):
+                if shown and not told and (told := cells.marks_thousands(row[column], decimal)):
+                    self.notices.append(
+                        f"{self.place(number, column)}: `{row[column]}` was read as thousands, since other "
+                        "cells "
+                        f"have the decimal mark `{decimal}`"
+                    )
                 try:
-                    if (value := cells.value(row[column], decimal)) is not None:
+                    if (value := cells.value(row[column], decimal, shown)) is not None:
                         found[number][column] = value
                 except InputError as error:
                     problems.append(f"{self.place(number, column)}: {error}")
@@ -94,18 +118,18 @@ class Table:
             raise InputError(*problems[: limits.PROBLEMS])
         return [{keys[column]: value for column, value in row.items()} for row in rows.values()]
 
-    def _decimal(self, columns: set[int]) -> str | None:
-        """The mark that is surely decimal in a cell such as 1.234 or 1,234, if either is."""
+    def _decimal(self, columns: set[int]) -> tuple[str | None, bool]:
+        """The mark that is surely decimal in a cell such as 1.234 or 1,234, and whether cells show that."""
         shown: dict[bool, set[str | None]] = {True: set(), False: set()}
         for row in self.rows.values():
             for column, cell in enumerate(row):
                 shown[column in columns].add(cells.decimal_mark(cell))
         marks = shown[True] - {None}
         if marks == {","}:
-            return None if self.delimiter == "," else ","
+            return (None, False) if self.delimiter == "," else (",", self.delimiter == ";")
         if not marks:  # semicolons are the sign of a language whose dots may mark thousands
-            return None if self.delimiter == ";" or "," in shown[False] else "."
-        return "." if marks == {"."} else None
+            return None if self.delimiter == ";" or "," in shown[False] else ".", False
+        return (".", self.delimiter != ";") if marks == {"."} else (None, False)
 
 
 def letters(column: int) -> str:
@@ -149,7 +173,12 @@ def _table(name: str, rows: Rows, keys: set[str], delimiter: str = "") -> Table:
     body = {number: row for number, row in body.items() if number not in summaries}
     width = max([len(top), *map(len, body.values())])
     headings = [" ".join(str(cell).split()) if isinstance(cell, str | int | float) else "" for cell in top]
-    table = Table(name, headings + [""] * (width - len(top)), body, delimiter)
+    headings += [""] * (width - len(top))
+    if header and body and _holds_units(body[first := next(iter(body))]):
+        for column, cell in enumerate(body.pop(first)):
+            if cell and (cell == "%" or read_unit(str(cell))) and not split_heading(headings[column])[1]:
+                headings[column] += f" ({str(cell).strip('[]()')})"
+    table = Table(name, headings, body, delimiter)
     table.notices += [f"{table.place(number)}: skipped, since it sums up the others" for number in summaries]
     if header > min(rows, default=0) and not matched:
         table.notices.append(
@@ -158,7 +187,19 @@ def _table(name: str, rows: Rows, keys: set[str], delimiter: str = "") -> Table:
     return table
 
 
-def _from_workbook(sheets: dict[str, Rows], name: str, keys: set[str]) -> Table:
+def _holds_units(row: list[Cell]) -> bool:
+    """Whether a row under the header only gives the columns' units."""
+    filled = [cell for cell in row if cell is not None]
+    units = [
+        (isinstance(cell, str) and not cell[0].isdigit()) or str(cell).startswith("1/") for cell in filled
+    ]
+    units = [maybe and bool(read_unit(str(cell))) for maybe, cell in zip(units, filled, strict=True)]
+    others = (cell for cell, is_unit in zip(filled, units, strict=True) if not is_unit)
+    return any(units) and all(_NO_UNIT.fullmatch(str(cell)) for cell in others)
+
+
+def _from_workbook(read: dict[str, Sheet], name: str, keys: set[str]) -> Table:
+    sheets = {title: sheet.rows for title, sheet in read.items()}
     fits = {title: find_header(rows, keys)[0] for title, rows in sheets.items() if rows}
     if not fits:
         raise InputError(f"{name}: the workbook has no cells to read")
@@ -167,6 +208,15 @@ def _from_workbook(sheets: dict[str, Rows], name: str, keys: set[str]) -> Table:
         with_data = [t for t in best if any(any(map(cells.is_number, row)) for row in sheets[t].values())]
         best = with_data or best
     table = _table(f"{name}, sheet {clip(best[0])}", sheets[best[0]], keys)
+    table.merged = read[best[0]].merged
+    if hidden := [number for number in read[best[0]].hidden if number in table.rows]:
+        rows = (
+            f"row {hidden[0]} is" if len(hidden) == 1 else f"{len(hidden):,} rows from row {hidden[0]} on are"
+        )
+        table.notices.append(
+            f"{table.name}: {rows} hidden or filtered out, but read like the others; delete what should not "
+            "count"
+        )
     if others := [title for title, fit in fits.items() if title != best[0] and (title in best or fit > 1)]:
         table.notices.append(f"{name}: the sheet `{clip(best[0])}` was read, and not {listed(others)}")
     return table

@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from simrel import limits
 from simrel.errors import InputError
@@ -20,10 +20,25 @@ _LAST_ROW = 1_048_576
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _FILLED_ROW = re.compile(rb"</(?:v|is)></c>(?:<c [^<>]*/>)*+</row>")
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})([0-9]{1,7}):[A-Z]{1,3}([0-9]{1,7})"')
+_HIDDEN = re.compile(rb'<(?:\w+:)?row (?=[^<>]*hidden="(?:1|true)")(?:[^<>]* )?r="([0-9]{1,7})"')
+_NO_VALUE = re.compile(
+    rb'r="([A-Z]{1,3}[0-9]{1,7})"[^<>]*><(?:\w+:)?f(?:[^<>]*/>|[^<>]*>[^<>]*</(?:\w+:)?f>)</'
+)
+_STRICT = b"http://purl.oclc.org/ooxml/"
+# The built-in formats for dates and times in East Asian and Thai versions, which openpyxl takes for numbers.
+_TIME_FORMATS = {*range(27, 37), *range(50, 59), *range(71, 82)}
 _UNSAVED = Unusable("this formula has no saved value; open the workbook in a spreadsheet program and save it")
 
 
-def read_sheets(content: bytes, name: str, sheet: str | int | None) -> dict[str, Rows]:
+class Sheet(NamedTuple):
+    """The cells, the numbers of hidden rows, and the cells that a merge fills from above."""
+
+    rows: Rows
+    hidden: list[int]
+    merged: set[tuple[int, int]]
+
+
+def read_sheets(content: bytes, name: str, sheet: str | int | None) -> dict[str, Sheet]:
     """The sheet with this name or number (from 1), or else every visible one."""
     try:
         with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -33,6 +48,8 @@ def read_sheets(content: bytes, name: str, sheet: str | int | None) -> dict[str,
             parts = (archive.read(member) for member in archive.infolist())
             if sum(xml.count(b"<") - xml.count(b"</") for xml in parts) > limits.WORKBOOK_ELEMENTS:
                 raise InputError("it has too many cells; copy the table to a workbook of its own")
+            if _STRICT in archive.read("_rels/.rels") + _part(archive, "xl/workbook.xml"):
+                content = _transitional(archive)
             book = _open(content, values=True)
             return {chosen.title: _sheet(content, archive, chosen) for chosen in _choose(book, sheet)}
     except InputError as error:
@@ -40,6 +57,23 @@ def read_sheets(content: bytes, name: str, sheet: str | int | None) -> dict[str,
     except Exception as error:  # a damaged workbook can raise anything from zip, XML or openpyxl
         cause = clip(f"{type(error).__name__}: {error}", 80)
         raise InputError(f"{name}: this cannot be read as a workbook ({cause}); save it as .xlsx") from None
+
+
+def _part(archive: zipfile.ZipFile, name: str) -> bytes:
+    return archive.read(name) if name in archive.namelist() else b""
+
+
+def _transitional(archive: zipfile.ZipFile) -> bytes:
+    """Strict Open XML under the namespaces that openpyxl knows. For cells, the two do not differ."""
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(
+                name,
+                re.sub(
+                    _STRICT + rb"(\w+)/", rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name)
+                ),
+            )
+    return stream.getvalue()
 
 
 def _open(content: bytes, values: bool) -> Any:
@@ -77,14 +111,15 @@ def _cell(cell: Any) -> Cell:
     value = cell.value
     if isinstance(value, str | bool):
         return tidy(str(value))
-    if value is None or (isinstance(value, int | float) and abs(value) < 1e308 and math.isfinite(value)):
+    is_number = isinstance(value, int | float) and abs(value) < 1e308 and math.isfinite(value)
+    if value is None or (is_number and not (cell.has_style and cell.style_array.numFmtId in _TIME_FORMATS)):
         return value
     return Unusable(
         f"this holds a date or a time ({clip(value)}); format the cell as a number, and type it again"
     )
 
 
-def _sheet(content: bytes, archive: zipfile.ZipFile, sheet: Any) -> Rows:
+def _sheet(content: bytes, archive: zipfile.ZipFile, sheet: Any) -> Sheet:
     from openpyxl.utils import column_index_from_string
 
     xml = archive.read(sheet._worksheet_path)
@@ -113,16 +148,16 @@ def _sheet(content: bytes, archive: zipfile.ZipFile, sheet: Any) -> Rows:
 
     if _FORMULA.search(xml):
         # Libraries that write formulas without computing them save nothing, or a 0 and this request.
-        stale = "xl/workbook.xml" in archive.namelist() and b'fullCalcOnLoad="1"' in archive.read(
-            "xl/workbook.xml"
-        )
+        stale = b'fullCalcOnLoad="1"' in _part(archive, "xl/workbook.xml")
+        without = {place.decode() for place in _NO_VALUE.findall(xml)}
         for number, cells in _rows(_open(content, values=False)[sheet.title]):
             for column in (n for n, cell in enumerate(cells) if cell.data_type == "f"):
                 saved = get(number, column)
-                if (saved is None and (number, column) not in empty_text) or (saved == 0 and stale):
+                is_text = (number, column) in empty_text and cells[column].coordinate not in without
+                if (saved is None and not is_text) or (saved == 0 and stale):
                     put(number, column, _UNSAVED)
 
-    last, filled = max(rows, default=0), 0
+    last, filled, merged = max(rows, default=0), 0, set()
     for letters, top, bottom in _MERGED.findall(xml):  # a cell merged down over rows speaks for each of them
         column = column_index_from_string(letters.decode()) - 1
         below = range(int(top) + 1, min(int(bottom), last) + 1)
@@ -131,4 +166,5 @@ def _sheet(content: bytes, archive: zipfile.ZipFile, sheet: Any) -> Rows:
         if (shared := get(int(top), column)) is not None:
             for number in filter(rows.__contains__, below):
                 put(number, column, shared)
-    return dict(sorted(rows.items()))
+                merged.add((number, column))
+    return Sheet(dict(sorted(rows.items())), list(map(int, _HIDDEN.findall(xml))), merged)

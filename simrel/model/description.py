@@ -39,7 +39,10 @@ class Description(Section):
     description: Text | None = None
     """What the model is, in words."""
     time_unit: Text | None = None
-    """A label for the output. Nothing is converted."""
+    """The unit of all times.
+
+    If it is s, min, h, d, wk or y, numbers and headings with a unit convert to it.
+    """
     parameters: Annotated[dict[str, Parameter], FROZEN] = Field(default_factory=Frozen)
     """Named numbers, expressions and distributions."""
     components: Annotated[dict[str, Component], FROZEN] = Field(default_factory=Frozen)
@@ -56,6 +59,8 @@ class Description(Section):
     """Numbers that actions change, with their starting values."""
     rules: Annotated[dict[str, Rule], FROZEN] = Field(default_factory=Frozen)
     """Transitions that belong to no unit, by name."""
+    uncertain: Annotated[dict[str, Parameter], FROZEN] = Field(default_factory=Frozen)
+    """For a parameter that is in doubt, the law from which `uncertainty` draws it."""
     blocks: Annotated[dict[str, Number], FROZEN] = Field(default_factory=Frozen)
     """Named state expressions."""
     system: System = Field(default_factory=System)

@@ -85,6 +85,13 @@ def rough(value: float | None, digits: int = 2) -> str:
     return rounded(value, _magnitude(value) - digits + 1)
 
 
+def readable(value: float) -> str:
+    """A figure in a sentence: three digits, or four if it is whole by then, with the thousands marked."""
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.3g}".replace("inf", "infinite")
+    return f"{float(f'{value:.4g}'):,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
 def given(value: Any) -> str:
     """A parameter's value or a claim, as its author would have typed it."""
     if value is None or (isinstance(value, float) and math.isnan(value)):

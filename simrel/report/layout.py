@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from simrel.report import digits, tables
+from simrel.report import digits, listings, tables
 from simrel.report.result import (
     Estimate,
+    Listing,
     Outcome,
     Result,
     Solution,
@@ -59,6 +60,8 @@ def lay_out(outcome: Outcome, most_rows: int | None = None, curve_points: int | 
         _result(page, outcome, curve_points)
     elif isinstance(outcome, Study):
         _study(page, outcome, most_rows)
+    elif isinstance(outcome, Listing):
+        listings.shown_by(outcome.command).fill(page, outcome, most_rows)
     elif isinstance(outcome, Trace):
         page.tables.append(tables.of_trace(outcome, most_rows))
     if unit := time_unit(outcome):
@@ -75,6 +78,8 @@ def time_unit(outcome: Outcome) -> str:
 
 def _result(page: Page, result: Result, curve_points: int | None) -> None:
     page.tables += tables.of_result(result, curve_points)
+    if result.uncertainty:
+        _spreads(page, result)
     if result.claims:
         _count_verdicts(page, [claim.verdict for claim in result.claims.values()], result.run)
     if result.solution:
@@ -86,6 +91,18 @@ def _result(page: Page, result: Result, curve_points: int | None) -> None:
     errors = [e.exact_error / abs(e.exact) for e in result.values() if e.exact_error and e.exact]
     if errors and max(errors) > 0:
         page.methods.append(f"The exact values have a relative error of at most {max(errors):.0e}.")
+
+
+def _spreads(page: Page, result: Result) -> None:
+    page.tables[0].title = "Means over the draws"
+    page.tables[0].notes.append("These intervals are of the mean over the draws, and do not show the spread.")
+    page.tables.insert(0, tables.of_spreads(result))
+    for key, own in list(result.uncertainty.items())[:1]:
+        if own["sd"] and len(own["shares"]) > 1:
+            name, share = max(own["shares"].items(), key=lambda item: item[1])
+            page.findings.append(
+                f"Most worth measuring better: {name}, with {share:.0%} of the variance of {key}."
+            )
 
 
 def _count_verdicts(page: Page, verdicts: list[str], run: Mapping[str, Any]) -> None:

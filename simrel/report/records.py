@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simrel.errors import InputError
+from simrel.report import listings
 from simrel.report.repeat import scenario_data
 from simrel.report.result import (
     Estimate,
     Event,
+    Listing,
     Outcome,
     PathLike,
     Result,
@@ -37,6 +39,9 @@ _NUMBERS |= {"claimed", "found", "difference", "tolerance", *DIFFERENCE_COLUMNS}
 
 def table(outcome: Outcome) -> tuple[list[str], list[dict[str, Any]]]:
     """The columns and rows of the outcome's main table. A row may lack a column that it has no value for."""
+    if isinstance(outcome, Listing):
+        listed = listings.shown_by(outcome.command).rows(outcome)
+        return list(dict.fromkeys(column for row in listed for column in row)), listed
     if isinstance(outcome, Trace):
         return list(Event._fields), [row._asdict() for row in outcome.rows]
     if isinstance(outcome, Study):
@@ -55,6 +60,10 @@ def table(outcome: Outcome) -> tuple[list[str], list[dict[str, Any]]]:
         if claim := outcome.claims.get(key):
             row |= _fields(claim) | {"note": estimate.note or claim.note}
         rows.append({column: row.get(column) for column in columns})
+        if spread := outcome.uncertainty.get(key):
+            rows[-1] |= {"sd": spread["sd"]} | {f"quantile {p}": x for p, x in spread["quantiles"].items()}
+            rows[-1] |= {f"share of {name}": share for name, share in spread["shares"].items()}
+    columns = list(rows[0]) if rows else columns
     if solution := outcome.solution:
         name = solution.parameter
         name = f"parameter_{name}" if name in columns else name
@@ -75,7 +84,7 @@ def to_frame(outcome: Outcome) -> DataFrame:
 
 def to_dict(outcome: Outcome) -> dict[str, Any]:
     """The stored form. Where a value is infinite it is null, and ``infinite`` holds its place and sign."""
-    assert isinstance(outcome, Result | Study | Trace)
+    assert isinstance(outcome, Result | Study | Trace | Listing)
     data: dict[str, Any] = {
         "format": FORMAT,
         "command": outcome.command,
@@ -88,13 +97,16 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
         if solution := outcome.solution:
             data["solution"] = None if solution.value is None else {solution.parameter: solution.value}
             data["search"] = _fields(solution)
+        data |= {"uncertainty": outcome.uncertainty} if outcome.uncertainty else {}
+    elif isinstance(outcome, Listing):
+        data |= outcome.content
     elif isinstance(outcome, Study):
         data |= {"varied": outcome.varied, "rows": outcome.rows}
     else:
         data["until"] = outcome.until
         data["events"] = table(outcome)[1]
         data["spans"] = [span._asdict() for span in outcome.spans]
-    if causes := outcome.causes:
+    if causes := getattr(outcome, "causes", None):
         data["causes"] = causes if isinstance(causes, list) else {n: _fields(e) for n, e in causes.items()}
     model, left_out = scenario_data(outcome)
     data |= {"warnings": [*outcome.warnings, *left_out], "model": model}
@@ -132,7 +144,7 @@ def _finite(value: Any, place: tuple[Any, ...], infinite: list[dict[str, Any]]) 
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def load_result(path: PathLike) -> Result | Study | Trace:
+def load_result(path: PathLike) -> Result | Study | Trace | Listing:
     """Load what was saved as .json, or printed by ``--json``, with the model that it came from.
 
     Args:
@@ -144,7 +156,10 @@ def load_result(path: PathLike) -> Result | Study | Trace:
         raise InputError(f"{path}: {error.strerror or error}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not JSON ({error}); give a file that was saved as .json") from None
-    if not isinstance(data, dict) or not {"measures", "rows", "events"} & set(data) or "format" not in data:
+    keys = set(data) if isinstance(data, dict) else set()
+    if "format" not in keys or not (
+        {"measures", "rows", "events"} & keys or data.get("command") in listings.COMMANDS
+    ):
         raise InputError(f"{path}: not a saved result; give a file that simrel saved as .json")
     if data["format"] != FORMAT:
         raise InputError(f"{path}: format {data['format']!r} is not known to this version; upgrade simrel")
@@ -156,7 +171,7 @@ def load_result(path: PathLike) -> Result | Study | Trace:
         raise InputError(f"{path}: the saved result is damaged ({error!r})") from None
 
 
-def _from_dict(data: dict[str, Any]) -> Result | Study | Trace:
+def _from_dict(data: dict[str, Any]) -> Result | Study | Trace | Listing:
     for entry in data.get("infinite", []):
         *way, last = entry["place"]
         holder = data
@@ -168,6 +183,11 @@ def _from_dict(data: dict[str, Any]) -> Result | Study | Trace:
         from simrel.files.scenario import from_data
 
         common["model"] = from_data(data["model"])
+    if data.get("command") in listings.COMMANDS:
+        shared = ("format", "command", "model", "infinite", *common)
+        return Listing(
+            command=data["command"], content={k: v for k, v in data.items() if k not in shared}, **common
+        )
     if "rows" in data:
         causes = data.get("causes", [])
         return Study(
@@ -182,6 +202,7 @@ def _from_dict(data: dict[str, Any]) -> Result | Study | Trace:
         command=data.get("command", "run"),
         measures={key: _record(Estimate, item) for key, item in data["measures"].items()},
         claims={key: _record(Verdict, item) for key, item in data.get("claims", {}).items()},
+        uncertainty=data.get("uncertainty", {}),
         solution=_record(Solution, data["search"]) if "search" in data else None,
         **common,
     )

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 import shlex
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -39,10 +41,19 @@ def command_line(outcome: Outcome) -> str:
             settings[key] = outcome.run[key]
     if isinstance(outcome, Trace):
         settings["until"] = outcome.until
-    words = ["simrel", outcome.command, SCENARIO]
+    words = ["simrel", outcome.command, outcome.data["file"] if outcome.command == "fit" else SCENARIO]  # type: ignore[attr-defined]
     for key, value in settings.items():
         words += _words(key, value)
-    return shlex.join(words)
+    return " ".join(map(_quoted, words))
+
+
+def _quoted(word: str) -> str:
+    """Double quotes, where they mean the same to sh, cmd.exe and PowerShell."""
+    if re.fullmatch(r"[\w.=:/+-]+", word):
+        return word
+    if not re.search(r'["$`\\!%]', word):
+        return f'"{word}"'
+    return '"{}"'.format(word.replace('"', '""')) if sys.platform == "win32" else shlex.quote(word)
 
 
 def _words(key: str, value: Any) -> list[str]:

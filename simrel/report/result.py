@@ -166,15 +166,17 @@ class Outcome:
 
 @dataclass(repr=False, kw_only=True)
 class Result(Outcome, Mapping[str, Estimate]):
-    """The answer of run, exact, check or solve. ``result[key]`` is a measure's Estimate.
+    """The answer of run, exact, check, solve or uncertainty. ``result[key]`` is a measure's Estimate.
 
     ``causes`` holds each component's and shock's share of the down time, if a report was saved.
+    ``uncertainty`` holds each measure's ``sd``, ``quantiles`` and ``shares`` over drawn parameters.
     """
 
-    command: Literal["run", "exact", "check", "solve"] = "run"
+    command: Literal["run", "exact", "check", "solve", "uncertainty"] = "run"
     measures: dict[str, Estimate] = field(default_factory=dict)
     claims: dict[str, Verdict] = field(default_factory=dict)
     solution: Solution | None = None
+    uncertainty: dict[str, dict[str, Any]] = field(default_factory=dict)
     causes: dict[str, Estimate] = field(default_factory=dict)
 
     def __getitem__(self, key: str) -> Estimate:
@@ -214,6 +216,24 @@ class Study(Outcome):
     def refuted(self) -> bool:
         """Some claim disagrees at some point."""
         return any(row.get("verdict") == "disagrees" for row in self.rows)
+
+
+@dataclass(repr=False, kw_only=True)
+class Listing(Outcome):
+    """The answer of fit, cut_sets, states or derive.
+
+    The keys of its JSON are its attributes and its items.
+    """
+
+    content: dict[str, Any] = field(default_factory=dict)
+
+    def __getitem__(self, key: str) -> Any:
+        return self.content[key]
+
+    def __getattr__(self, key: str) -> Any:
+        if key not in vars(self).get("content", ()):
+            raise AttributeError(key)
+        return self.content[key]
 
 
 class Event(NamedTuple):

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import logging
 import os
-import tempfile
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
 from simrel.errors import InputError
-from simrel.files.disk import write_atomically
+from simrel.files.disk import try_writing, write_atomically
 from simrel.report.repeat import scenario_data
 from simrel.report.result import Outcome, PathLike
 
@@ -48,8 +47,7 @@ def _obstacle(path: Path, coming: PathLike | None) -> str | None:
             return "that is a folder or a device; name a file"
         if path.exists():
             path.open("ab").close()  # fails if it is read-only, or open in a spreadsheet on Windows
-        # Only an attempt tells: permission bits say nothing of read-only disks or quotas.
-        tempfile.TemporaryFile(dir=path.parent).close()
+        try_writing(path)
     except (OSError, ValueError) as error:
         return f"{getattr(error, 'strerror', None) or error}; choose another place"
     return None

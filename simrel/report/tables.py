@@ -35,6 +35,20 @@ def of_result(result: Result, curve_points: int | None) -> Iterator[TextTable]:
         yield _verdicts(["claim"], claims)
 
 
+def of_spreads(result: Result) -> TextTable:
+    rows = []
+    for key, own in result.uncertainty.items():
+        low, middle, high = own["quantiles"].values()
+        place = digits.place_of(middle, low, high)
+        shares = sorted(own["shares"].items(), key=lambda item: -item[1])[:4] if own["sd"] else []
+        causes = ", ".join(f"{name} {share:.0%}" for name, share in shares if share >= 0.005)
+        rows.append(
+            [key, *(digits.rounded(x, place) for x in (low, middle, high)), digits.rough(own["sd"]), causes]
+        )
+    numeric = ["5% point", "median", "95% point", "sd"]
+    return TextTable("Spread", ["measure", *numeric, "shares of the variance"], rows, set(numeric))
+
+
 def of_study(study: Study, most_rows: int | None) -> TextTable:
     def key(row: Row) -> list[str]:
         return [digits.given(cell) for cell in (*point_of(row, study.varied).values(), row.get("measure"))]

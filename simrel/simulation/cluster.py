@@ -148,10 +148,13 @@ def _call(sealed: _Sealed) -> Any:
 def _cause(client: Any, error: BaseException) -> str | None:
     """What went wrong with the cluster, if it was the cluster."""
     from distributed import KilledWorker
-    from distributed.comm import CommClosedError
 
     if isinstance(error, KilledWorker):
         return "several workers in turn died on one task; give them more memory or time, and run again"
-    if client.status != "running" or isinstance(error, CancelledError | CommClosedError):
+    if (
+        client.status != "running"
+        or isinstance(error, CancelledError)
+        or "CommClosed" in type(error).__name__
+    ):
         return "the connection to the scheduler was lost; start it again, then repeat the command"
     return None

@@ -71,3 +71,26 @@ def test_ctrl_c_prints_the_estimate_so_far(scenario):
     mttff = result["measures"]["mttff"]
     assert result["run"]["stopped"] == "interrupted"
     assert abs(mttff["estimate"] - 8.86227) < 4.5 * mttff["std_error"]  # 10 Γ(3/2); false alarms: 7e-6
+
+
+def test_a_damaged_cache_is_compiled_again_and_no_jit_points_to_simpy(tmp_path):
+    """A stand-in kernel keeps this quick."""
+    script = (
+        "import numba; from simrel.engines.compiled import entry; "
+        "run = numba.njit('int64(int64, int64)')(lambda a, b: a + b); entry._compile = lambda module: run; "
+        "print(entry.kernel()(2, 3))"
+    )
+
+    def python(*arguments, **more):
+        variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), **more}
+        return subprocess.run([sys.executable, *arguments], env=variables, capture_output=True, text=True)
+
+    assert python("-c", script).stdout == "5\n"
+    for ending, size in (("nbi", 0), ("nbc", 40)):
+        (path,) = tmp_path.rglob(f"*.{ending}")
+        os.truncate(path, size)
+        assert python("-c", script).stdout == "5\n" and path.stat().st_size > size
+    command = ("-m", "simrel", "run", "bilevel_2_of_3", "--replications", "20", "--jobs", "1")
+    refused = python(*command, NUMBA_DISABLE_JIT="1")
+    assert refused.returncode == 2 and "--engine simpy" in refused.stderr
+    assert python(*command, "--engine", "simpy", NUMBA_DISABLE_JIT="1").returncode == 0

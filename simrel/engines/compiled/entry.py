@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from hashlib import blake2b
 from importlib import import_module
@@ -11,7 +12,9 @@ from typing import Any
 
 import numba
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import overload
+
+from simrel.errors import InputError
 
 Kernel = Callable[[int, int], int]
 MODULES = ("runs", "splitting.runs")
@@ -46,31 +49,47 @@ def _compile(module: str) -> Any:
     return import_module(f"simrel.engines.compiled.kernel.{module}").run
 
 
-@intrinsic(prefer_literal=True)
-def _run(context: Any, module: Any, task: Any, block: Any) -> Any:
-    """Calls a kernel module's ``run``. The module is imported only if the disk has no machine code."""
+def _run(module: int, task: int, block: int) -> int:
+    """Calls a kernel module's ``run``, in compiled code only."""
+    raise NotImplementedError
+
+
+@overload(_run, prefer_literal=True)
+def _compiled_run(module, task, block):  # type: ignore[no-untyped-def]
+    """The module is imported only if the disk has no machine code."""
     if not isinstance(module, types.IntegerLiteral):
         return None
     run = _compile(MODULES[module.literal_value])
-
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return context.get_function(run, types.int64(task, block))(builder, args[1:])
-
-    return types.int64(module, task, block), generate
+    return lambda module, task, block: run(task, block)
 
 
 @cache
 def _load(module: str) -> Kernel:
-    digest, number = _digest(module), MODULES.index(module)
+    if numba.config.DISABLE_JIT:
+        raise InputError(
+            "NUMBA_DISABLE_JIT is set, so there is no compiled engine; unset it, or use --engine simpy"
+        )
+    number = MODULES.index(module)
 
     def enter(task: int, block: int) -> int:
-        # What a closure holds is part of Numba's key to its cache.
-        return _run(number, task, block) if digest is not None else 0
+        return _run(number, task, block)
 
-    enter.__qualname__ += str(number)  # each kernel has its own files in the cache
+    # Each kernel, and each version of it, has its own files, so that no index can lead to another's code.
+    family = f"enter{number}_"
+    enter.__qualname__ = family + _digest(module)
     signature = "int64(int64, int64)"
-    try:
-        compiled: Kernel = numba.njit(signature, nogil=True, cache=True)(enter)
-    except (RuntimeError, OSError):  # no folder to keep it in
-        compiled = numba.njit(signature, nogil=True)(enter)
-    return compiled
+    with suppress(RuntimeError, OSError):  # no folder to keep it in
+        cached = numba.njit(nogil=True, cache=True)(enter)
+        files = list(Path(cached.stats.cache_path).glob(f"*{family}*.nb[ic]"))
+        try:
+            cached.compile(signature)
+            stale = [path for path in files if enter.__qualname__ not in path.name]
+        except Exception:  # a damaged file can raise anything as it is unpickled
+            stale = files
+        for path in stale:
+            with suppress(OSError):
+                path.unlink()
+        cached = cached if cached.signatures else numba.njit(signature, nogil=True, cache=True)(enter)
+        cached.disable_compile()
+        return cached  # type: ignore[no-any-return]
+    return numba.njit(signature, nogil=True)(enter)  # type: ignore[no-any-return]

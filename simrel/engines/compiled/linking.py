@@ -1,25 +1,27 @@
 """Kernel functions are compiled into one LLVM library. This is the only use of Numba's internals.
 
 ``numba.njit`` gives each function a library of its own, into which all that it calls is linked, optimised
-and assembled again. For a kernel ten calls deep that more than doubles the time to compile.
+and assembled again. For a kernel ten calls deep that more than doubles the time to compile. So the internals
+serve on the versions of Numba with which they have been tried, and ``numba.njit`` on any other.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from numba.core import compiler
-from numba.core.registry import cpu_target
-from numba.core.typing.templates import make_concrete_template
+import numba
 from numba.extending import lower_builtin
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+VERSION = tuple(numba.version_info.short)
+TRIED = (0, 62) <= VERSION <= (0, 68)
+
 _libraries: list[Any] = []  # the last one takes new functions, until it is linked into an entry
 
 
-def _open_library() -> Any:
+def _open_library(context: Any) -> Any:
     if not _libraries or _libraries[-1]._finalized:
-        _libraries.append(cpu_target.target_context.codegen().create_library("simrel"))
+        _libraries.append(context.codegen().create_library("simrel"))
     return _libraries[-1]
 
 
@@ -27,18 +29,27 @@ def lower(function: F, signature: Any, inline: bool) -> F:
     """Make a function callable from compiled code, with this signature only. It must not raise."""
     # Loading cached code imports each function's module, and importing a kernel module compiles it.
     function.__module__ = __name__
+    if not TRIED:
+        options = {"error_model": "numpy", "forceinline": inline, "no_cpython_wrapper": True}
+        return numba.njit(signature, **options)(function)  # type: ignore[no-any-return]
+    from numba.core import compiler
+    from numba.core.registry import cpu_target
+    from numba.core.typing.templates import make_concrete_template
+
     flags = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model = "numpy"
     flags.forceinline = inline
-    library = _open_library()
+    library = _open_library(cpu_target.target_context)
     contexts = cpu_target.typing_context, cpu_target.target_context
     compiled = compiler.compile_extra(
         *contexts, function, signature.args, signature.return_type, flags, {}, library=library
     )
 
-    # Most loops here go round once, and unrolling them costs more than it saves.
-    library.get_function(compiled.fndesc.llvm_func_name).add_function_attribute("optsize")
+    # Most loops here go round once, and unrolling them costs more than it saves. Older versions of
+    # llvmlite put the attribute on the return value, and LLVM aborts.
+    if VERSION >= (0, 68):
+        library.get_function(compiled.fndesc.llvm_func_name).add_function_attribute("optsize")
 
     def call(context: Any, builder: Any, _: Any, args: Any) -> Any:
         if context.active_code_library is not library:

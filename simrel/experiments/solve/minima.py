@@ -11,7 +11,7 @@ from simrel.experiments.solve.scan import Answer, Scan, ScanPoint
 
 VALLEYS = 3
 RESOLUTION = 1e-8
-TIE = 1e-13
+TIE, LEVEL = 1e-13, 1e-11
 
 
 def minimum(scan: Scan, sign: int) -> Answer:
@@ -28,6 +28,16 @@ def minimum(scan: Scan, sign: int) -> Answer:
             close = not scan.axis.whole and abs(bound - best) < 1e-4 * abs(bound) and bound in valid
             if close and abs(valid[bound].value - valid[best].value) <= valid[bound].arm + valid[best].arm:
                 best = bound
+        level = [x for x in valid if _is_level(valid[x], valid[best])]
+        for end, other in ((scan.axis.high, min(level)), (scan.axis.low, max(level))):
+            between = [x for x in valid if min(end, other) <= x <= max(end, other)]
+            if (
+                end in level
+                and len(between) > 2
+                and abs(end - other) > 1e-3 * abs(end)
+                and len(between) == len(level) < len(valid)
+            ):
+                return Answer(end, deciding=[valid[end]], flat_from=other)
         return Answer(best, deciding=[valid[best]])
     x = _vertex(scan, best, sign)
     if (centre := scan.curve.sample(x, "final")) is None:
@@ -141,6 +151,11 @@ def _bound(scan: Scan, x: float, side: int, sign: int, best: ScanPoint, deciding
     if middle is not None and ruled_out(middle):
         end = middle
     return end - side if scan.axis.whole else end
+
+
+def _is_level(a: ScanPoint, b: ScanPoint) -> bool:
+    """Whether two exact values differ by no more than their errors."""
+    return a.exact and abs(a.value - b.value) <= a.arm + b.arm + LEVEL * abs(b.value) < math.inf
 
 
 def _ties(a: ScanPoint, b: ScanPoint) -> bool:

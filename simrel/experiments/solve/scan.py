@@ -88,6 +88,7 @@ class Answer:
     others: list[tuple[float, float]] = field(default_factory=list)  # brackets of further roots
     skipped: tuple[float, float] | None = None  # the curve goes from one side of 0 to the other between these
     closest: float | None = None
+    flat_from: float | None = None  # the curve is level between there and x, an end of the range
 
 
 class Scan:

@@ -63,6 +63,12 @@ def _remarks(found: Answer, scan: Scan, response: Response, first: Resolved) -> 
         else:
             how = "" if found.deciding[0].exact else "the range is an estimate; "
             yield f"{how}it comes closest at {name} = {found.closest:.6g}"
+    elif found.flat_from is not None:
+        yield (
+            f"{goal.measure} is flat, to rounding, from about {name} = {found.flat_from:.3g} to this end of "
+            "the "
+            "range, so there is no inner optimum"
+        )
     elif found.x in (axis.low, axis.high):
         if goal.target is None:
             yield "this is an end of the range, and a better value may lie beyond it"

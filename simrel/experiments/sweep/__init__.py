@@ -13,7 +13,7 @@ from simrel.experiments.causes import conclude
 from simrel.experiments.grid import Point, Rows, Vary, describe, read_grid
 from simrel.experiments.options import Measures, Options, Request, spelt_out
 from simrel.experiments.sweep.cores import spread
-from simrel.experiments.sweep.design import Against, read_design
+from simrel.experiments.sweep.design import Against, Design, read_design
 from simrel.experiments.sweep.folder import Folder, Journal, scratch
 from simrel.experiments.sweep.manifest import earlier_sweep, manifest_of, stored_points, take
 from simrel.experiments.sweep.point import Runner, bare, key_of
@@ -88,6 +88,20 @@ def run_sweep(
         if not vary and points is None:
             points, against = stored_points(earlier), against or earlier["against"]
     design = read_design(read_grid(as_model(model), vary, points, request.set), against, files)
+    study, fault = run_design(design, request, out)
+    conclude(study, request.paths, request.jobs)
+    if fault:
+        raise RuntimeError(fault)
+    return study
+
+
+def run_design(
+    design: Design, request: Request, out: PathLike | None, independent: bool = False
+) -> tuple[Study, str | None]:
+    """The study so far, and any fault of the program.
+
+    ``independent`` points have random numbers of their own, and are simulated only for want of exact values.
+    """
     first = design.first_valid(request.measures)
     settings = settle(first.run, **request.choices)
 
@@ -95,9 +109,9 @@ def run_sweep(
         if isinstance(journal, Folder):
             if journal.manifest and "seed" not in request.choices and first.run.seed is None:
                 settings = settle(first.run, **request.choices, seed=journal.manifest["settings"].get("seed"))
-            manifest = take(
-                journal, manifest_of(design, request.measures, settings, request.exact), design.notices
-            )
+            manifest = manifest_of(design, request.measures, settings, request.exact)
+            manifest["settings"] |= {"independent": True} if independent else {}
+            manifest = take(journal, manifest, design.notices)
         runner = Runner(
             bare(design.model),
             request.measures,
@@ -105,6 +119,7 @@ def run_sweep(
             run_keys=first.run,
             exact=request.exact,
             files=design.files,
+            independent=independent,
         )
         compared = {"against": {name: plain(item) for name, item in design.against.items()} or None}
         table = SweepTable(
@@ -120,10 +135,7 @@ def run_sweep(
             study = table.study(design.points, interrupted=True)
             if out is not None:
                 study.warnings.append(f"the points that are done are in {out}; the same command resumes")
-    conclude(study, request.paths, request.jobs)
-    if fault:
-        raise RuntimeError(fault)
-    return study
+    return study, fault
 
 
 def _inherit(request: Request, before: dict[str, Any]) -> None:

@@ -16,6 +16,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor
 from typing import Any, Generic, Protocol, TypeVar
 
 from simrel.errors import InputError
@@ -85,7 +86,7 @@ def _on_cluster(queue: _Queue[T], address: Any) -> Iterator[tuple[T, Any]]:
     with client_of(address) as client:
         with connect(client) as threads:
             if len(queue.waiting) >= min(threads, FEW):
-                from distributed.protocol.pickle import dumps
+                from cloudpickle import dumps
 
                 # Far more is queued than the workers can take, so that those who join later find work.
                 ahead = max(2 * threads, min(2000, QUEUED_BYTES // len(dumps(queue.work))))
@@ -177,42 +178,41 @@ def _parallel(**options: Any) -> Any:
 
 def _on_processes(tasks: Iterator[Any], processes: int) -> Any:
     parallel = _parallel(n_jobs=processes, backend="loky", initializer=_serve, initargs=(os.getpid(),))
-    if sys.platform == "win32":
+    if threading.current_thread() is not threading.main_thread():
         return parallel(tasks)
-    from multiprocessing import resource_tracker
-
-    from joblib.externals.loky.backend import resource_tracker as loky_tracker
-
-    # Workers inherit the mask, so Ctrl-C makes no tracebacks as they start. Starting a tracker would lift it.
-    resource_tracker.ensure_running()
-    loky_tracker.ensure_running()
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    # Workers inherit this, so Ctrl-C makes no tracebacks while they import.
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:
         return parallel(tasks)
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
 
 
 def _serve(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and does not outlive one that is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        if sys.platform == "win32":  # where a launcher may stand between the two
+            import ctypes
+
+            synchronize, for_ever, kernel = 0x100000, 0xFFFFFFFF, ctypes.windll.kernel32
+            if not (handle := kernel.OpenProcess(synchronize, False, parent)):
+                return
+            kernel.WaitForSingleObject(handle, for_ever)
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.2)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if sys.platform != "win32":  # where a launcher may stand between the two
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextlib.contextmanager
 def _lost_workers() -> Iterator[None]:
-    from joblib.externals.loky.process_executor import TerminatedWorkerError
-
     try:
         yield
-    except TerminatedWorkerError as error:
+    except BrokenExecutor as error:
         raise InputError(
             "--jobs: a worker was killed, perhaps for want of memory; repeat the command with fewer jobs"
         ) from error

@@ -6,9 +6,10 @@ import functools
 import threading
 import traceback
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from simrel.engines.streams import family_key
 from simrel.errors import InputError
 from simrel.experiments.grid import Point
 from simrel.experiments.simulate import beside_exact, known_beforehand
@@ -71,6 +72,7 @@ class Runner:
     exact: bool
     files: dict[str, str] = field(default_factory=dict)
     progress: Any = False
+    independent: bool = False
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "progress": False}
@@ -95,13 +97,24 @@ class Runner:
         resolved = resolved.for_measures(self.measures)
         measures = resolved.measures(self.measures)
         known, never = known_beforehand(resolved.system, measures, self.exact)
-        found = run(resolved.system, measures, self.settings, jobs, cluster, self.progress, never)
+        settings, solved = self.settings, {}
+        if self.independent:
+            settings = replace(settings, seed=family_key(settings.seed, key_of(point)))
+            solved = {
+                key: {"exact": own.value, "converged": True}
+                for key, own in known.items()
+                if own.value is not None
+            }
+            if not (measures := [measure for measure in measures if measure.key not in solved]):
+                return {"events": 0, "stopped": "precision", "measures": solved}
+            known = {}
+        found = run(resolved.system, measures, settings, jobs, cluster, self.progress, never)
         kept = {}
         for key, estimate in beside_exact(found, known).items():
             values = {name: getattr(estimate, name) for name in KEPT}
             values["influence"] = found.influence(key)
             kept[key] = {name: value for name, value in values.items() if value is not None}
-        return {"events": int(found.events), "stopped": found.stopped, "measures": kept}
+        return {"events": int(found.events), "stopped": found.stopped, "measures": solved | kept}
 
 
 def written_out(point: Point, files: Mapping[str, str]) -> Point:

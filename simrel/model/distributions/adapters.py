@@ -1,10 +1,8 @@
 """Making a Distribution of a SciPy law, or of any object with a quantile function."""
 
-import copy
 import math
 import sys
 from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,8 +10,9 @@ import numpy as np
 from simrel.errors import InputError
 from simrel.model.distributions.arguments import Arguments, show
 from simrel.model.distributions.base import Distribution, Shape
+from simrel.model.distributions.copying import own_copy
 from simrel.model.distributions.families import assemble
-from simrel.model.distributions.foreign import Foreign, Integrated, call, fingerprint, method
+from simrel.model.distributions.foreign import Foreign, Integrated, call, fingerprint, method, probes_of
 from simrel.model.distributions.shapes import Exponential, Gamma, Lognormal, Uniform, Weibull
 from simrel.model.problems import clip, suggest
 
@@ -61,6 +60,8 @@ def scipy_law(name: str, unnamed: Sequence[Any], named: Mapping[str, Any]) -> Di
     }
     if name not in families:
         mend = suggest(name, families, "see SciPy's list of them")
+        if isinstance(getattr(scipy.stats, name, None), scipy.stats.rv_discrete):
+            mend = "; write `geometric(p=…)`" if name == "geom" else "; in Python, pass the frozen law itself"
         raise InputError(f"`{clip(name)}` is not a continuous distribution of scipy.stats{mend}")
     family, keys = families[name], _shape_names(families[name])
     args = Arguments(f"scipy.{name}", {key.lower(): value for key, value in named.items()})
@@ -120,9 +121,8 @@ def _from_scipy(source: Any) -> Distribution | None:
 @np.errstate(all="ignore")
 def _from_quantiles(source: Any) -> Distribution:
     text = f"<{type(source).__name__}>"
-    with suppress(TypeError, copy.Error):
-        source = copy.deepcopy(source)  # the law must not change when its owner reuses the object
     try:
+        source = own_copy(source, probes_of)
         probes = call(source, "ppf", np.concatenate([[1e-12], np.arange(1, 64) / 64, [1 - 1e-9]]))
     except TypeError as error:
         raise InputError(f"the ppf of {text} must take one probability and give one time ({error})") from None
@@ -152,5 +152,7 @@ def as_distribution(source: object) -> Distribution:
             if isinstance(source, int | float)
             else "exponential(mean=…)"
         )
+        if not isinstance(source, int | float | str | type):
+            mend += ", or wrap its quantile function, as in types.SimpleNamespace(ppf=function)"
         raise InputError(f"`{clip(repr(source))}` is not a distribution; write one such as {mend}")
     return _from_scipy(source) or _from_quantiles(source)

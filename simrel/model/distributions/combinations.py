@@ -154,9 +154,11 @@ class Sum(Shape):
 def scaled(law: Distribution, factor: float) -> Distribution:
     """The law of a multiple of a time."""
     text = f"{show(factor)} * ({law})"
-    if isinstance(law.standard, Values) or not factor:
+    if not factor:
+        return Distribution(Values((0.0,)), text=text)
+    if isinstance(law.standard, Values):
         return Distribution(
-            Values(tuple(factor * x for x in getattr(law.standard, "values", (0.0,)))), text=text
+            Values(tuple(factor * x for x in law.standard.values), law.standard.chances), text=text
         )
     return Distribution(law.standard, law.scale * factor, law.shift * factor, text)
 
@@ -170,7 +172,13 @@ def added(first: Distribution, second: Distribution) -> Distribution:
         if len(first.standard.values) * len(second.standard.values) > MOST_VALUES:
             raise InputError(f"this sum has more than {MOST_VALUES:,} values; model its times as two states")
         values = np.add.outer(first.standard.values, second.standard.values)
-        return Distribution(Values(tuple(np.sort(values, axis=None).tolist())), text=text)
+        order, shares = np.argsort(values, axis=None), list[float]()
+        if first.standard.chances or second.standard.chances:
+            sides = [
+                np.array(own.chances or [1.0] * len(own.values)) for own in (first.standard, second.standard)
+            ]
+            shares = np.outer(sides[0] / sides[0].sum(), sides[1] / sides[1].sum()).ravel()[order].tolist()
+        return Distribution(Values(tuple(values.ravel()[order].tolist()), tuple(shares)), text=text)
     for one, other in ((first, second), (second, first)):
         if one.constant is not None:
             return Distribution(other.standard, other.scale, other.shift + one.constant, text)

@@ -77,6 +77,7 @@ def lognormal(
     mean: Given = None,
     sd: Given = None,
     median: Given = None,
+    error_factor: Given = None,
     shift: float = 0,
 ) -> None:
     """By ``mu, sigma`` of the logarithm, by ``mean, sd`` of the time, or by ``median, sigma``.
@@ -87,6 +88,7 @@ def lognormal(
         mean: The mean of the time.
         sd: The standard deviation of the time.
         median: The median of the time.
+        error_factor: With the median, in place of ``sigma``: the 95% point over the median.
     """
 
 

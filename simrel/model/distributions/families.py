@@ -73,7 +73,13 @@ def _lognormal(args: Arguments) -> Parts:
         if "mu" in args and abs(args.number("mu", -math.inf)) > 600:
             raise args.error("`mu` is the mean of the logarithm, and too large for one; give `mean` and `sd`")
         median = math.exp(args.read["mu"]) if "mu" in args else args.positive("median")
-        if (sigma := args.number("sigma")) > 30:
+        # The error factor is the 95% point over the median.
+        sigma = (
+            math.log(args.number("error_factor", 1)) / 1.6448536269514722
+            if "error_factor" in args
+            else args.number("sigma")
+        )
+        if sigma > 30:
             raise args.error(
                 "`sigma` is the spread of the logarithm, and too large for one; give `mean` and `sd`"
             )
@@ -120,6 +126,14 @@ def _fixed(args: Arguments) -> Parts:
 
 
 def _empirical(args: Arguments) -> Parts:
+    if "probabilities" in args:
+        values, chances = args.numbers("values"), args.chances("probabilities")
+        if len(values) != len(chances):
+            raise args.error("give one of the `probabilities` for each of the `values`")
+        kept = sorted(pair for pair in zip(values, chances, strict=True) if pair[1] > 0)
+        if kept[0][0] < kept[-1][0]:
+            return Values(*zip(*kept, strict=True)), 1.0, 0.0
+        return Values(kept[0][:1]), 1.0, 0.0
     values = sorted(args.numbers("values"))
     return Values(tuple(values if values[0] < values[-1] else values[:1])), 1.0, 0.0
 
@@ -249,7 +263,7 @@ def _mixture(args: Arguments) -> Parts:
 FAMILIES: dict[str, tuple[Callable[[Arguments], Parts], tuple[str, ...]]] = {
     "exponential": (_exponential, ("rate", "mean")),
     "weibull": (_weibull, ("shape scale", "shape mean")),
-    "lognormal": (_lognormal, ("mu sigma", "mean sd", "median sigma")),
+    "lognormal": (_lognormal, ("mu sigma", "mean sd", "median sigma", "median error_factor")),
     "gamma": (_gamma, ("shape scale", "shape rate", "shape mean")),
     "erlang": (_gamma, ("k scale", "k rate", "k mean")),
     "uniform": (_uniform, ("low high",)),
@@ -262,7 +276,7 @@ FAMILIES: dict[str, tuple[Callable[[Arguments], Parts], tuple[str, ...]]] = {
     "loglogistic": (_loglogistic, ("shape scale",)),
     "geometric": (_geometric, ("p",)),
     "mixture": (_mixture, ("probabilities laws",)),
-    "empirical": (_empirical, ("values",)),
+    "empirical": (_empirical, ("values", "values probabilities")),
 }
 
 
@@ -270,7 +284,7 @@ def assemble(args: Arguments, parts: Parts) -> Distribution:
     shape, scale, start = parts
     shift = start + args.shift()
     if isinstance(shape, Values):  # the values themselves are shifted, so that ties with them stay exact
-        shape, shift = Values(tuple(value + shift for value in shape.values)), 0.0
+        shape, shift = Values(tuple(value + shift for value in shape.values), shape.chances), 0.0
     if isinstance(shape, Never):
         shift = 0.0
     if (

@@ -12,18 +12,21 @@ from typing import Any
 import numpy as np
 
 from simrel.errors import InputError
+from simrel.model.distributions import copying
 from simrel.model.distributions.base import Shape
 from simrel.model.distributions.numerics import LARGEST, Array, Inverse, first_above, gauss, subdivide
 
-# SciPy's newer random variables have other names for the same methods.
-_SYNONYMS = {"ppf": "icdf", "isf": "iccdf", "sf": "ccdf", "logsf": "logccdf"}
+# SciPy's newer random variables, and surpyval's models, have other names for the same methods.
+_SYNONYMS = {"ppf": ("icdf", "qf"), "isf": ("iccdf",), "sf": ("ccdf",), "logsf": ("logccdf",), "cdf": ("ff",)}
 # 1 - q still has four good digits of q here, so a plain ppf can be trusted this far.
 _PLAIN_REACH = 40 * math.log(2)
 
 
 def method(source: object, name: str) -> Any:
-    found = getattr(source, name, None) or getattr(source, _SYNONYMS.get(name, name), None)
-    return found if callable(found) else None
+    names = (name, *_SYNONYMS.get(name, ()))
+    if name == "ppf" and hasattr(source, "CDF"):  # of the `reliability` package, whose other methods plot
+        names += ("quantile",)
+    return next(filter(callable, (getattr(source, own, None) for own in names)), None)
 
 
 def call(source: object, name: str, points: Array) -> Array:
@@ -43,6 +46,16 @@ def _call_once(function: Any, point: float) -> float:
         return float(function(point))
     except (ValueError, ArithmeticError):
         return math.nan
+
+
+@np.errstate(all="ignore")
+def probes_of(source: object) -> Array:
+    """Some values of each of its methods, since a copy may have lost what only some of them use."""
+    found = [call(source, name, np.array([0.1, 0.5, 0.9])) for name in ("ppf", "isf") if method(source, name)]
+    times = found[0] if found else 4.0 ** np.arange(-10.0, 15.0)
+    return np.concatenate(
+        [*found, *(call(source, name, times) for name in ("cdf", "sf", "pdf") if method(source, name))]
+    )
 
 
 def fingerprint(source: object) -> Hashable:
@@ -99,6 +112,19 @@ class Foreign(Shape):
     source: Any = field(compare=False)
     trusted: frozenset[str]
     ends: tuple[float, float]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {
+            "source": (copying.pickled(self.source), probes_of(self.source)),
+            "_solver": None,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        content, probes = state["source"]
+        vars(self).update(state, source=pickle.loads(content))
+        del vars(self)["_solver"]
+        if not copying.same(probes_of(self.source), probes):
+            raise copying.changed(self.source)
 
     @property
     def support(self) -> tuple[float, float]:

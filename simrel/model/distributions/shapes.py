@@ -217,9 +217,10 @@ class Normal(Shape):
 
 @dataclass(frozen=True)
 class Values(Shape):
-    """Finite values in order, each with an equal chance."""
+    """Finite values in order, with their chances, or else each with an equal one."""
 
     values: tuple[float, ...]
+    chances: tuple[float, ...] = ()
 
     @cached_property
     def _array(self) -> Array:
@@ -228,6 +229,11 @@ class Values(Shape):
     @cached_property
     def _levels(self) -> Array:
         """The cumulative hazard once 0, 1, 2, ... values have passed."""
+        if self.chances:
+            return from_tails(
+                np.append(0, np.cumsum(self.chances)).clip(0, 1),
+                np.append(np.cumsum(self.chances[::-1])[::-1], 0).clip(0, 1),
+            )
         shares = np.arange(len(self.values) + 1) / len(self.values)
         return from_tails(shares, shares[::-1])
 
@@ -251,8 +257,9 @@ class Values(Shape):
 
     @property
     def atoms(self) -> tuple[Array, Array]:
-        values, counts = np.unique(self._array, return_counts=True)
-        return values, counts / len(self.values)
+        values, places = np.unique(self._array, return_inverse=True)
+        weights = np.bincount(places, self.chances or None)
+        return values, weights / weights.sum()
 
     @property
     def breaks(self) -> tuple[float, ...]:
@@ -260,7 +267,9 @@ class Values(Shape):
 
     @property
     def typical(self) -> float:
-        return self.values[len(self.values) // 2]
+        return (
+            float(self.inverse(np.array(math.log(2)))) if self.chances else self.values[len(self.values) // 2]
+        )
 
 
 @dataclass(frozen=True)

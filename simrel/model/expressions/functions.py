@@ -63,6 +63,10 @@ def call(scope: Scope, node: Call, context: Context) -> Value:
     name, args = node.name.lower(), node.args
     if name in distributions.NAMES or name.startswith("scipy."):
         return laws.named(scope, node, context)
+    if name == "fit" and "law" in dict(node.keywords):  # as it is written out with its data
+        return scope.lower(dict(node.keywords)["law"], Context.FIXED)
+    if name == "fit" and name not in scope.entities:
+        raise InputError("write `fit(file='log.csv', family='weibull', column='Hours', failed='State')`")
     if name not in _SIGNATURES:
         return _point_of_curve(scope, node, context)
     counts, use = _SIGNATURES[name]

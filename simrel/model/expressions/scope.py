@@ -18,6 +18,7 @@ from simrel.model.expressions.syntax import (
     KEYWORDS,
     Call,
     Chain,
+    Duration,
     Each,
     Name,
     Node,
@@ -30,6 +31,7 @@ from simrel.model.expressions.syntax import (
 from simrel.model.expressions.terms import COMPARISONS, SYSTEM, Const, Entries, Expr, InState, Level
 from simrel.model.problems import Path, Problems, Reported, clip, listed, suggest
 from simrel.model.system import PLAIN_STATES
+from simrel.model.time_units import converted
 
 Value = Expr | Curve | Distribution | tuple  # the last is a list
 
@@ -86,6 +88,7 @@ class Scope:
     local: dict[str, Value] = field(default_factory=dict)  # a unit's variables, and those of `for`
     on_demand: frozenset[str] = frozenset()  # which of time, age, draw and chance may be read
     units: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of the components whose units differ
+    time_unit: str | None = None
     draws: int = 0
     used: set[str] = field(default_factory=set)
     defining: str | None = None
@@ -197,6 +200,13 @@ class Scope:
             return curve
         if isinstance(node, str):
             raise InputError(f"leave out the inner quotes around `{clip(node)}`")
+        if isinstance(node, Duration):
+            if self.time_unit is None:
+                raise InputError(
+                    f"`{short(node.number)} {node.unit}` has a unit; say to what it converts, "
+                    'as in `time_unit = "h"`'
+                )
+            return Const(converted(node.number, node.unit, self.time_unit))
         if isinstance(node, Each):
             raise InputError("`for` stands only in `all`, `any`, `sum`, `min`, `max` and `at_least`")
         return tuple(self.each(self.lower, node, context))

@@ -15,6 +15,7 @@ from simrel import limits
 from simrel.errors import InputError
 from simrel.model.expressions.terms import RANKS
 from simrel.model.problems import clip
+from simrel.model.time_units import unit_of
 
 KEYWORDS = ("and", "or", "not")
 Span = tuple[int, int]
@@ -66,6 +67,14 @@ class Range:
 
 
 @dataclass(frozen=True, slots=True)
+class Duration:
+    """A number with a unit of time."""
+
+    number: float
+    unit: str
+
+
+@dataclass(frozen=True, slots=True)
 class Each:
     """``body for name in first:last``."""
 
@@ -76,7 +85,7 @@ class Each:
 
 
 # A float is a number, a str is quoted text, and a tuple is a list in square brackets.
-Node = float | str | tuple["Node", ...] | Name | Call | Chain | Prefix | Range | Each
+Node = float | str | tuple["Node", ...] | Name | Call | Chain | Prefix | Range | Each | Duration
 
 
 @dataclass(frozen=True)
@@ -105,7 +114,7 @@ _ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans
 _SPELLINGS = {"**": "^", "≥": ">=", "≧": ">=", "⩾": ">=", "≤": "<=", "≦": "<=", "⩽": "<=", "≠": "!="}
 _LETTER = r"[^\s!-/:-@\[-^`{-~≥≧⩾≤≦⩽≠±]"
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+(?:_[0-9]{3})*(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    r"(?P<number>(?:[0-9]+(?:_[0-9]{3})*(?:\.(?:[0-9]+(?:_[0-9]+)*)?)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
     rf"|(?P<name>{_LETTER}+(?:\.{_LETTER}+)*)"
     r"""|(?P<text>"[^"]*"|'[^']*')"""
     r"|(?P<sign>\*\*|[<>=!]=|\S)"
@@ -182,7 +191,7 @@ class _Parser:
             return self.error(f"{wanted} is missing at the end", token)
         mend = _MENDS.get(token.text, f"expected {wanted}")
         if token.kind != "sign" and self.last.kind == "number":
-            mend = "write `*` to multiply, and leave out units"
+            mend = "write `*` to multiply; the units of time are s, min, h, d, wk and y"
         return self.error(f"unexpected `{clip(token.text)}`", token, mend)
 
     def expression(self, above: int = 0) -> Node:
@@ -213,7 +222,15 @@ class _Parser:
     def atom(self) -> Node:
         token = self.token
         if token.kind == "number":
-            return self.number(self.take())
+            number = self.number(self.take())
+            if (
+                self.token.kind == "name"
+                and self.ahead.text != "("
+                and self.token.text not in ("a", "w")
+                and (unit := unit_of(self.token.text))
+            ):
+                return Duration(number, self.take() and unit)
+            return number
         if token.kind == "text":
             self.take()
             return self.text[token.start + 1 : token.end - 1]

@@ -26,6 +26,7 @@ from simrel.model.resolve.claims import Claim as Claim
 from simrel.model.resolve.indices import indexed
 from simrel.model.resolve.keys import Keys
 from simrel.model.resolve.structure import read_system
+from simrel.model.time_units import unit_of
 
 if TYPE_CHECKING:
     from simrel.model.description import Description
@@ -68,7 +69,7 @@ class Resolved:
     def __init__(self, model: Description, problems: Problems, indexed: frozenset[str] = frozenset()) -> None:
         self.model, self._indexed = model, indexed
         self._slips = Problems(problems.source)
-        self._scope = scope = Scope(problems)
+        self._scope = scope = Scope(problems, time_unit=unit_of(model.time_unit))
         for table in KINDS:
             for name, definition in getattr(model, table).items():
                 scope.declare(table, name, definition)
@@ -78,6 +79,9 @@ class Resolved:
         for name in model.measures:
             self._check_measure(name)
         self.run = self._read_run()
+        self.uncertain = {
+            name: problems.attempt(("uncertain", name), self._uncertain, name) for name in model.uncertain
+        }
         for key, claimed in model.claims.items():
             problems.attempt(("claims", key), self._check_claim, key, claimed)
         problems.stop()
@@ -86,6 +90,11 @@ class Resolved:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _resolved_for, (self.model, self._indexed)
+
+    @property
+    def names(self) -> list[str]:
+        """All that the model declares."""
+        return list(self._scope.entities)
 
     def for_measures(self, texts: Iterable[Any] | None) -> Resolved:
         """The same model, with the units told apart that these measures index."""
@@ -163,6 +172,16 @@ class Resolved:
             if entity := scope.declared(table, name):
                 values[name] = scope.problems.attempt((table, name), scope.defined, entity)
         return values
+
+    def _uncertain(self, name: str) -> Any:
+        scope = self._scope
+        if not isinstance(scope.defined(scope.find(name, "parameters")), Const):
+            raise InputError(
+                "only a number can be in doubt; make a law's argument a parameter, and name that"
+            )
+        if not isinstance(law := scope.read(self.model.uncertain[name], Context.FIXED), Distribution):
+            raise InputError('give a law, such as "lognormal(median=2000, error_factor=3)"')
+        return law
 
     def _check_measure(self, name: str) -> None:
         scope, path = self._scope, ("measures", name)

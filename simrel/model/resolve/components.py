@@ -192,7 +192,7 @@ def _preventive(outer: Keys, crews: tuple[str, ...]) -> PreventiveSpec | None:
     keys.either("age", "every")
     if not (keys.has("age") or keys.has("every")):
         keys.refuse("", "say when it falls due, with `age` or `every`")
-    age, every = keys.number("age", None, above=True), keys.number("every", None, above=True)
+    age, every = keys.number("age", None, above=True), keys.period("every", None)
     work = keys.own_work("duration", crews, bare=True)
     if work is None:
         crews = keys.names("crew", "crews") or crews
@@ -208,7 +208,7 @@ def _tests(outer: Keys) -> InspectionSpec | None:
         return None
     keys = outer.within(section, "inspection")
     keys.require("every", "8760")
-    every = keys.number("every", 1.0, above=True)
+    every = keys.period("every", 1.0)
     tests = InspectionSpec(
         every, keys.number("first", every), keys.time("duration"), keys.read("detection", 1.0, keys.chance)
     )

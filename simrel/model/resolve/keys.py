@@ -21,6 +21,10 @@ from simrel.model.problems import Path, Problems, clip, listed
 from simrel.model.system import Work
 
 _ARGUMENTS = {"mean", "rate", "shape", "scale", "mu", "type", "distribution"}  # of a law written as a table
+_RANDOM_DATES = (
+    "for random dates write a rule with `after`, and transitions `on` it, as `simrel examples delay_time` "
+    "does with `every`"
+)
 _EXP = re.compile(r"exp\s*\((.*)\)", re.IGNORECASE | re.DOTALL)
 
 
@@ -77,6 +81,17 @@ class Keys:
     ) -> Any:
         """A finite number from ``low`` (or, with ``above``, beyond it) to ``high``."""
         return self.read(key, default, self._as_number, low, high, above)
+
+    def period(self, key: str, default: Any) -> Any:
+        """That of a calendar."""
+
+        def convert(given: Any) -> float:
+            if isinstance(law := self.scope.read(given, Context.FIXED), Distribution):
+                mend = "write a number" if law.constant else _RANDOM_DATES
+                raise InputError(f"a calendar has a fixed period, which is no distribution; {mend}")
+            return self._as_number(given, 0, math.inf, above=True)
+
+        return self.read(key, default, convert)
 
     def whole(self, key: str, default: Any, low: int = 1, high: int = limits.WHOLE_NUMBER) -> Any:
         return self.read(key, default, self._as_whole, low, high)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from simrel.model.expressions.arithmetic import evaluate, leaves
 from simrel.model.expressions.laws import StateLaw
-from simrel.model.expressions.terms import Expr, InState, Level
+from simrel.model.expressions.terms import InState, Level
 from simrel.model.problems import Path, listed
+from simrel.model.resolve import crew_lint
 from simrel.model.system import ComponentSpec, ResolvedSystem
 
 if TYPE_CHECKING:
@@ -26,15 +27,7 @@ def find(model: Description, system: ResolvedSystem, used: set[str]) -> Iterator
     grouped = {name for group in system.groups for name in group.parts}
     for part in system.parts:
         yield from _component(part, part.name in grouped)
-    jobs: Counter[str] = Counter()
-    for part in system.actors:
-        jobs.update({crew: part.count * part.kind.jobs_at_once(crew) for crew in part.crews})
-    for team in system.crews:
-        if team.start_at > jobs[team.name] and not team.start_on_duty:
-            yield (
-                ("crews", team.name, "start_at"),
-                f"the crew never starts: its load is at most {jobs[team.name]}",
-            )
+    yield from crew_lint.find(system)
 
 
 def _structure(system: ResolvedSystem) -> Iterator[Slip]:
@@ -49,33 +42,11 @@ def _structure(system: ResolvedSystem) -> Iterator[Slip]:
                 "stands by counts as up; name the group to count the units in service",
             )
     immediate = any(edge.immediate for part in system.actors for edge in part.kind.edges)
-    if not immediate and not evaluate(system.up, _as_new(system)):
+    if not immediate and not evaluate(system.up, crew_lint.as_new(system, {})):
         yield (
             ("system", "up"),
             "the system is down even with every unit as new; are too many units asked for?",
         )
-
-
-def _as_new(system: ResolvedSystem) -> Callable[[Expr], int]:
-    parts = {part.name: part for part in system.parts}
-    levels = {Level("stock", shelf.name): shelf.stock for shelf in system.shelves}
-    levels |= {Level("variable", its.name): its.start for its in system.variables}  # type: ignore[misc]
-    standing_by = {}
-    for group in system.groups:
-        levels[Level("serving", group.name)] = places = group.active
-        for name in group.parts:
-            standing_by[name] = max(0, parts[name].count - places)
-            places = max(0, places - parts[name].count)
-
-    def value(leaf: Expr) -> int:
-        if not isinstance(leaf, InState):
-            return levels.get(leaf, 0)  # type: ignore[arg-type]
-        part, idle = parts[leaf.part], standing_by.get(leaf.part, 0)
-        if not part.kind.life:
-            return part.count * (part.kind.start in leaf.states or part.kind.up <= leaf.states)
-        return idle * ("standby" in leaf.states) + (part.count - idle) * ("working" in leaf.states)
-
-    return value
 
 
 def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Iterator[Slip]:
@@ -119,6 +90,8 @@ def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Itera
 
 def _component(part: ComponentSpec, grouped: bool) -> Iterator[Slip]:
     path, kind = ("components", part.family or part.name), part.kind
+    if kind.tests and kind.preventive:
+        yield (*path, "preventive"), "this also renews a unit whose failure is hidden; see docs/upgrading.md"
     if math.isfinite(part.priority) and not part.crews:
         yield (*path, "priority"), "this has no effect, since the component waits for no crew"
     if not grouped and part.when_down != "standby":

@@ -78,7 +78,7 @@ def read_rule(keys: Keys) -> ComponentSpec:
     for key in ("after", "on", "speed", "priority", "crew"):
         keys.either("every", key)
     edge = replace(_triggered(keys, dated=keys.has("every")), name=name)
-    if every := keys.number("every", None, above=True):
+    if every := keys.period("every", None):
         edge = replace(edge, calendar=(keys.number("first", every), every))
     elif edge.immediate and not keys.has("when") and keys.sound:
         keys.refuse("", "this would fire at once, and without end; give it `when`, `after`, `on` or `every`")

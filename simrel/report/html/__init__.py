@@ -13,10 +13,10 @@ from markupsafe import Markup
 
 from simrel.errors import InputError
 from simrel.model.resolve import resolve
-from simrel.report import repeat
+from simrel.report import listings, repeat
 from simrel.report.html import causes, diagram, words
 from simrel.report.layout import lay_out, time_unit
-from simrel.report.result import CONFIDENCE, Outcome, Result, Study, Trace
+from simrel.report.result import CONFIDENCE, Listing, Outcome, Result, Study, Trace
 from simrel.report.tables import interval_heading
 from simrel.report.text import printable
 
@@ -87,7 +87,12 @@ def _figures(outcome: Outcome) -> dict[str, str]:
     from simrel.report import plots
 
     figures: dict[str, Any] = {}
-    if isinstance(outcome, Result):
+    if isinstance(outcome, Listing):
+        if title := listings.shown_by(outcome.command).FIGURE:
+            figures[title] = plots.plot(outcome)
+    elif isinstance(outcome, Result) and outcome.uncertainty:
+        figures["The spread, and its causes"] = plots.plot(outcome)
+    elif isinstance(outcome, Result):
         if outcome.solution and outcome.solution.trials:
             figures["The search"] = plots.plot(outcome)
         if curves := list(dict.fromkeys(found.curve for found in outcome.values() if found.curve)):

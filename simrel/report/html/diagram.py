@@ -9,8 +9,10 @@ from html import escape
 from rich.cells import cell_len
 
 from simrel.model.expressions.arithmetic import describe, short
+from simrel.model.expressions.laws import StateLaw
 from simrel.model.expressions.terms import COMPARISONS, Const, Expr, InState, Level, Op
 from simrel.model.system import ComponentSpec, ResolvedSystem
+from simrel.report import digits
 from simrel.report.text import one_line
 
 # A plant of thousands of units cannot be read as a picture, so what is past these stands as "… more".
@@ -165,8 +167,11 @@ def _weighed(term: Expr) -> tuple[float, Expr]:
 def _life(part: ComponentSpec) -> str:
     if not part.kind.life:
         return f"{len(part.kind.states)} states"
-    mean = part.kind.life.mean()
-    return "no life limit" if part.kind.life.never else f"mean life {mean:.6g}"
+    if part.kind.failed_chance is not None or isinstance(part.kind.life, StateLaw):
+        return (
+            "life varies" if part.kind.failed_chance is None else f"failed: {short(part.kind.failed_chance)}"
+        )
+    return "no life limit" if part.kind.life.never else f"mean life {digits.readable(part.kind.life.mean())}"
 
 
 def _clipped(text: str, most: int) -> str:

@@ -90,7 +90,7 @@ def _time(law: Distribution) -> str:
     if law.constant is not None:
         return short(law.constant)
     text = str(law) if len(str(law)) < 120 else str(law)[:117] + "…"
-    return text if "mean=" in text or law.never else f"{text}, of mean {digits.rough(law.mean(), 4)}"
+    return text if "mean=" in text or law.never else f"{text}, of mean {digits.readable(law.mean())}"
 
 
 def _work(work: Work) -> str:

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from simrel.errors import InputError
-from simrel.report.plots import results, studies, timeline
+from simrel.report import listings
+from simrel.report.plots import results, spreads, studies, timeline
 from simrel.report.plots.style import NotebookFigure, choose_fonts, styled
-from simrel.report.result import Outcome, Result, Study, Trace
+from simrel.report.result import Listing, Outcome, Result, Study, Trace
 
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
@@ -22,11 +23,13 @@ def plot(outcome: Outcome, measures: Sequence[str] | None = None, figure: Figure
         figure = figure or NotebookFigure()
         figure.set_layout_engine("constrained")
         if isinstance(outcome, Result):
-            results.draw(figure, outcome, measures)
+            (spreads if outcome.uncertainty else results).draw(figure, outcome, measures)
         elif isinstance(outcome, Study):
             studies.draw(figure, outcome, measures)
         elif measures is not None:
-            raise InputError("a trace has no measures; call plot() without them")
+            raise InputError(f"a {outcome.command} has no measures; call plot() without them")
+        elif isinstance(outcome, Listing):
+            listings.shown_by(outcome.command).draw(figure, outcome)
         else:
             assert isinstance(outcome, Trace)
             timeline.draw(figure, outcome)

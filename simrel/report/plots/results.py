@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from simrel.report import digits
 from simrel.report.plots import style
@@ -153,8 +154,10 @@ def draw_convergence(figure: Figure, result: Result) -> bool:
         known = events[np.isfinite(values)]
         if len(known) and known[-1] > 20 * known[0] > 0:
             axes.set_xscale("log")
+            axes.xaxis.set_minor_formatter(NullFormatter())
         else:
             axes.locator_params(axis="x", nbins=4)
+            axes.ticklabel_format(axis="x", scilimits=(0, 4))
         axes.set(xlabel="events", ylabel=style.measure_label(result, key, 24))
     style.legend(figure, entries(drawn, result.run))
     return True

@@ -1,0 +1,197 @@
+"""Observed times from a table: failures, suspensions, and what else a field log says of them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from simrel import limits
+from simrel.errors import InputError
+from simrel.files.cells import is_number
+from simrel.files.columns import name_and_unit
+from simrel.files.tables import Table, letters, read_table
+from simrel.files.units import Unit, in_model_unit, read_unit, split_cell
+from simrel.model.distributions.observations import Observations
+from simrel.model.problems import clip, listed, suggest
+
+COLUMN_KEYS = ("column", "failed", "censored", "entry", "since", "count")
+_YES_OR_NO = dict.fromkeys(("1", "1.0", "yes", "y", "true", "t"), True) | dict.fromkeys(
+    ("0", "0.0", "no", "n", "false"), False
+)
+_WORDS = dict.fromkeys(
+    ["f", "fail", "fails", "failed", "failure", "fault", "broken", "dead", "event"], True
+) | dict.fromkeys(
+    [
+        "s",
+        "c",
+        "susp",
+        "suspend",
+        "suspended",
+        "suspension",
+        "censor",
+        "censored",
+        "running",
+        "working",
+        "survived",
+        "survivor",
+        "alive",
+        "ok",
+        "good",
+    ],
+    False,
+)
+_OF_STATUS = re.compile("stat|event|fail|cens|susp|delta|observed", re.IGNORECASE)
+
+
+def read_observations(
+    path: Path, given: Mapping[str, Any], time_unit: str | None, notices: list[str], zero: bool = True
+) -> Observations:
+    """``given`` names a `sheet`, and the columns of COLUMN_KEYS. Without ``zero``, no failure may be at 0."""
+    named = {key: given[key] for key in COLUMN_KEYS if given.get(key) is not None}
+    if {"failed", "censored"} <= named.keys():
+        raise InputError("give `failed` or `censored`, not both")
+    table = read_table(path, given.get("sheet"), [own for own in named.values() if isinstance(own, str)])
+    columns = {key: _named(table, label) for key, label in named.items()}
+    if "column" not in columns:
+        columns["column"] = _only_times(table, set(columns.values()))
+    if len(set(columns.values())) < len(columns):
+        raise InputError(f"{table.name}: one column is named twice, among {listed(columns)}")
+    _tell_of_others(table, columns)
+    timed = [at for key, at in columns.items() if key in ("column", "entry", "since")]
+    units, problems = table.take_units(timed), list[str]()
+    headed = {at: _unit(table.headings[at]) for at in timed}
+    first = next(filter(None, [*headed.values(), *units.values()]), None)
+    to = time_unit or (first and first.time)
+    if changed := [table.headings[at] for at, unit in headed.items() if unit and unit[:2] != (to, 1)]:
+        table.notices.append(f"{table.name}: {listed(changed)} was converted to the unit {to}")
+    lists: dict[str, list[float]] = {key: [] for key in ("values", "failed", "entry", "since", "count")}
+    for number, row in table.values(columns.values(), problems).items():
+        if (number, columns["column"]) in table.merged or not row:
+            continue
+        own: dict[str, Any] = {}
+        try:
+            for key, at in columns.items():
+                if at in timed and at in row:
+                    unit = units.get((number, at)) or headed[at] or headed[columns["column"]]
+                    own[key] = in_model_unit(_not_negative(row[at], "time"), unit, to)
+                elif key in ("failed", "censored"):
+                    own["failed"] = _status(row.get(at), key)
+                elif at in row:
+                    own[key] = _not_negative(row[at], "count")
+            at = columns["column"]
+            for key, value in zip(lists, _checked(own, zero), strict=True):
+                lists[key].append(value)
+        except InputError as error:
+            problems.append(f"{table.place(number, at)}: {error}")
+    if not lists["values"] and not problems:
+        problems.append(f"{table.name}: the column has no values")
+    if problems:
+        raise InputError(*problems[: limits.PROBLEMS])
+    notices += table.notices
+    times = lists["values"]
+    if len(times) > 3 and times[-1] > 0 and math.isclose(times[-1], sum(times[:-1])):
+        notices.append(f"{table.name}: the last value is the sum of the others; if it is a total, remove it")
+    return Observations.of(lists)
+
+
+def _unit(heading: str) -> Unit | None:
+    unit = read_unit(name_and_unit(heading)[1]) or (read_unit(heading) if len(heading) > 2 else None)
+    return unit if unit and not unit.per else None
+
+
+def _not_negative(value: Any, what: str) -> float:
+    if isinstance(value, str) or value < 0:
+        raise InputError(f"`{clip(value)}` is not a {what}; give a number, 0 or more")
+    return float(value)
+
+
+def _status(value: Any, key: str) -> bool:
+    """Whether the unit failed."""
+    word = str(value).casefold()
+    if word in _WORDS:
+        return _WORDS[word]
+    if word not in _YES_OR_NO:
+        said = "it is not said" if value is None else f"`{clip(value)}` does not say"
+        raise InputError(f"{said} whether the unit failed; write F or S, 1 or 0, or yes or no")
+    return _YES_OR_NO[word] == (key == "failed")
+
+
+def _checked(row: dict[str, Any], zero: bool) -> tuple[float, ...]:
+    failed = row.get("failed", True)
+    if "column" not in row and (failed or "since" not in row):
+        raise InputError("the time is missing; fill it in, or remove the row")
+    time = row["column" if "column" in row else "since"]
+    for key in ("entry", "since"):
+        if row.get(key, 0) > time:
+            raise InputError(f"the time {time:g} is before its `{key}`, {row[key]:g}; mend one")
+    if failed and time == 0 and not zero:
+        raise InputError(
+            "none of these laws can fail at time 0; remove a unit that was dead on arrival, or give the "
+            "time by "
+            "which it was found failed, with a `since` of 0"
+        )
+    return (
+        time,
+        failed,
+        row.get("entry", 0.0),
+        row.get("since", time) if failed else time,
+        row.get("count", 1.0),
+    )
+
+
+def _named(table: Table, label: str | int) -> int:
+    if (at := table.column(str(label), prefer_exact=True)) is not None and not isinstance(label, int):
+        return at
+    if str(label).isdecimal() and 1 <= int(label) <= len(table.headings):
+        return int(label) - 1
+    if at is None:
+        hint = suggest(str(label), list(filter(None, table.headings)))
+        raise InputError(f"{table.name}: there is no column `{clip(label)}`{hint}")
+    return at
+
+
+def _only_times(table: Table, taken: set[int]) -> int:
+    filled = [at for at in range(len(table.headings)) if at not in taken and table.cells(at)]
+    numeric = [at for at in filled if any(is_number(split_cell(cell)[0]) for cell in table.cells(at))]
+    filled = [at for at in numeric if not _is_status(table, at)] or filled
+    if len(filled) != 1:
+        choices = (
+            listed(filter(None, table.headings))
+            or "a number from 1 (if the commas are decimal, add a heading)"
+        )
+        raise InputError(f"{table.name}: say which column has the times, with `column=`: {choices}")
+    return filled[0]
+
+
+def _is_status(table: Table, at: int) -> bool:
+    """Whether a column seems to tell failures from suspensions."""
+    words = {str(cell).casefold() for cell in table.cells(at)}
+    if _OF_STATUS.search(table.headings[at]) and len(words) > 1 and words <= _YES_OR_NO.keys():
+        return True
+    known = words & _WORDS.keys()
+    return 2 * len(known) >= len(words) and any(
+        not _WORDS[word] and (len(word) > 2 or "f" in words) for word in known
+    )
+
+
+def _tell_of_others(table: Table, columns: Mapping[str, int]) -> None:
+    others = [at for at in range(len(table.headings)) if at not in columns.values() and table.cells(at)]
+    for at in others if columns.keys().isdisjoint(("failed", "censored")) else ():
+        if _is_status(table, at):
+            heading = clip(table.headings[at])
+            key = "censored" if re.search("cens|susp", heading, re.IGNORECASE) else "failed"
+            label = f"'{heading}'" if heading else at + 1
+            raise InputError(
+                f"{table.name}: column {letters(at)} seems to say which units failed, and suspensions must "
+                "not be "
+                f"taken for failures; name it, with {key}={label} (or the flag --{key})"
+            )
+    if others:
+        names = [
+            f"`{clip(table.headings[at])}`" if table.headings[at] else f"column {letters(at)}"
+            for at in others
+        ]
+        table.notices.append(f"{table.name}: these columns were skipped: {', '.join(names)}")

@@ -1,0 +1,13 @@
+"""How the answers of fit, cuts, states and derive are shown. Each has the module of its command's name.
+
+Such a module has ``rows`` for the flat table, ``fill`` for the page, and ``draw`` for the figure.
+"""
+
+from importlib import import_module
+from typing import Any
+
+COMMANDS = ("fit",)
+
+
+def shown_by(command: str) -> Any:
+    return import_module(f"{__name__}.{command}")

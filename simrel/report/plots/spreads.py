@@ -1,0 +1,38 @@
+"""How each measure spreads over the drawn parameters, and whose doing that is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from simrel.report.plots import style
+from simrel.report.result import Result
+
+MOST_MEASURES, MOST_BARS = 6, 8
+
+
+def draw(figure: Figure, result: Result, wanted: Sequence[str] | None) -> None:
+    known = {
+        key: own for key, own in style.chosen(result.uncertainty, wanted).items() if own["sd"] is not None
+    }
+    if not known:
+        style.nothing_to_draw(style.panels(figure, 1)[0], "no measure has a value at every draw")
+        return
+    shown = list(known.items())[:MOST_MEASURES]
+    panels = iter(style.panels(figure, 2 * len(shown), 1.9))
+    for (key, own), curve, bars in zip(shown, panels, panels, strict=True):
+        curve.plot(own["percentiles"], [n / 100 for n in range(1, 100)], color=style.COLOURS[0])
+        marks = curve.plot(
+            list(own["quantiles"].values()), list(map(float, own["quantiles"])), "o", color=style.COLOURS[1]
+        )
+        curve.set(xlabel=style.measure_label(result, key), ylabel="chance of that or less", ylim=(0, 1))
+        if style.spans_decades(own["percentiles"], 30):
+            curve.set_xscale("log")
+        else:
+            curve.locator_params(axis="x", nbins=4)
+        shares = sorted(own["shares"].items(), key=lambda item: item[1])[-MOST_BARS:]
+        bars.barh(range(len(shares)), [100 * share for _, share in shares], 0.6, color=style.COLOURS[0])
+        bars.set_yticks(range(len(shares)), [style.literal(name, 20) for name, _ in shares])
+        bars.set(xlabel="share of the variance, %", xlim=(0, 100), ylim=(-1, len(shares)))
+    style.legend(figure, {"5%, 50% and 95% points": marks[0]})

@@ -1,0 +1,145 @@
+"""Models that are valid but not what was meant, and laws from other libraries."""
+
+import math
+import pickle
+
+import pytest
+import scipy.stats
+
+import simrel
+from simrel.model.distributions import as_distribution
+from simrel.model.resolve import resolve
+
+SHIFT = {
+    "start": "day",
+    "up": ["day", "night"],
+    "transitions": [
+        {"from": "day", "to": "night", "after": "fixed(8)", "wear": False},
+        {"from": "night", "to": "day", "after": "fixed(16)", "wear": False},
+    ],
+}
+UNIT = {"life": "exponential(mean=500)", "repair": "exponential(mean=2)"}
+
+
+def warnings(**keys):
+    return " ".join(resolve(simrel.Model(**keys)).warnings)
+
+
+def shifts(unit, key):
+    crews = {"early": {key: "shift.day"}, "late": {key: "shift.night"}}
+    crews = {name: crew for name, crew in crews.items() if name in str(unit)}
+    return {"components": {"a": unit, "shift": SHIFT}, "crews": crews, "system": {"up": "a"}}
+
+
+@pytest.mark.parametrize(
+    ("unit", "values"),
+    [
+        (  # The night crew takes the failure at 10, and is done at 15.
+            {"life": "fixed(10)", "repair": {"early": "fixed(2)", "late": "fixed(5)"}},
+            {"availability(16)": 1, "mean_availability(24)": 19 / 24},
+        ),
+        (  # The overhaul that falls due at 34 waits until 48.
+            {
+                "life": "fixed(999)",
+                "repair": "fixed(5)",
+                "crew": "early",
+                "preventive": {"age": 34, "duration": 2},
+            },
+            {"availability(40)": 1, "mean_availability(60)": 58 / 60},
+        ),
+    ],
+)
+def test_shifts_by_speed_draw_a_warning_and_by_size_are_right(unit, values):
+    assert 'size = "if(shift.day, 1, 0)"' in warnings(**shifts(unit, "speed"))
+    assert not warnings(**shifts(unit, "size"))
+    found = simrel.simulate(simrel.Model(**shifts(unit, "size")), list(values), seed=1)
+    assert {key: found[key].estimate for key in values} == pytest.approx(values)
+
+
+def test_a_speed_while_away():
+    crews = {"c": {"vacation": 3, "speed": "1 - away(c)*2/3"}}
+    assert "working_vacation" in warnings(components={"a": UNIT | {"crew": "c"}}, crews=crews)
+
+
+def test_one_calendar_for_many_components():
+    unit = UNIT | {"crew": "c", "preventive": {"every": 100, "duration": 5}}
+    keys = {"components": dict.fromkeys("abd", unit), "crews": {"c": {}}, "system": {"up": "a and b and d"}}
+    assert "[shutdowns.NAME]" in warnings(**keys)
+
+
+@pytest.mark.parametrize(("start_at", "stuck"), [(2, False), (3, True)])
+def test_a_pause_that_keeps_the_crew_from_starting(start_at, stuck):
+    keys = {"components": {"a": UNIT | {"crew": "c", "count": 3}}, "crews": {"c": {"start_at": start_at}}}
+    assert ("never starts" in warnings(**keys, system={"up": "a >= 2", "when_down": "pause"})) == stuck
+
+
+def test_a_component_that_only_competes_for_a_crew():
+    units = dict.fromkeys("ab", UNIT | {"crew": "c"})
+    assert not warnings(components=units, crews={"c": {}}, system={"up": "a"})
+
+
+def test_an_overhaul_goes_ahead_on_a_hidden_failure():
+    """It renews the unit each 1,000, so the unavailability is 1 − (1 − exp(−0.1)) / 0.1."""
+    unit = {
+        "life": "exponential(rate=1e-4)",
+        "repair": 0,
+        "inspection": {"every": 1e4},
+        "preventive": {"every": 1e3},
+    }
+    model = simrel.Model(components={"a": unit})
+    assert "hidden" in " ".join(resolve(model).warnings)
+    found = simrel.simulate(model, "unavailability", seed=1)["unavailability"]
+    assert abs(found.estimate - (1 + math.expm1(-0.1) / 0.1)) < 4.5 * found.std_error  # fails once in 150,000
+
+
+def test_a_cost_that_only_falls_has_no_inner_optimum():
+    model = simrel.Model(
+        parameters={"T": 5000},
+        components={"a": {"life": "weibull(shape=1, mean=100)", "repair": 0, "preventive": {"age": "T"}}},
+    )
+    found = simrel.solve(
+        model, for_="T", between=(10, 5000), minimize="5*frequency(a.failed) + frequency(a.maintenance)"
+    )
+    assert found.solution.value == 5000 and "no inner optimum" in found.solution.note
+
+
+def test_scipys_normal_keeps_its_parameters_in_every_copy():
+    law = as_distribution(scipy.stats.exp(scipy.stats.Normal(mu=3, sigma=0.5)))
+    for each in (law, pickle.loads(pickle.dumps(law))):
+        assert each.mean() == pytest.approx(math.exp(3.125))
+
+
+class Forgetful:
+    scale = 1.0
+
+    def ppf(self, p):
+        return self.scale * p
+
+    def __reduce__(self):
+        return Forgetful, ()
+
+
+def test_a_law_that_changes_when_it_is_pickled_is_refused_there():
+    (source := Forgetful()).scale = 10.0
+    law = as_distribution(source)
+    assert law.mean() == pytest.approx(5)
+    with pytest.raises(simrel.InputError, match="another law"):
+        pickle.loads(pickle.dumps(law))
+
+
+@pytest.mark.parametrize("methods", [("qf",), ("quantile", "CDF")])
+def test_other_libraries_names_for_the_quantile_function(methods):
+    law = type("Law", (), dict.fromkeys(methods, staticmethod(lambda p: 4 * p)))()
+    assert as_distribution(law).mean() == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"life": "scipy.geom(p=0.1)"}, "geometric"),
+        ({"inspection": {"every": "exponential(mean=5)"}}, "a rule"),
+    ],
+)
+def test_advice_that_works(keys, advice):
+    with pytest.raises(simrel.InputError, match=advice):
+        simrel.Model(components={"a": UNIT | keys})
