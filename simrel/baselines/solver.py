@@ -9,6 +9,7 @@ import numpy as np
 from simrel.analysis.ample_crews import without_ample_crews
 from simrel.analysis.declarations import declared
 from simrel.analysis.independence import Decomposition
+from simrel.baselines import windows
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import causes
 from simrel.baselines.independent.combine import Combination, has_history, observed
@@ -25,11 +26,18 @@ def solve(system: ResolvedSystem, quantities: Iterable[Quantity], quick: bool = 
     asked = list(dict.fromkeys(quantities))
     if reason := declared(system).why_unknown:
         return dict.fromkeys(asked, Declined(reason))
+    spreads = dict.fromkeys(
+        (q for q in asked if q.kind in ("sd", "cdf", "quantile")),
+        Declined("a spread from one history to another is only simulated"),
+    )
+    asked = [quantity for quantity in asked if quantity not in spreads]
     try:
         with np.errstate(all="ignore"):  # what overflows fails the test of its error, and is declined
-            return _solve(system, asked, Budget.of(quick))
+            return {**spreads, **(_solve(system, asked, Budget.of(quick)) if asked else {})}
     except (OverflowError, MemoryError):
-        return dict.fromkeys(asked, Declined("its numbers or its size are beyond this machine's range"))
+        return dict.fromkeys(
+            [*spreads, *asked], Declined("its numbers or its size are beyond this machine's range")
+        )
 
 
 def _solve(system: ResolvedSystem, asked: list[Quantity], budget: Budget) -> Answers:
@@ -38,7 +46,11 @@ def _solve(system: ResolvedSystem, asked: list[Quantity], budget: Budget) -> Ans
     split = Decomposition(system)
     answers: Answers = {}
     if sum(subsystem.copies for subsystem in split.subsystems.values()) > 1:
-        apart = [quantity for quantity in asked if not has_history(quantity.subject)]
+        apart = [
+            quantity
+            for quantity in asked
+            if not has_history(quantity.subject) and quantity.kind not in windows.KINDS
+        ]
         answers |= Combination(split, apart, budget.share(0.9)).answers()
     passages = [quantity for quantity in asked if is_first_passage(quantity)]
     if passages and not declared(system).has_stops and len(systems := in_series(system)) > 1:
@@ -54,7 +66,9 @@ def _solve(system: ResolvedSystem, asked: list[Quantity], budget: Budget) -> Ans
 
 def _needed(split: Decomposition, quantities: list[Quantity]) -> ResolvedSystem:
     """The system without the subsystems that have no bearing on these quantities."""
-    subjects = dict.fromkeys(quantity.subject for quantity in quantities)
+    subjects = dict.fromkeys(
+        Failures() if quantity.kind == "window" else quantity.subject for quantity in quantities
+    )
     if declared(split.system).has_stops and any(isinstance(s, Failures) or has_history(s) for s in subjects):
         return split.system  # any unit in maintenance keeps an outage planned
     read: list[Expr | Entries] = []

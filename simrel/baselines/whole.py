@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from simrel.baselines import windows
 from simrel.baselines.arrays import Bounded, Floats
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import MEMORYLESS, Process, Rewards, StateGraph
@@ -50,7 +51,10 @@ def solve_whole(system: ResolvedSystem, quantities: Sequence[Quantity], budget: 
                 zip([*values, *counts], [*graph.values.T, *graph.counts.T], strict=True)
             )
             opening = {} if graph.opening is None else dict(zip(counts, graph.opening, strict=True))
-            answers |= answer(process_of(graph, budget), others, columns.__getitem__, opening)
+            if special := [quantity for quantity in others if quantity.kind in windows.KINDS]:
+                answers |= windows.answer_windows(graph, special, columns.__getitem__, opening, budget)
+            if usual := [quantity for quantity in others if quantity not in answers]:
+                answers |= answer(process_of(graph, budget), usual, columns.__getitem__, opening)
         except NotCovered as refusal:
             answers |= dict.fromkeys(others, Declined(str(refusal)))
     if passages:

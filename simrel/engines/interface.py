@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, Protocol
 
@@ -44,6 +44,7 @@ class Batch:
     stretch: bool = False
     until: Literal["marks", "failure", "regeneration"] = "marks"
     max_events: int = 2**62
+    outages: bool = False  # are to be listed
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Rows:
     endings: NDArray[np.uint8]  # [replication]
     events: int
     draws: NDArray[np.int64]  # [timing of the plan]: how often it was drawn
+    # [outage that has ended, 3]: its replication's place in the batch, its end and its length
+    outages: NDArray[np.float64] = field(default_factory=lambda: np.empty((0, 3)))
 
 
 @dataclass(frozen=True)

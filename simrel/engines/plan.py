@@ -21,6 +21,7 @@ class Probe:
 
     how: Literal["value", "integral", "count"]
     subject: Expr | Counted
+    discount: float = 0.0  # in replications, what happens at the time u counts exp(−discount × u)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import digamma
@@ -73,8 +74,8 @@ def _affine(name: str, terms: list[tuple[float, Expr | None]]) -> tuple[float, E
 def _complement(quantity: Quantity) -> Expr:
     if quantity == Quantity("transform", UNFAILED, 0.0):
         return MTTFF
-    if quantity.subject == SYSTEM and quantity.span < math.inf:
-        return Op("-", (Const(quantity.span), Quantity(quantity.kind, DOWN, quantity.argument)))
+    if quantity.subject == SYSTEM and quantity.span < math.inf and not quantity.by_history:
+        return Op("-", (Const(quantity.span), replace(quantity, subject=DOWN)))
     if quantity.subject == UNFAILED and quantity.kind == "at":
         return Op("-", (Const(1.0), Quantity("at", HAS_FAILED, quantity.argument)))
     return quantity

@@ -88,9 +88,9 @@ def interval(
             found.doubts.append((reading.source, replace(doubt, size=size)))
 
     first = next(iter(free.values()))
-    if len(free) == 1 and first.trials:
+    if len(free) == 1 and (first.trials or first.bounds):
         found.low, found.high = _over(formula, own, confidence)
-        found.std_error = terms or math.nan
+        found.std_error = terms or (0.0 if first.bounds else math.nan)
         return found
     if min(map(len, found.errors.values())) < 2:
         found.doubts.append((None, Doubt(ALONE)))
@@ -168,6 +168,8 @@ def _own_interval(reading: QuantityEstimate, confidence: float) -> Range:
     if reading.survived is not None:
         # Markov's inequality: a time exceeds its mean divided by α with a chance of α at most.
         return reading.survived * (1 - confidence), math.inf
+    if reading.bounds:
+        return reading.bounds
     if reading.trials:
         return clopper_pearson(round(reading.value * reading.trials), reading.trials, confidence)
     if len(reading.errors) < 2 or math.isnan(reading.value):
@@ -183,7 +185,10 @@ def _over(formula: Expr, own: Mapping[Quantity, QuantityEstimate], confidence: f
         reading = own[quantity]
         if reading.source is None:
             return np.full(34, reading.value)
-        return np.append(np.linspace(*_own_interval(reading, confidence), 33), reading.value)
+        ends = _own_interval(reading, confidence)
+        low, high = (end if math.isfinite(end) else reading.value for end in ends)
+        inner = np.linspace(low, high, 32)
+        return np.append(inner, ends) if reading.bounds else np.append(np.linspace(*ends, 33), reading.value)
 
     values = evaluate(formula, grid)
     return float(np.nanmin(values)), float(np.nanmax(values))

@@ -51,6 +51,8 @@ class QuantityEstimate:
     doubts: tuple[Doubt, ...] = ()
     reason: str | None = None
     survived: float | None = None
+    bounds: Range | None = None  # an interval of its own, as a quantile has
+    percentiles: tuple[float, ...] = ()  # of the values whose spread it measures
 
     @property
     def std_error(self) -> float:

@@ -139,7 +139,12 @@ def _needs(formula: Expr) -> dict[Quantity, Quantity | None]:
 def _complement(quantity: Quantity) -> Quantity | None:
     """The same mean of 1 − its subject."""
     subject = quantity.subject
-    if isinstance(subject, Counted) or quantity == MTTFF:
+    if (
+        isinstance(subject, Counted)
+        or quantity == MTTFF
+        or quantity.by_history
+        or quantity.kind == "discounted"
+    ):
         return None
     rest = DOWN if subject == SYSTEM else SYSTEM if subject == DOWN else Op("-", (ONE, subject))
     return Quantity(quantity.kind, rest, quantity.argument)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from simrel import limits
 from simrel.errors import InputError
 from simrel.files.columns import (
     HEADINGS,
@@ -27,6 +28,7 @@ from simrel.files.tables import Value, letters, read_table
 from simrel.files.units import Unit, in_model_unit
 from simrel.model.expressions.syntax import as_name, canonical, parse
 from simrel.model.problems import clip
+from simrel.model.resolve.structure import too_many_units
 
 _TAG = re.compile(r"\w[\w\u0300-\u0eff./ –－-]{0,200}")  # the range has the vowel signs of Indic and Thai
 _GIVES_LIFE = {"life", "transitions", "failed_chance"}
@@ -65,6 +67,13 @@ class ComponentTable:
         columns = find_columns(table, mapped, self.read_by_defaults)
         self.names = columns.pop("name")
         self.columns = self._needed(columns)
+        counts = table.cells(columns["count"].at) if "count" in columns else []
+        if (
+            units := sum(
+                int(n) for n in map(str, counts) if n.isdecimal() and len(n) < 7 and int(n) <= limits.UNITS
+            )
+        ) > limits.UNITS:
+            raise InputError(f"{table.name}: {too_many_units(units)}")  # to read each row would take long
         self.unit = common_unit(table, self.columns, time_unit, self.problems, self.notices)
         self.places = Places(table.name, {key: column.at for key, column in self.columns.items()})
         self._read_rows()

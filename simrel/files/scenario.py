@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from simrel import limits
 from simrel.errors import InputError
 from simrel.files import toml
 from simrel.files.disk import read_bytes, write_atomically
@@ -137,6 +138,12 @@ def as_model(scenario: Scenario) -> Model:
             f'{name}: this is a table; name it in a scenario, with component_table = "{path.name}"'
         )
     text, notices = decode(content, name)
+    for table, most in (("components", limits.UNITS), ("crews", limits.REPAIRMEN)):
+        if toml.entries_at_least(text, table, most + 1):  # to parse them would take many seconds
+            raise InputError(
+                f"{name}: there are more than {most:,} {table}, and so more than that limit of "
+                f"{'units' if table == 'components' else 'repairmen'} in all"
+            )
     return _assembled(toml.loads(text, name), Origin(name, text), path.parent, notices)
 
 

@@ -69,6 +69,15 @@ def loads(text: str, name: str) -> dict[str, Any]:
     raise InputError(*dict.fromkeys(problems))
 
 
+def entries_at_least(text: str, table: str, count: int) -> bool:
+    """Whether a table has so many tables in it, as far as a glance at the lines tells."""
+    if text.count("\n") < count:
+        return False
+    inline = re.search(rf"^\[{table}\].*((?:\n(?!\[).*)*+)", text, re.MULTILINE)
+    headed = re.findall(rf"^\[{table}\.[^.\]\n]+\]", text, re.MULTILINE)
+    return len(headed) + len(re.findall(r"\n[\w-]+ *= *\{", inline[1] if inline else "")) >= count
+
+
 def _explained(error: str, lines: list[str]) -> tuple[int, str]:
     cause, _, place = error.rpartition(" (at ")
     found = re.match(r"line ([0-9]+)", place)

@@ -107,7 +107,9 @@ def to_dict(outcome: Outcome) -> dict[str, Any]:
         data["events"] = table(outcome)[1]
         data["spans"] = [span._asdict() for span in outcome.spans]
     if causes := getattr(outcome, "causes", None):
-        data["causes"] = causes if isinstance(causes, list) else {n: _fields(e) for n, e in causes.items()}
+        data["causes"] = (
+            causes if isinstance(causes, list) else {n: _noted(_fields(e)) for n, e in causes.items()}
+        )
     model, left_out = scenario_data(outcome)
     data |= {"warnings": [*outcome.warnings, *left_out], "model": model}
     infinite: list[dict[str, Any]] = []
@@ -124,6 +126,8 @@ def _fields(record: Any) -> dict[str, Any]:
 
 
 def _noted(measure: dict[str, Any]) -> dict[str, Any]:
+    if not measure["percentiles"]:
+        del measure["percentiles"]
     if not measure["note"] and any(_is_infinite(measure[key]) for key in ("estimate", "exact")):
         measure["note"] = "the value is infinite"
     return measure

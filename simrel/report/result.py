@@ -29,7 +29,7 @@ class Estimate:
     precision was not reached or the interval is in doubt. ``method`` says how the estimate was made, from
     ``replications`` runs; ``exact_method`` how the exact value was, to within ``exact_error``. A point of a
     curve has the curve's key in ``curve`` and its time in ``at``. ``convergence`` holds (events, estimate,
-    half-width) after each round.
+    half-width) after each round. Where a spread was measured, ``percentiles`` has the 1st to the 99th.
     """
 
     estimate: float | None = None
@@ -46,6 +46,7 @@ class Estimate:
     curve: str | None = None
     at: float | None = None
     convergence: tuple[tuple[int, float | None, float | None], ...] = field(default=(), repr=False)
+    percentiles: tuple[float, ...] = field(default=(), repr=False)
 
     @property
     def value(self) -> float | None:

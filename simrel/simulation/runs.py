@@ -237,6 +237,14 @@ class Simulation:
                 replications=min((runs for _, runs in used), default=None),
                 curve=measure.curve,
                 at=measure.at,
+                percentiles=next(
+                    (
+                        self.readings[q].percentiles
+                        for q in self.quantities[key]
+                        if q.by_history and not measure.curve
+                    ),
+                    (),
+                ),
                 convergence=tuple(self.records[key][-MOST_RECORDS:]),
             )
         doubted = {

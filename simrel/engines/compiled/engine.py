@@ -19,6 +19,8 @@ from simrel.model.expressions.terms import Entries
 
 SLICE = 2**20  # the most events in a call of the kernel
 
+OUTAGE_ROWS = 16_384
+
 
 class CompiledEngine:
     """The Engine of ``interface``, on the Numba kernel."""
@@ -37,8 +39,15 @@ class CompiledEngine:
         marks = np.array(batch.marks, np.float64)
         values = np.empty((batch.count, len(marks), len(self.plan.probes)))
         endings = np.empty(batch.count, np.uint8)
+        discounts = np.zeros((4, len(self.plan.probes)))
+        discounts[0] = [probe.discount for probe in self.plan.probes]
+        outages, ended = np.empty((OUTAGE_ROWS * batch.outages, 3)), []
         task = new_task(
             mode=layout.REPLICATE,
+            discounts=address(discounts),
+            has_discounts=discounts.any(),
+            outages=address(outages),
+            most_outages=len(outages),
             start=address(image.start),
             family=batch.family,
             first=batch.first,
@@ -53,10 +62,18 @@ class CompiledEngine:
             endings=address(endings),
         )
         while self.slices.call(image, task, block) == Ending.CUT:
+            ended.append(outages[: task["n_outages"][0]].copy())
+            task["n_outages"] = 0
             if stop is not None and stop():
                 task["max_events"] = 0
         done = task["done"][0]
-        return Rows(values[:done], endings[:done], int(task["events"][0]), image.draws(block).copy())
+        return Rows(
+            values[:done],
+            endings[:done],
+            int(task["events"][0]),
+            image.draws(block).copy(),
+            np.concatenate([*ended, outages[: task["n_outages"][0]]]),
+        )
 
     def history(self, family: int, replication: int) -> CompiledHistory:
         block = self.image.block()

@@ -238,9 +238,10 @@ BEGIN, RESET, ADVANCE, TAKE, REPLICATE, FIRE, PEEK = range(7)
 UNTIL = {"marks": 0, "failure": 1, "regeneration": 2}
 FAULT = 4  # beside the values of Ending
 TASK = record(
-    f8="until stretch",
+    f8="until stretch observed_at down_since",
     u8="family stretch_salt",
     i8="mode start first count done mark stop_at max_events quota events "
-    "marks n_marks values endings rows clocks scripts",  # addresses of arrays, and their lengths
-    u1="stretches running signs",
+    # Addresses of arrays, and their lengths.
+    "marks n_marks values endings rows clocks scripts discounts outages n_outages most_outages outages_seen",
+    u1="stretches running signs has_discounts",
 )

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from simrel.engines import streams
 from simrel.engines.interface import Batch, Ending, Moment, Rows, loop_error
 from simrel.engines.plan import Plan
+from simrel.engines.processes.observer import Observer
 from simrel.engines.processes.plant import Blueprint, Plant
 
 
@@ -74,16 +75,21 @@ class ProcessEngine:
         values = np.zeros((batch.count, len(batch.marks), len(self.plan.probes)))
         draws = np.zeros(len(self.plan.timings), np.int64)
         endings: list[Ending] = []
-        events = 0
+        events, outages = 0, list[tuple[float, ...]]()
+        observed = batch.outages or any(probe.discount for probe in self.plan.probes)
         stop = _now_and_then(stop) if stop else None
         for n in range(batch.count):
             plant = self.plant(batch.family, batch.first + n)
-            endings.append(_replicate(plant, batch, values[n], stop))
+            observer = Observer(plant) if observed else None
+            endings.append(_replicate(plant, batch, values[n], stop, observer))
+            outages += [(n, *outage) for outage in observer.outages] if observer and batch.outages else []
             events += plant.agenda.events
             draws += np.array(plant.streams.draws, np.int64)
             if endings[-1] in (Ending.CUT, Ending.LOOP):
                 break
-        return Rows(values[: len(endings)], np.array(endings, np.uint8), events, draws)
+        return Rows(
+            values[: len(endings)], np.array(endings, np.uint8), events, draws, np.reshape(outages, (-1, 3))
+        )
 
     def history(self, family: int, replication: int) -> ProcessHistory:
         return ProcessHistory(self, family, replication)
@@ -98,22 +104,33 @@ class ProcessEngine:
 
 
 def _replicate(
-    plant: Plant, batch: Batch, rows: NDArray[np.float64], stop: Callable[[], bool] | None
+    plant: Plant,
+    batch: Batch,
+    rows: NDArray[np.float64],
+    stop: Callable[[], bool] | None,
+    observer: Observer | None,
 ) -> Ending:
     """Fill a row for each mark."""
     stretch = 1.0
     if batch.stretch:
         stretch = -math.log(streams.uniform(streams.bits(plant.streams.key, streams.STRETCH, 1)))
     goals = {"marks": None, "failure": lambda: not plant.unfailed, "regeneration": plant.has_regenerated}
-    arrived = goals[batch.until]
+    goal, read = goals[batch.until], observer.read if observer else plant.tallies.read
+
+    def observe() -> bool:
+        assert observer
+        observer.after_event()
+        return bool(goal and goal())
+
+    arrived = observe if observer else goal
     for n, mark in enumerate(batch.marks):
         ending = Ending.DONE if batch.until == "failure" and not plant.unfailed else None
         if ending is None:
             ending = _run(plant, mark * stretch, batch.max_events, arrived, stop)
         if ending is not None:
-            rows[n:] = plant.tallies.read(plant.agenda.now)
+            rows[n:] = read(plant.agenda.now)
             return ending
-        rows[n] = plant.tallies.read(plant.agenda.from_origin(mark * stretch))
+        rows[n] = read(plant.agenda.from_origin(mark * stretch))
     return Ending.DONE
 
 

@@ -211,7 +211,11 @@ _NAMED: dict[tuple[str, Expr | Counted], str] = {
 def _quantity_text(quantity: Quantity) -> str:
     if quantity == MTTFF:
         return "mttff"
+    if quantity.kind == "outage":
+        return "outage_length"
     argument = short(quantity.argument)
+    if quantity.kind == "window":
+        return f"reliability({argument}, over={short(quantity.argument - quantity.parameter)})"
     if name := _NAMED.get((quantity.kind, quantity.subject)):
         return name.format(argument)
     subject = describe(quantity.subject)

@@ -15,7 +15,7 @@ from simrel.model.expressions.arithmetic import short
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.syntax import Call, Name, Node
 from simrel.model.expressions.terms import FUNCTIONS, Const, Draw, Expr, Level
-from simrel.model.problems import clip, suggest
+from simrel.model.problems import clip, listed, suggest
 
 if TYPE_CHECKING:
     from simrel.model.expressions.scope import Scope, Value
@@ -72,7 +72,15 @@ def call(scope: Scope, node: Call, context: Context) -> Value:
     counts, use = _SIGNATURES[name]
     if name == "exp" and node.keywords:
         raise InputError("`exp` is the exponential function; the distribution is `exponential`")
-    if node.keywords or len(args) not in counts:
+    if name in measures.FUNCTIONS:
+        for key in (
+            key
+            for key, _ in node.keywords
+            if key in ("over", "discount") and key not in measures.KEYWORDS.get(name, ())
+        ):
+            takers = listed([own for own, keys in measures.KEYWORDS.items() if key in keys])
+            raise InputError(f"`{name}` takes no `{key}`; only {takers} do")
+    if any(key not in measures.KEYWORDS.get(name, ()) for key, _ in node.keywords) or len(args) not in counts:
         raise InputError(f"`{name}` is given the wrong arguments; write it as in `{use}`")
     if name in measures.FUNCTIONS:
         scope.require(context, Context.MEASURE, f"{name}(...)")
@@ -81,7 +89,22 @@ def call(scope: Scope, node: Call, context: Context) -> Value:
         scope.require(context, Context.STATE, f"{name}(...)")
         return _of_state(scope, name, args[0])
     if name in ("mean", "sd", "cdf", "laplace", "quantile"):
-        law = scope.lower(args[0], Context.FIXED)
+        outer, scope.of_one_history = scope.of_one_history, name in ("sd", "cdf", "quantile")
+        try:
+            law = scope.lower(
+                args[0],
+                Context.MEASURE if scope.of_one_history and context is Context.MEASURE else Context.FIXED,
+            )
+        finally:
+            scope.of_one_history = outer
+        if (
+            context is Context.MEASURE
+            and name not in ("mean", "laplace")
+            and not isinstance(law, Distribution)
+        ):
+            return measures.spread(
+                scope, name, scope.not_a_law(law), *(scope.amount(arg, context) for arg in args[1:])
+            )
         if not isinstance(law, Distribution):
             raise InputError(
                 f"`{name}` takes a distribution, as in `{use}`; a time average is `average(...)`"

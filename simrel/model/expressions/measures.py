@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from simrel import limits
 from simrel.errors import InputError
+from simrel.model.expressions import importance
 from simrel.model.expressions.algebra import Algebra, Curve, pointwise
-from simrel.model.expressions.arithmetic import short
+from simrel.model.expressions.arithmetic import describe, leaves, short, substituted
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.syntax import Call, Name, Node
 from simrel.model.expressions.terms import (
@@ -27,8 +29,9 @@ from simrel.model.expressions.terms import (
     Outages,
     Quantity,
     Rises,
+    in_one_history,
 )
-from simrel.model.problems import suggest
+from simrel.model.problems import clip, suggest
 
 if TYPE_CHECKING:
     from simrel.model.expressions.scope import Scope
@@ -66,7 +69,12 @@ FUNCTIONS = {
     "failure_share": ((1,), "failure_share(pump)"),
     "downtime_share": ((1,), "downtime_share(pump)"),
     "transform": ((2,), "transform(availability, 0.2)"),
+    "total": ((2,), "total(down(pump), 100)"),
+    **{name: ((1, 2), f"{name}(pump)") for name in importance.NAMES},
 }
+KEYWORDS = dict.fromkeys(("total", "count", "failures"), ("over", "discount")) | dict.fromkeys(
+    ("mean_availability", "reliability"), ("over",)
+)
 
 
 def grid(start: float, end: float, step: float) -> Curve:
@@ -80,13 +88,16 @@ def grid(start: float, end: float, step: float) -> Curve:
     return Curve(times, tuple(map(Const, times)))
 
 
-def _quantity(algebra: Algebra, kind: Any, subject: Expr | Counted, argument: float = 0.0) -> Expr:
+def _quantity(
+    algebra: Algebra, kind: Any, subject: Expr | Counted, argument: float = 0.0, parameter: float = 0.0
+) -> Expr:
     built_in = subject in (SYSTEM, DOWN, UNFAILED) or (
         isinstance(subject, Level) and subject.kind == "down_by"
     )
     yes_or_no = built_in or (not isinstance(subject, Counted) and algebra.facts(subject).condition)
     return algebra.leaf(
-        Quantity(kind, subject, argument), probability=yes_or_no and kind in ("long_run", "at")
+        Quantity(kind, subject, argument, parameter),
+        probability=yes_or_no and kind in ("long_run", "at", "window"),
     )
 
 
@@ -109,10 +120,79 @@ def _time(value: Expr) -> float:
     return value.value
 
 
-def _mean_availability(algebra: Algebra, time: float) -> Expr:
-    if time == 0:  # the limit, so that a curve may start at 0
-        return _quantity(algebra, "at", SYSTEM, 0.0)
-    return algebra.as_probability(algebra.op("/", _quantity(algebra, "integral", SYSTEM, time), Const(time)))
+@dataclass(frozen=True)
+class Period:
+    """The keywords of a measure up to a time t: it covers only the last ``over``, and may be discounted."""
+
+    algebra: Algebra
+    over: float = math.inf
+    discount: float = 0.0
+
+    @classmethod
+    def of(cls, scope: Scope, node: Call) -> Period:
+        given = {key: scope.number(value) for key, value in node.keywords}
+        if not (given.get("over", 1) > 0 and 0 <= given.get("discount", 0) < math.inf):
+            raise InputError("`over` must be above 0, and `discount` finite and not negative")
+        return cls(scope.algebra, **given)
+
+    def start(self, time: float) -> float:
+        return float(short(time - self.over)) if self.over < time * (1 - 1e-12) else 0.0
+
+    def total(self, subject: Expr | Counted, time: float) -> Expr:
+        """The integral, or the count."""
+
+        def until(end: float) -> Expr:
+            if self.discount:
+                return _quantity(self.algebra, "discounted", subject, end, self.discount)
+            return _quantity(self.algebra, "at" if isinstance(subject, Counted) else "integral", subject, end)
+
+        return self.algebra.op("-", until(time), until(start)) if (start := self.start(time)) else until(time)
+
+    def mean(self, subject: Expr, time: float) -> Expr:
+        if time == 0:  # the limit, so that a curve may start at 0
+            return _quantity(self.algebra, "at", subject, 0.0)
+        return self.algebra.op("/", self.total(subject, time), Const(time - self.start(time)))
+
+    def reliability(self, time: float) -> Expr:
+        start = self.start(time)
+        return (
+            _quantity(self.algebra, "window", SYSTEM, time, start)
+            if start
+            else _quantity(self.algebra, "at", UNFAILED, time)
+        )
+
+
+def spread(scope: Scope, name: str, value: Expr | Curve, *argument: Expr | Curve) -> Expr | Curve:
+    """The ``sd``, ``cdf`` or ``quantile`` of a measure's value, from one history to another."""
+
+    def one(formula: Expr, at: Expr = Const(0.0)) -> Expr:  # noqa: B008
+        formula = substituted(
+            formula, lambda node: in_one_history(node) if isinstance(node, Quantity) else node
+        )
+        read = [leaf for leaf in leaves(formula) if isinstance(leaf, Quantity)]
+        if not read:
+            raise InputError(
+                f"`{name}` takes a distribution or a measure, as in "
+                f"`{name}(failures(100){', 0.9' * bool(argument)})`"
+            )
+        for leaf in read:
+            if leaf.kind not in ("at", "integral", "discounted", "outage") or (
+                leaf.kind == "outage" and read[1:]
+            ):
+                raise InputError(
+                    f"`{clip(describe(leaf))}` has no value of its own in one history; `{name}` takes "
+                    "measures from "
+                    "time 0, such as `mean_availability(t)` and `mttff`, or `outage_length` alone"
+                )
+        if not isinstance(at, Const) or (name == "quantile" and not 0 < at.value < 1):
+            raise InputError(
+                f"the second argument of `{name}` must be a number{' between 0 and 1' * (name == 'quantile')}"
+            )
+        is_share = name == "quantile" and scope.algebra.facts(last).probability
+        return scope.algebra.leaf(Quantity(name, formula, at.value), probability=name == "cdf" or is_share)  # type: ignore[arg-type]
+
+    last = value.points[-1] if isinstance(value, Curve) else value
+    return pointwise(one, value, *argument)
 
 
 def _transform(algebra: Algebra, subject: Expr | Counted, s: float) -> Expr:
@@ -140,7 +220,9 @@ def _subjects(scope: Scope, name: str, node: Node) -> list[Any]:
     if name in ("frequency", "count") and (events := scope.events(node)):
         return events
     subject: Any = (
-        scope.amount(node, Context.STATE) if name == "average" else scope.condition(node, Context.STATE)
+        scope.amount(node, Context.STATE)
+        if name in ("average", "total")
+        else scope.condition(node, Context.STATE)
     )
     return [Rises(subject) if name in ("frequency", "count") else subject]
 
@@ -152,10 +234,29 @@ def call(scope: Scope, node: Call) -> Expr | Curve:
     def over_time(formula: Callable[[float], Expr]) -> Expr | Curve:
         return pointwise(lambda time: formula(_time(time)), scope.amount(args[-1], Context.MEASURE))
 
+    period = Period.of(scope, node)
+    if name == "reliability":
+        return over_time(period.reliability)
+    if name == "failures":
+        return over_time(partial(period.total, Failures()))
     if name in _CURVES:
         return over_time(partial(_quantity, algebra, "at", _CURVES[name]))
     if name == "mean_availability":
-        return over_time(partial(_mean_availability, algebra))
+        return over_time(lambda time: algebra.as_probability(period.mean(SYSTEM, time)))
+    if name in importance.NAMES:
+        if not isinstance(args[0], Name) or args[0].state:
+            raise InputError(f"`{name}` takes the name of a component or a set")
+        parts, together = (
+            scope.parts_at(args[0]),
+            scope.find(args[0].text, "components", "standby").table != "components",
+        )
+
+        def at(kind: str, time: float = 0.0) -> Expr:
+            return importance.measure(
+                scope, name, parts, together, lambda own: _quantity(algebra, kind, own, time)
+            )
+
+        return at("long_run") if len(args) == 1 else over_time(partial(at, "at"))
     if name == "transform":
         curve = args[0].text.lower() if isinstance(args[0], Name) and not args[0].state else ""
         if curve not in _CURVES:
@@ -164,6 +265,9 @@ def call(scope: Scope, node: Call) -> Expr | Curve:
     if name.endswith("_share"):
         return _share(scope, name, args[0])
     subjects = _subjects(scope, name, args[0])
+
+    if name in ("total", "count"):
+        return over_time(lambda time: algebra.op("+", *(period.total(subject, time) for subject in subjects)))
 
     def total(kind: str, time: float = 0.0) -> Expr:
         return algebra.op("+", *(_quantity(algebra, kind, subject, time) for subject in subjects))

@@ -14,6 +14,7 @@ from simrel.model.expressions import functions, laws, measures
 from simrel.model.expressions.algebra import Algebra, Curve, pointwise
 from simrel.model.expressions.arithmetic import describe, short
 from simrel.model.expressions.context import Context
+from simrel.model.expressions.importance import Forcing
 from simrel.model.expressions.syntax import (
     KEYWORDS,
     Call,
@@ -28,7 +29,16 @@ from simrel.model.expressions.syntax import (
     canonical,
     parse,
 )
-from simrel.model.expressions.terms import COMPARISONS, SYSTEM, Const, Entries, Expr, InState, Level
+from simrel.model.expressions.terms import (
+    COMPARISONS,
+    OUTAGE_LENGTH,
+    SYSTEM,
+    Const,
+    Entries,
+    Expr,
+    InState,
+    Level,
+)
 from simrel.model.problems import Path, Problems, Reported, clip, listed, suggest
 from simrel.model.system import PLAIN_STATES
 from simrel.model.time_units import converted
@@ -89,6 +99,9 @@ class Scope:
     on_demand: frozenset[str] = frozenset()  # which of time, age, draw and chance may be read
     units: dict[str, tuple[str, ...]] = field(default_factory=dict)  # of the components whose units differ
     time_unit: str | None = None
+    up: Expr | None = None
+    of_one_history: bool = False  # inside `sd`, `cdf` or `quantile`
+    _forcing: Forcing | None = None
     draws: int = 0
     used: set[str] = field(default_factory=set)
     defining: str | None = None
@@ -364,6 +377,13 @@ class Scope:
         if word == "time" and context is Context.STATE:
             self.require_on_demand(word)
             return self.algebra.leaf(Level("time"))
+        if word == "outage_length":
+            self.require(context, Context.MEASURE, name)
+            if not self.of_one_history:
+                raise InputError(
+                    "`outage_length` stands only in `sd`, `cdf` and `quantile`; its mean is `mean_down_time`"
+                )
+            return self.algebra.leaf(OUTAGE_LENGTH)
         if word in measures.LONG_RUN:
             self.require(context, Context.MEASURE, name)
             return measures.long_run(self.algebra, word)
@@ -432,6 +452,13 @@ class Scope:
         if others:
             raise InputError(f"each unit has its own `{node.state}`; write `{node.text}[1].{node.state}`")
         return f"{unit}.{canonical(str(node.state))}"
+
+    def forcing(self) -> Forcing:
+        """Of `up`."""
+        if self.up is None or self.problems:
+            raise Reported
+        self._forcing = self._forcing or Forcing(self, self.up)
+        return self._forcing
 
     def members(self, part: str) -> Members:
         if part not in self.parts:

@@ -5,6 +5,7 @@ A condition is a number that is 0 or 1. Equal expressions compare and hash equal
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -141,17 +142,32 @@ class Quantity:
     ``at``         f(argument); reliability is this for UNFAILED
     ``integral``   of f over (0, argument], for expressions; MTTFF is this for UNFAILED, to infinity
     ``transform``  of f, at s = argument
+    ``discounted`` the integral or count up to the argument, with the time u weighted by exp(−parameter × u)
+    ``window``     the chance of being up at ``parameter``, with no failure from then until the argument
+
+    The subject of ``sd``, ``cdf`` and ``quantile`` is a formula, in which each quantity stands for its value
+    in one history, and OUTAGE_LENGTH for that of one outage.
     """
 
-    kind: Literal["long_run", "at", "integral", "transform"]
+    kind: Literal[
+        "long_run", "at", "integral", "transform", "discounted", "window", "sd", "cdf", "quantile", "outage"
+    ]
     subject: Expr | Counted
     argument: float = 0.0
+    parameter: float = 0.0
+
+    @property
+    def by_history(self) -> bool:
+        """Whether it takes more than the sums of the histories' tallies."""
+        return self.kind in ("window", "sd", "cdf", "quantile")
 
     @property
     def span(self) -> float:
         """Its value if its subject were always 1."""
         if self.kind == "transform":
             return 1.0 / self.argument if self.argument else float("inf")
+        if self.kind == "discounted" and not isinstance(self.subject, Counted):
+            return -math.expm1(-self.parameter * self.argument) / self.parameter
         return self.argument if self.kind == "integral" else 1.0
 
 
@@ -163,6 +179,7 @@ SYSTEM = Level("system")
 DOWN = Op("not", (SYSTEM,))
 UNFAILED = Level("unfailed")
 HAS_FAILED = Op("not", (UNFAILED,))
+OUTAGE_LENGTH = Quantity("outage", DOWN)
 MTTFF = Quantity("integral", UNFAILED, float("inf"))
 
 
@@ -179,3 +196,11 @@ class Measure:
     probability: bool = False
     curve: str | None = None
     at: float | None = None
+
+
+def in_one_history(quantity: Quantity) -> Expr:
+    """A window as a formula of the tallies that decide it. Any other quantity is one already."""
+    if quantity.kind != "window":
+        return quantity
+    counts = tuple(Quantity("at", Failures(), time) for time in (quantity.parameter, quantity.argument))
+    return Op("and", (Quantity("at", SYSTEM, quantity.parameter), Op("==", counts)))

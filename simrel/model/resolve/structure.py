@@ -82,6 +82,7 @@ def read_system(model: Description, scope: Scope, slips: Problems, indexed: froz
         events=tuple(EventSpec(its.name) for its in scope.entities.values() if its.table == EVENTS),
         once_an_instant=model.system.read == "instant",
     )
+    scope.up = system.up
     _check_relief(crews, teams)
     if sum(team.size for team in teams.values()) > limits.REPAIRMEN:
         scope.problems.add(("crews",), f"there are more than {limits.REPAIRMEN:,} repairmen in all")
@@ -123,6 +124,8 @@ def _up(keys: Keys, model: Description) -> Expr:
 
     if keys.has("up"):
         return keys.read("up", ONE, condition)
+    if scope.algebra.exhausted:
+        return ONE
     if len(model.components) == 1 and all(its.count == 1 for its in scope.parts.values()):
         return next((scope.in_state(name, its.up) for name, its in scope.parts.items()), ONE)
     if model.components:

@@ -97,7 +97,7 @@ def _figures(outcome: Outcome) -> dict[str, str]:
             figures["The search"] = plots.plot(outcome)
         if curves := list(dict.fromkeys(found.curve for found in outcome.values() if found.curve)):
             figures["Curves"] = plots.plot(outcome, curves)
-        figures["Convergence"] = plots.convergence(outcome)
+        figures |= plots.of_report(outcome)
     else:
         figures["Timeline" if isinstance(outcome, Trace) else "Over the points"] = plots.plot(outcome)
     return {

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from matplotlib.figure import Figure
 
@@ -37,14 +38,20 @@ def plot(outcome: Outcome, measures: Sequence[str] | None = None, figure: Figure
     return figure
 
 
-def convergence(result: Result) -> Figure | None:
-    """How the intervals narrowed from round to round, where there was more than one."""
+def of_report(result: Result) -> dict[str, Figure]:
+    """The figures beside its curves that a result has something for, by their titles."""
+    drawers: dict[str, Callable[[Figure, Result], bool]] = {
+        "From one history to another": partial(results.draw_beyond_singles, ranking=False),
+        "Importance": partial(results.draw_beyond_singles, ranking=True),
+        "Convergence": results.draw_convergence,
+    }
+    found: dict[str, Figure] = {}
     with styled():
-        figure = NotebookFigure(layout="constrained")
-        if not results.draw_convergence(figure, result):
-            return None
-        choose_fonts(figure)
-    return figure
+        for title, draw in drawers.items():
+            if draw(figure := NotebookFigure(layout="constrained"), result):
+                choose_fonts(figure)
+                found[title] = figure
+    return found
 
 
 def picture(figure: Figure, form: str) -> bytes:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from simrel.report import digits
-from simrel.report.plots import style
+from simrel.report.plots import distributions, style
 from simrel.report.result import Estimate, Result, Solution, Verdict
 from simrel.report.tables import interval_heading
 
@@ -32,12 +32,21 @@ def draw(figure: Figure, result: Result, wanted: Sequence[str] | None) -> None:
         if key not in result:
             grouped[key] = [found_for(claim.found, claim.against)]
     grouped = style.chosen(grouped, wanted)
+    ranked = distributions.rankings(result) if wanted is None else {}
+    spread = dict(list(distributions.distributions(result).items())[:MOST_CURVES]) if wanted is None else {}
+    for key in (key for keys in ranked.values() for key in keys.values()):
+        del grouped[key]
     curves = [key for key, points in grouped.items() if points[0].curve][:MOST_CURVES]
     singles = [key for key, points in grouped.items() if not points[0].curve][:MOST_SINGLES]
-    if not grouped:
+    if not grouped and not ranked:
         style.nothing_to_draw(style.panels(figure, 1)[0], "nothing was measured")
     drawn: dict[str, Any] = {}
-    for key, axes in zip([*curves, *singles], _grid(figure, len(curves), len(singles)), strict=True):
+    panels = iter(_grid(figure, len(ranked) + len(spread) + len(curves), len(singles)))
+    for title, keys in ranked.items():
+        distributions.draw_ranking(next(panels), title, {name: result[key] for name, key in keys.items()})
+    for title, percentiles in spread.items():
+        distributions.draw_distribution(next(panels), title, percentiles)
+    for key, axes in zip([*curves, *singles], panels, strict=True):
         if key in curves:
             found = _curve(axes, result, key, grouped[key])
         else:
@@ -47,6 +56,18 @@ def draw(figure: Figure, result: Result, wanted: Sequence[str] | None) -> None:
     shown = len(curves) + len(singles)
     note = f"the first {shown} of {len(grouped)} measures" if shown < len(grouped) else ""
     style.legend(figure, entries(drawn, result.run), note)
+
+
+def draw_beyond_singles(figure: Figure, result: Result, ranking: bool) -> bool:
+    """The rankings by importance, or else the distributions. False if there are none."""
+    found: dict[str, Any] = distributions.rankings(result) if ranking else distributions.distributions(result)
+    shown = list(found.items())[:MOST_CURVES]
+    for axes, (title, own) in zip(style.panels(figure, len(shown)), shown, strict=True):
+        if ranking:
+            distributions.draw_ranking(axes, title, {name: result[key] for name, key in own.items()})
+        else:
+            distributions.draw_distribution(axes, title, own)
+    return bool(shown)
 
 
 def found_for(value: float | None, against: str | None) -> Estimate:

@@ -86,14 +86,14 @@ def literal(text: object, width: int = 44) -> str:
     return "\n".join(lines).replace("$", r"\$")
 
 
-def _definition(outcome: Outcome, key: str) -> str:
+def definition(outcome: Outcome, key: str) -> str:
     named = outcome.model.measures if outcome.model else {}
     return str(named.get(key, key)).strip()
 
 
 def measure_label(outcome: Outcome, key: str, width: int = 36) -> str:
     """The measure with its unit, where that is known. A curve's range reads as its variable."""
-    unit, text = time_unit(outcome), _definition(outcome, key)
+    unit, text = time_unit(outcome), definition(outcome, key)
     key = re.sub(r"[^(),:]+:[^(),:]+:[^(),:]+(?=\)\s*$)", " s" if _is_transform(text) else " t", key)
     key = key.replace("( ", "(")
     if unit and _TIMES.fullmatch(text):
@@ -105,7 +105,7 @@ def measure_label(outcome: Outcome, key: str, width: int = 36) -> str:
 
 def time_label(outcome: Outcome, curve: str = "") -> str:
     unit = time_unit(outcome)
-    if _is_transform(_definition(outcome, curve)):
+    if _is_transform(definition(outcome, curve)):
         return literal(f"s (1/{unit})" if unit else "s")
     return literal(f"time t ({unit})" if unit else "time t")
 

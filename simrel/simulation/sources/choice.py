@@ -7,7 +7,8 @@ from collections.abc import Collection, Mapping, Sequence
 
 from simrel.analysis.deterministic_prefix import deterministic_prefix
 from simrel.estimators.quantities import QuantityEstimate
-from simrel.model.expressions.terms import HAS_FAILED, MTTFF, UNFAILED, Counted, Quantity
+from simrel.model.expressions.arithmetic import leaves
+from simrel.model.expressions.terms import HAS_FAILED, MTTFF, OUTAGE_LENGTH, UNFAILED, Counted, Quantity
 from simrel.simulation.sources.base import RunContext, Source, unknown
 from simrel.simulation.sources.cycles import Cycles, may_cycle
 from simrel.simulation.sources.histories import Histories
@@ -28,6 +29,8 @@ def choose(
     context: RunContext, horizons: Mapping[Quantity, float]
 ) -> tuple[dict[Quantity, QuantityEstimate], list[Source]]:
     """``horizons`` maps each quantity to the length of history that it needs: that of its whole curve."""
+    own = [quantity for quantity in horizons if quantity.by_history]
+    horizons = {quantity: horizon for quantity, horizon in horizons.items() if not quantity.by_history}
     proofs = {q: context.analysis.proven(q) for q in horizons}
     known = {q: QuantityEstimate(proof.value, reason=proof.reason) for q, proof in proofs.items() if proof}
     endless = [q for q in horizons if q not in known and q.kind != "long_run" and horizons[q] == math.inf]
@@ -41,6 +44,18 @@ def choose(
         sure = [q for q in sure if quiet.covers(q.argument)]
     settled = {*known, *sure}
     sources = by_method(context, {q: horizon for q, horizon in horizons.items() if q not in settled})
+    if own:
+        from simrel.simulation.sources.spreads import Spreads, own_value
+
+        kinds: dict[str, list[Quantity]] = {}
+        for quantity in own:
+            read = leaves(own_value(quantity))
+            name = (
+                "outages" if OUTAGE_LENGTH in read else "spreads to failure" if MTTFF in read else "spreads"
+            )
+            kinds.setdefault(name, []).append(quantity)
+        sources += [Spreads(context, name, quantities) for name, quantities in kinds.items()]
+        context.asides |= dict.fromkeys(own, "")
     return known, [Missions(context, "sure", sure, sure=True), *sources] if sure else sources
 
 
@@ -80,7 +95,9 @@ def reconsider(
 
 def _with_splitting(context: RunContext, source: Source, served: list[Quantity]) -> list[Source]:
     """A plain source's successors: those that split what is ``served``, and a plain one for the rest."""
-    if not served:
+    discounted = [quantity for quantity in served if quantity.kind == "discounted"]
+    context.asides |= dict.fromkeys(discounted, f"{ASIDE}: it does not discount")
+    if not (served := [quantity for quantity in served if quantity not in discounted]):
         return [source]
     if len(context.system.parts) > MOST_PARTS:
         context.asides |= dict.fromkeys(served, f"{ASIDE}: the model has more than {MOST_PARTS:,} components")
@@ -121,7 +138,7 @@ def plain(context: RunContext, horizons: Mapping[Quantity, float]) -> list[Sourc
     sources: list[Source] = []
     if lasting := [quantity for quantity in horizons if quantity.kind == "long_run"]:
         sources.append(long_run(context, lasting))
-    for name, kinds in (("missions", ("at", "integral")), ("transforms", ("transform",))):
+    for name, kinds in (("missions", ("at", "integral", "discounted")), ("transforms", ("transform",))):
         own = {q: horizon for q, horizon in horizons.items() if q.kind in kinds and q != MTTFF}
         sources += [Missions(context, f"{name} {n}", band) for n, band in enumerate(bands(own), 1)]
     if MTTFF in horizons:

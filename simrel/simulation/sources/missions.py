@@ -38,7 +38,7 @@ class Schedule:
         own = [(1 / q.argument if stretch else q.argument, _probe(q)) for q in quantities]
         marks = {time: n for n, time in enumerate(sorted({time for time, _ in own}))}
         probes = {probe: n for n, probe in enumerate(dict.fromkeys(probe for _, probe in own))}
-        self.probes, self.horizon = tuple(probes), max(marks)
+        self.quantities, self.probes, self.horizon = quantities, tuple(probes), max(marks)
         self.batch = Batch(0, 0, 0, tuple(marks), stretch)
         self.length = f"{'exponential lengths with mean' if stretch else 'length'} {self.horizon:.6g}"
         self._columns = [marks[time] * len(probes) + probes[probe] for time, probe in own]
@@ -95,7 +95,7 @@ class Missions(Replicated):
 def _probe(quantity: Quantity) -> Probe:
     if quantity.kind == "at" and not isinstance(quantity.subject, Counted):
         return Probe("value", quantity.subject)
-    return running_total(quantity.subject)
+    return replace(running_total(quantity.subject), discount=quantity.parameter)
 
 
 class FirstFailures(Replicated):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from simrel.engines.interface import Batch, Ending, Engine
 from simrel.engines.plan import Probe
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, fold
-from simrel.model.expressions.terms import Quantity
+from simrel.estimators.spreads import Histogram
+from simrel.model.expressions.terms import Expr, Quantity
 from simrel.simulation.adequacy import SampleAdequacy
 from simrel.simulation.sources.base import LOOPS, Order, RunContext, Source, unknown
 from simrel.simulation.workers import Workers
@@ -34,6 +35,7 @@ class Chunk(NamedTuple):
     draws: NDArray[np.int64]
     ending: Ending
     broken: Floats | None
+    histograms: Mapping[Expr, Histogram] = {}
 
 
 class Tally(NamedTuple):
@@ -43,6 +45,7 @@ class Tally(NamedTuple):
     sums: Floats  # [group, mark × probe]
     events: int
     draws: NDArray[np.int64]
+    histograms: Mapping[Expr, Histogram] = {}
 
 
 def run_chunk(engine: Engine, batch: Batch, groups: int, stop: Callable[[], bool] | None) -> Chunk:
@@ -79,15 +82,21 @@ class Replicated:
         self.engine = context.engine(probes)
         self.batch = replace(batch, family=context.family(name))
         self.wanted = context.settings.replications
-        self.width = len(batch.marks) * len(probes)
-        self.groups = max(FEWEST_GROUPS, min(MOST_GROUPS, 2 ** int(math.log2(max(1, 2**17 // self.width)))))
-        self.tally = Tally(
-            0, np.zeros((self.groups, self.width)), 0, np.zeros(len(context.timings), np.int64)
-        )
+        self.run_chunk: Callable[..., Chunk] = run_chunk
+        self._set_width(len(batch.marks) * len(probes))
         self.events, self.cost, self.finished = 0, 0.0, False
         self.cap: float = FIRST_CAP
         self.ending = Ending.DONE
         self.broken: Floats | None = None
+
+    def _set_width(self, width: int, columns: int | None = None, groups: int | None = None) -> None:
+        """A run yields so many numbers, of which ``columns`` are summed."""
+        self.width = width
+        self.groups = groups or max(
+            FEWEST_GROUPS, min(MOST_GROUPS, 2 ** int(math.log2(max(1, 2**17 // width))))
+        )
+        draws = np.zeros(len(self.context.timings), np.int64)
+        self.tally = Tally(0, np.zeros((self.groups, columns or width)), 0, draws)
 
     @property
     def runs(self) -> int:
@@ -162,7 +171,7 @@ class Replicated:
         )
         tasks = ((self.engine, batch, self.groups) for batch in batches)
         with workers.map(
-            run_chunk, tasks, count * (self.each + 4 + self.width / 4) if count > size else 0
+            self.run_chunk, tasks, count * (self.each + 4 + self.width / 4) if count > size else 0
         ) as chunks:
             for chunk in chunks:
                 tally = self.tally
@@ -175,7 +184,11 @@ class Replicated:
                 whole = chunk.ending == Ending.DONE
                 events = chunk.events if whole else round(chunk.runs * self.each)
                 draws = tally.draws + chunk.draws if whole else tally.draws
-                self.tally = Tally(tally.runs + chunk.runs, sums, tally.events + events, draws)
+                seen = {
+                    own: new.joined(tally.histograms[own]) if tally.histograms else new
+                    for own, new in chunk.histograms.items()
+                }
+                self.tally = Tally(tally.runs + chunk.runs, sums, tally.events + events, draws, seen)
                 self.ending, self.broken = chunk.ending, chunk.broken
                 cost = _cost(chunk.runs, chunk.events, chunk.draws)
                 self.events, self.cost = self.events + chunk.events, self.cost + cost

@@ -23,6 +23,7 @@ from simrel.engines.compiled.kernel.clocks import cancel
 from simrel.engines.compiled.kernel.draws import GAMMA, mix, uniform
 from simrel.engines.compiled.kernel.events import begin, handle
 from simrel.engines.compiled.kernel.histories import CUT, DONE, IDLE, STOPPED, advance, replication_key, reset
+from simrel.engines.compiled.kernel.observing import advance_observing, begin_observing, discount
 from simrel.engines.compiled.kernel.reading import clear_tallies, read_probes
 from simrel.engines.compiled.kernel.signature import discrete_state
 from simrel.engines.compiled.layout import ADVANCE, BEGIN, FAULT, FIRE, NONE, REPLICATE, RESET, TAKE
@@ -32,12 +33,14 @@ from simrel.engines.compiled.layout import ADVANCE, BEGIN, FAULT, FIRE, NONE, RE
 def _replicate(w: StateBlock, task: Task) -> int:
     """Carry a batch on until it is done, or ``quota`` steps of work are spent, which returns CUT."""
     marks = as_floats(task.marks)
-    quota = task.quota
+    quota, observed = task.quota, task.has_discounts != 0 or task.most_outages != 0
     while task.done < task.count:
         if not task.running:
             reset(w, task.start, replication_key(task.family, task.first + task.done))
             quota -= w.n_clocks + task.n_marks
             task.running, task.mark, task.stretch = True, 0, 1.0
+            if observed:
+                begin_observing(w, task)
             if task.stretches:
                 task.stretch = -math.log(uniform(mix(mix(w.key ^ task.stretch_salt) + GAMMA)))
         ending = DONE
@@ -46,12 +49,21 @@ def _replicate(w: StateBlock, task: Task) -> int:
             if ending == DONE:
                 mark = marks[task.mark] * task.stretch
                 before = w.events
-                ending = advance(w, mark, task.stop_at, min(task.max_events, before + max(quota, 0)))
+                last = min(task.max_events, before + max(quota, 0))
+                ending = (
+                    advance_observing(w, task, mark, last)
+                    if observed
+                    else advance(w, mark, task.stop_at, last)
+                )
                 quota -= w.events - before
                 if ending == FAULT or (ending == CUT and w.events < task.max_events):
                     return ending
                 time = mark - w.origin if ending == DONE else w.now
-            read_probes(w, time, task.values + 8 * w.n_probes * (task.done * task.n_marks + task.mark))
+            row = task.values + 8 * w.n_probes * (task.done * task.n_marks + task.mark)
+            if task.has_discounts:
+                discount(w, task, time, row)
+            else:
+                read_probes(w, time, row)
             task.mark += 1
         as_bytes(task.endings)[task.done] = DONE if ending == STOPPED else ending
         task.running = False
@@ -59,7 +71,7 @@ def _replicate(w: StateBlock, task: Task) -> int:
         task.done += 1
         if ending > IDLE:
             break
-        if quota <= 0 and task.done < task.count:
+        if (quota <= 0 or task.n_outages > task.most_outages // 2) and task.done < task.count:
             return CUT
     return DONE
 
