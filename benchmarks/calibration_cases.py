@@ -68,6 +68,43 @@ def long_run(down, frequency):
 
 
 @case
+def spreads():
+    """The unit's unavailability is (1 − exp(−5t)) / 5, and its outages are exponential."""
+    model = system(a=unit("exponential(rate=1)", "exponential(rate=4)"))
+    truths = {
+        "total(not system, 2, over=1, discount=1)": (
+            (math.exp(-1) - math.exp(-2)) - (math.exp(-6) - math.exp(-12)) / 6
+        )
+        / 5,
+        "reliability(0.7, over=0.5)": (0.8 + 0.2 * math.exp(-1)) * math.exp(-0.5),
+        "cdf(total(not system, 0.5), 0)": math.exp(-0.5),
+        "sd(mttff)": 1.0,
+        "quantile(mttff, 0.9)": math.log(10),
+        "sd(outage_length)": 0.25,
+        "quantile(outage_length, 0.1)": -math.log(0.9) / 4,
+        "cdf(outage_length, 0.25)": -math.expm1(-1),
+    }
+    binomial = (
+        "reliability(0.7, over=0.5)",
+        "cdf(total(not system, 0.5), 0)",
+        "quantile(mttff, 0.9)",
+        "quantile(outage_length, 0.1)",
+    )
+    return Case("one unit; windows, discounts and spreads", model, truths, (LOOSE,), binomial)
+
+
+@case
+def importance():
+    """A valve that is down with the chance 0.1, and 2 of 3 pumps that are each down with 0.2."""
+    pumps = unit("weibull(shape=2, mean=4)", "fixed(1)", count=3)
+    model = system("v and p >= 2", v=unit("exponential(mean=9)", "fixed(1)"), p=pumps)
+    whole, better, worse = 1 - 0.9 * 0.896, 1 - 0.9 * 0.96, 1 - 0.9 * 0.64
+    truths = {"birnbaum(p)": worse - better, "criticality(p)": 1 - better / whole}
+    truths |= {"achievement_worth(p)": worse / whole, "reduction_worth(p)": whole / better}
+    return Case("a valve and three pumps; importance", model, truths, (LOOSE,))
+
+
+@case
 def one_repairman():
     rate, mend = 0.5, 2.0
     weights = np.cumprod([1, 3 * rate / mend, 2 * rate / mend, rate / mend])

@@ -9,6 +9,7 @@ from simrel.version import __version__ as __version__
 _HOMES = {
     "simrel.experiments.check": ["check"],
     "simrel.experiments.exact": ["exact"],
+    "simrel.experiments.closed_forms": ["derive", "states"],
     "simrel.experiments.fit": ["fit"],
     "simrel.experiments.uncertainty": ["uncertainty"],
     "simrel.experiments.trace": ["trace"],
@@ -55,6 +56,8 @@ __all__ = sorted(_HOME_OF)
 if TYPE_CHECKING:
     from simrel.errors import InputError as InputError
     from simrel.experiments.check import check as check
+    from simrel.experiments.closed_forms import derive as derive
+    from simrel.experiments.closed_forms import states as states
     from simrel.experiments.exact import exact as exact
     from simrel.experiments.fit import fit as fit
     from simrel.experiments.simulate import simulate as simulate

@@ -55,6 +55,7 @@ class StateGraph:
     instants: NDArray[np.object_]
     timers: tuple[Timer, ...] = ()
     opening: Floats | None = None  # [counted]: the mean counts of the events at time 0, if there are such
+    details: tuple[tuple[str, ...], ...] = ()  # [state]: in words, if labels were asked for
 
     @property
     def size(self) -> int:

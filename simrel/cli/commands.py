@@ -53,7 +53,12 @@ def _add(name: str, function: str, takes: str, help: str) -> None:
 _SIMULATION = "measures replications precision budget method confidence seed engine jobs cluster no_exact"
 _add("run", "simulate.simulate", _SIMULATION, "Estimate measures, beside their exact values.")
 _add("exact", "exact.exact", "measures", "Give the exact values alone.")
-_add("check", "check.check", f"vary points {_SIMULATION}", "Give a verdict on each claim, also over a grid.")
+_add(
+    "check",
+    "check.check",
+    f"vary points symbolic {_SIMULATION}",
+    "Give a verdict on each claim, also over a grid.",
+)
 _add(
     "sweep",
     "sweep.run_sweep",
@@ -79,6 +84,8 @@ _add(
     f"draws out {_SIMULATION}",
     "Find what doubt about the parameters does to the measures.",
 )
+_add("states", "closed_forms.states", "", "List the Markov chain, with its rates as formulas.")
+_add("derive", "closed_forms.derive", "measures", "Give closed forms in the parameters.")
 _add("trace", "trace.trace", "until seed engine", "Print one history, event by event.")
 
 

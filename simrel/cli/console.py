@@ -28,8 +28,8 @@ def perform(function: str, /, file: str, json: bool, save: list[str] | None, **f
         from simrel.report.saving import check_paths
 
         arguments = keywords(flags)
-        paths = check_paths(save, coming=arguments.get("out"))
         module, name = function.split(".")
+        paths = check_paths(save, coming=arguments.get("out"), command=name)
         status = DONE
         try:
             with redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the JSON

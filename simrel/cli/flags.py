@@ -42,6 +42,9 @@ FLAGS: dict[str, Any] = {
     "cluster": Annotated[str | None, _text("--cluster", "ADDRESS", "Run on this Dask scheduler.")],
     "set": Annotated[list[str] | None, _text("--set", "NAME=EXPR", "Override a parameter (repeats).")],
     "no_exact": Annotated[bool, typer.Option("--no-exact", help="Do not look for exact values.")],
+    "symbolic": Annotated[
+        bool, typer.Option("--symbolic", help="Prove each formula for all parameter values, or refute it.")
+    ],
     "json": Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")],
     "save": Annotated[
         list[str] | None,
@@ -90,7 +93,7 @@ _SHARES = {"precision": "0.01 or 1%", "confidence": "0.95 or 95%"}
 def signature(names: list[str]) -> inspect.Signature:
     """That of a command with these flags, from which Typer makes its parser and its help."""
     empty, kind = inspect.Parameter.empty, inspect.Parameter.KEYWORD_ONLY
-    defaults = dict.fromkeys(_REQUIRED, empty) | {"no_exact": False, "json": False}
+    defaults = dict.fromkeys(_REQUIRED, empty) | {"no_exact": False, "json": False, "symbolic": False}
     return inspect.Signature(
         [inspect.Parameter(name, kind, default=defaults.get(name), annotation=FLAGS[name]) for name in names]
     )

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 from simrel.errors import InputError, Interrupted
 from simrel.experiments.causes import conclude
+from simrel.experiments.closed_forms import proofs
 from simrel.experiments.exact import exact_values
 from simrel.experiments.grid import Grid, Rows, Vary, read_grid
 from simrel.experiments.options import Measures, Options, Request, spelt_out
@@ -34,6 +35,7 @@ def check(
     vary: Vary | None = None,
     points: Rows | None = None,
     measures: Measures = None,
+    symbolic: bool = False,
     **options: Unpack[Options],
 ) -> Result | Study:
     """Give a verdict on each claim, against the exact value or else against simulation.
@@ -46,9 +48,16 @@ def check(
         claims: For each measure a number, a formula or a function of the parameters. They add to the
             model's claims, or replace them.
         measures: Limits the check to the claims on these.
+        symbolic: Holds each formula against the closed form, so that it is "proved" for all parameter values,
+        or
+            refuted.
     """
     request = Request(measures, options)
     grid = read_grid(as_model(model), vary, points, request.set)
+    if symbolic and (grid.varied or not request.exact):
+        raise InputError(
+            "--symbolic covers all parameter values exactly; leave out --vary, --points and --no-exact"
+        )
     checked = _with_claims(grid.model, claims)
     first = grid.first_valid(request.measures)
     checker = _Checker(claims, request, settle(first.run, **request.choices))
@@ -62,11 +71,14 @@ def check(
     try:
         if isinstance(outcome, Result):
             checker.check(first, outcome.measures, outcome.claims, request.progress)
+            if symbolic:
+                outcome.claims = proofs(checked, outcome.claims, list(request.set))
         else:
             checker.check_grid(grid, outcome.rows)
     except KeyboardInterrupt:
         checker.stopped = "interrupted"
     again = request.arguments(checker.settings) | (grid.arguments if grid.varied else {})
+    again |= {"symbolic": True} if symbolic else {}
     outcome.run |= checker.record() | {"settings": again}
     conclude(outcome, request.paths, request.jobs)
     return outcome

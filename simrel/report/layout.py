@@ -108,7 +108,7 @@ def _spreads(page: Page, result: Result) -> None:
 def _count_verdicts(page: Page, verdicts: list[str], run: Mapping[str, Any]) -> None:
     counts = Counter(verdicts)
     tally = ", ".join(
-        f"{counts[word]} {word}" for word in ("agrees", "disagrees", "undecided") if counts[word]
+        f"{counts[word]} {word}" for word in ("proved", "agrees", "disagrees", "undecided") if counts[word]
     )
     if counts["disagrees"]:
         page.alerts.append(f"REFUTED. Verdicts: {tally}.")

@@ -60,8 +60,8 @@ def _words(key: str, value: Any) -> list[str]:
     flag = _FLAGS.get(key, f"--{key}")
     if key == "exact":
         return ["--no-exact"] if value is False else []
-    if value is None:
-        return []
+    if value is None or isinstance(value, bool):
+        return [flag] * bool(value)
     if key == "between":
         return [flag, *map(_text, value)]
     if isinstance(value, Mapping):

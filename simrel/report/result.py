@@ -77,7 +77,7 @@ class Verdict:
     found: float | None = None
     difference: float | None = None
     tolerance: float | None = None
-    verdict: Literal["agrees", "disagrees", "undecided"] = "undecided"
+    verdict: Literal["proved", "agrees", "disagrees", "undecided"] = "undecided"
     against: Literal["exact", "estimate"] | None = None
     note: str | None = None
 
@@ -230,6 +230,13 @@ class Listing(Outcome):
 
     def __getitem__(self, key: str) -> Any:
         return self.content[key]
+
+    @property
+    def expressions(self) -> dict[str, Any]:
+        """The closed forms of ``derive`` as SymPy expressions, by measure."""
+        from simrel.report.listings.derive import expressions
+
+        return expressions(self)
 
     def __getattr__(self, key: str) -> Any:
         if key not in vars(self).get("content", ()):

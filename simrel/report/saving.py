@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
 from simrel.errors import InputError
 from simrel.files.disk import try_writing, write_atomically
+from simrel.report import listings
 from simrel.report.repeat import scenario_data
 from simrel.report.result import Outcome, PathLike
 
@@ -17,7 +18,7 @@ Paths = PathLike | Iterable[PathLike] | None
 ENDINGS = (".json", ".csv", ".xlsx", ".tex", ".html", ".png", ".svg", ".pdf")
 
 
-def check_paths(paths: Paths, coming: PathLike | None = None) -> list[Path]:
+def check_paths(paths: Paths, coming: PathLike | None = None, command: str = "") -> list[Path]:
     """Refuse, before any work is done, the paths at which nothing could be saved.
 
     ``coming`` is a folder that the work will make.
@@ -26,16 +27,24 @@ def check_paths(paths: Paths, coming: PathLike | None = None) -> list[Path]:
         return []
     listed = [paths] if isinstance(paths, str | os.PathLike) else paths
     found = [Path(os.path.expanduser(path)) for path in listed]
-    problems = [f"cannot save {path}: {why}" for path in found if (why := _obstacle(path, coming))]
+    problems = [
+        f"cannot save {path}: {why}"
+        for path in found
+        if (why := _obstacle(path, coming, (*ENDINGS, *_own_forms(command))))
+    ]
     if problems:
         raise InputError(*problems)
     return found
 
 
-def _obstacle(path: Path, coming: PathLike | None) -> str | None:
-    if path.suffix.lower() not in ENDINGS:
-        close = get_close_matches(path.suffix.lower(), ENDINGS, n=1, cutoff=0.7)
-        mend = f"did you mean {close[0]}?" if close else f"use one of {' '.join(ENDINGS)}"
+def _own_forms(command: str) -> dict[str, Callable[[Outcome], bytes]]:
+    return getattr(listings.shown_by(command), "FORMS", {}) if command in listings.COMMANDS else {}
+
+
+def _obstacle(path: Path, coming: PathLike | None, endings: tuple[str, ...]) -> str | None:
+    if path.suffix.lower() not in endings:
+        close = get_close_matches(path.suffix.lower(), endings, n=1, cutoff=0.7)
+        mend = f"did you mean {close[0]}?" if close else f"use one of {' '.join(dict.fromkeys(endings))}"
         return f"the ending chooses the form; {mend}"
     try:
         path = Path(os.path.realpath(path))
@@ -55,7 +64,7 @@ def _obstacle(path: Path, coming: PathLike | None) -> str | None:
 
 def save(outcome: Outcome, paths: Paths) -> None:
     """Write each file. One that fails does not keep the others from being written."""
-    problems, checked = [], check_paths(paths)
+    problems, checked = [], check_paths(paths, command=outcome.command)
     if any(path.suffix.lower() in (".json", ".html") for path in checked):
         for warning in scenario_data(outcome)[1]:
             logging.getLogger("simrel").warning(warning)
@@ -72,6 +81,8 @@ def encode(outcome: Outcome, ending: str) -> bytes:
     """The content of the file with this ending."""
     from simrel.report import latex, records, sheets
 
+    if own := _own_forms(outcome.command).get(ending):
+        return own(outcome)
     if ending == ".json":
         return records.to_json(outcome).encode(errors="replace")
     if ending == ".csv":

@@ -93,6 +93,9 @@ class Clocks:
                 starts[n] = np.append(np.zeros(sum(map(len, blocks))), phases[0])
                 blocks.append(phases[1])
         self.phased = bool(starts)
+        self.first_phases = {
+            n: len(start) - len(block) for (n, start), block in zip(starts.items(), blocks[1:], strict=True)
+        }
         self.general = bool((self.kinds == GENERAL).any())
         if not self.phased:
             return

@@ -26,10 +26,14 @@ def explore(
     counts: Sequence[Counted],
     budget: Budget,
     until_failure: bool = False,
+    *,
+    phases: bool = True,
+    labelled: bool = False,
 ) -> StateGraph:
     """The graph, with these expressions' values in each state and these counts on each step.
 
-    With ``until_failure`` the first system failure leads to the last state, which is final.
+    With ``until_failure`` the first system failure leads to the last state, which is final. Without
+    ``phases``, laws of phase type are taken whole.
     """
     for own in declared(system):
         if unread := set(own.remembers) - REMEMBERED:
@@ -44,14 +48,14 @@ def explore(
     plan = Plan(system, tuple(probes))
     try:
         stepper = Stepper(plan)
-        if not any(phases_of(timing.law) for timing in plan.timings):
-            return Search(Firing(stepper, False, budget), until_failure).run()
+        if not phases or not any(phases_of(timing.law) for timing in plan.timings):
+            return Search(Firing(stepper, False, budget), until_failure, labelled).run()
         try:
-            return Search(Firing(stepper, True, budget.share(0.8)), until_failure).run()
+            return Search(Firing(stepper, True, budget.share(0.8)), until_failure, labelled).run()
         except TooLarge as refusal:
             # Many phases may be too many states, where the same laws taken whole are not.
             try:
-                return Search(Firing(stepper, False, budget), until_failure).run()
+                return Search(Firing(stepper, False, budget), until_failure, labelled).run()
             except NotCovered:
                 raise refusal from None
     except InputError as error:

@@ -14,6 +14,7 @@ from simrel.baselines.outcome import OVERLAP, NotCovered, TooLarge
 from simrel.baselines.statespace.clocks import AGED, GENERAL, NEW, PHASED, ClockStates, Tags
 from simrel.baselines.statespace.firing import TIES, Firing, Paths
 from simrel.baselines.statespace.identity import Keys, mix
+from simrel.baselines.statespace.labels import Details, details
 from simrel.engines.compiled.image import Memory
 
 MOST_STATES = 500_000
@@ -50,7 +51,8 @@ class Search:
     With ``until_failure``, state 0 is that the system has failed.
     """
 
-    def __init__(self, firing: Firing, until_failure: bool) -> None:
+    def __init__(self, firing: Firing, until_failure: bool, labelled: bool = False) -> None:
+        self._labelled, self._details = labelled, list[Details]()
         self._firing, self._clocks, self._until_failure = firing, firing.clocks, until_failure
         self._numbers: dict[int, int] = {0: 0} if until_failure else {}
         self._fronts: deque[_Front] = deque()
@@ -80,6 +82,7 @@ class Search:
         }
         graph = StateGraph(
             start=np.bincount(starts, first.weights, len(self._numbers)),
+            details=tuple(self._details),
             timers=tuple(self._timers),
             opening=first.weights @ first.counts[:, :-1] if any(first.instants) else None,
             **columns,
@@ -217,6 +220,9 @@ class Search:
             clocks = np.flatnonzero((tags[row] == AGED) | (running[row] & (kinds[row] == GENERAL)))
             raise NotCovered(f"{OVERLAP} ({self._listed(clocks)})")
         self._note_states(paths.values[new], aged, young)
+        self._details += (
+            details(self._clocks, paths.rows[new], tags) if self._labelled and known < 5000 else []
+        )
         self._fronts.append(_Front(fresh, paths.rows[new], tags, paths.values[new], units[new]))
         return found
 
@@ -229,8 +235,7 @@ class Search:
             if len(seen) > MOST_VALUES:
                 raise NotCovered(
                     f"the variable {variable.name} takes over {MOST_VALUES:,} values, and may grow without "
-                    "bound; "
-                    f"cap it, as in `{variable.name} = min({variable.name} + 1, 10)`"
+                    f"bound; cap it, as in `{variable.name} = min({variable.name} + 1, 10)`"
                 )
 
     def _listed(self, clocks: Ints) -> str:

@@ -86,7 +86,9 @@ def _lost(name: str, args: Sequence[Const], value: float) -> float:
 class Algebra:
     """Makes the nodes of one model. Equal nodes are one object, so comparing them never unfolds a block."""
 
-    def __init__(self) -> None:
+    def __init__(self, keeps_folds: bool = False) -> None:
+        # Each operation on plain numbers, with its arguments and its value: for closed forms.
+        self.folds: list[tuple[str, tuple[Any, ...], float]] | None = [] if keeps_folds else None
         self._nodes: dict[Any, Expr] = {}
         self._facts: dict[int, Facts] = {}
         self.spent = 0
@@ -124,7 +126,7 @@ class Algebra:
         self.spend(1 + len(args) // 16)
         constants = [arg for arg in args if isinstance(arg, Const)]
         if len(constants) == len(args):
-            return fold(name, constants)
+            return self.noted(name, tuple(own.value for own in constants), fold(name, constants))
         if name in ("and", "or") and constants:
             if (deciding := Const(float(name == "or"))) in constants:
                 return deciding
@@ -140,6 +142,11 @@ class Algebra:
             hash(node)  # cached now, while the arguments' hashes are, so that it never recurses
             self._facts[id(node)] = facts
         return self._nodes[key]
+
+    def noted(self, name: str, args: tuple[Any, ...], value: Const) -> Const:
+        if self.folds is not None:
+            self.folds.append((name, args, value.value))
+        return value
 
     def _opened(self, name: str, arg: Expr) -> tuple[Expr, ...]:
         # A long series written as "b2 = b1 and x2, b3 = b2 and x3, ..." must not count as deep nesting.

@@ -109,7 +109,9 @@ def call(scope: Scope, node: Call, context: Context) -> Value:
             raise InputError(
                 f"`{name}` takes a distribution, as in `{use}`; a time average is `average(...)`"
             )
-        return pointwise(partial(_of_law, name, law), *(scope.amount(arg, context) for arg in args[1:]))
+        return pointwise(
+            partial(_of_law, scope, name, law), *(scope.amount(arg, context) for arg in args[1:])
+        )
     op = scope.algebra.op
     if name in ("age", "draw", "chance"):
         return _on_demand(scope, name, args[0], context)
@@ -160,7 +162,7 @@ def _of_state(scope: Scope, name: str, node: Node) -> Expr:
     return scope.algebra.op("+", *counts)
 
 
-def _of_law(name: str, law: Distribution, *args: Expr) -> Expr:
+def _of_law(scope: Scope, name: str, law: Distribution, *args: Expr) -> Expr:
     numbers = [arg.value for arg in args if isinstance(arg, Const)]
     if len(numbers) < len(args):
         raise InputError(f"the second argument of `{name}` must be a number or a parameter")
@@ -171,7 +173,7 @@ def _of_law(name: str, law: Distribution, *args: Expr) -> Expr:
     value = float(getattr(law, "ppf" if name == "quantile" else name)(*numbers))
     if math.isnan(value):
         raise InputError(f"`{name}` is not defined for `{clip(law)}`")
-    return Const(value)
+    return scope.algebra.noted(name, (law, *numbers), Const(value))
 
 
 def _extreme(name: str, values: list[Value]) -> Distribution:

@@ -14,7 +14,7 @@ from simrel import limits
 from simrel.errors import InputError
 from simrel.model import fields
 from simrel.model.distributions import Distribution
-from simrel.model.expressions.algebra import Curve
+from simrel.model.expressions.algebra import Algebra, Curve
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.measures import DEFAULTS, LONG_RUN, long_run
 from simrel.model.expressions.scope import CONSTANTS, KINDS, Scope
@@ -66,10 +66,16 @@ def _plain(value: Any) -> Any:
 class Resolved:
     """A checked model: its ``system``, the values of its ``parameters``, and the numbers of its ``run``."""
 
-    def __init__(self, model: Description, problems: Problems, indexed: frozenset[str] = frozenset()) -> None:
-        self.model, self._indexed = model, indexed
+    def __init__(
+        self,
+        model: Description,
+        problems: Problems,
+        indexed: frozenset[str] = frozenset(),
+        algebra: Algebra | None = None,
+    ) -> None:
+        self.model, self.indexed = model, indexed
         self._slips = Problems(problems.source)
-        self._scope = scope = Scope(problems, time_unit=unit_of(model.time_unit))
+        self._scope = scope = Scope(problems, algebra or Algebra(), time_unit=unit_of(model.time_unit))
         for table in KINDS:
             for name, definition in getattr(model, table).items():
                 scope.declare(table, name, definition)
@@ -89,12 +95,16 @@ class Resolved:
         self._used = set(scope.used)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _resolved_for, (self.model, self._indexed)
+        return _resolved_for, (self.model, self.indexed)
 
     @property
     def names(self) -> list[str]:
         """All that the model declares."""
         return list(self._scope.entities)
+
+    def builds_on_others(self, parameter: str) -> bool:
+        given = self.model.parameters[parameter]
+        return isinstance(given, str) and any(name in self._scope.entities for name, _ in parse(given).names)
 
     def for_measures(self, texts: Iterable[Any] | None) -> Resolved:
         """The same model, with the units told apart that these measures index."""
@@ -106,7 +116,7 @@ class Resolved:
             canonical(name) for name, its in scope.parts.items() if its.count > 1 and name not in scope.units
         }
         more = alike.intersection(map(canonical, names))
-        return Resolved(self.model, Problems(self.model._source), self._indexed | more) if more else self
+        return Resolved(self.model, Problems(self.model._source), self.indexed | more) if more else self
 
     def read(self, reader: Callable[[Scope, str], T], text: str) -> T:
         """What a text means in this model."""

@@ -1,12 +1,13 @@
 """How the answers of fit, cuts, states and derive are shown. Each has the module of its command's name.
 
-Such a module has ``rows`` for the flat table, ``fill`` for the page, and ``draw`` for the figure.
+Such a module has ``rows`` for the flat table, ``fill`` for the page, and ``draw`` for the figure. Its
+``FORMS`` write the files that it has its own way for.
 """
 
 from importlib import import_module
 from typing import Any
 
-COMMANDS = ("fit",)
+COMMANDS = ("fit", "states", "derive")
 
 
 def shown_by(command: str) -> Any:

@@ -1,0 +1,142 @@
+"""Chains and closed forms, against textbook formulas and the numerical solvers."""
+
+import json
+
+import numpy as np
+import pytest
+import sympy
+
+import simrel
+from simrel.cli import main
+from simrel.model.resolve import resolve
+
+PAIR = {
+    "parameters": {
+        "lambda": 0.3,
+        "alpha": 0.1,
+        "mu": 1.5,
+        "c": 0.9,
+        "n": 2,
+        "Y": "lognormal(mean=1, sd=0.7)",
+    },
+    "components": {
+        "m": {
+            "count": "n",
+            "life": "exponential(rate=lambda)",
+            "standby_life": "exponential(rate=alpha)",
+            "repair": "exponential(rate=mu)",
+            "crew": "man",
+        }
+    },
+    "standby": {"bank": {"units": ["m"]}},
+    "crews": {"man": {}},
+    "system": {"up": "bank"},
+}
+
+
+def pair(repair="exponential(rate=mu)", **keys):
+    return simrel.Model(**PAIR | {"components": {"m": PAIR["components"]["m"] | {"repair": repair}}} | keys)
+
+
+def test_the_chain_of_a_warm_standby_pair(tmp_path):
+    found = simrel.states(
+        pair(), save=[tmp_path / f"q.{end}" for end in ("csv", "tex", "dot", "pdf", "html", "json")]
+    )
+    weights = np.array([1, 0.4 / 1.5, 0.4 * 0.3 / 1.5**2])
+    assert [(s["label"], s["up"]) for s in found.states] == [
+        ("all up", True),
+        ("1 m failed", True),
+        ("2 m failed", False),
+    ]
+    assert [s["probability"] for s in found.states] == pytest.approx(weights / weights.sum())
+    assert [(t["from"], t["to"], t["formula"]) for t in found.transitions] == [
+        (0, 1, "lambda + alpha"),
+        (1, 0, "mu"),
+        (1, 2, "lambda"),
+        (2, 1, "mu"),
+    ]
+    assert r"\mu & -\lambda - \mu & \lambda \\" in (tmp_path / "q.tex").read_text()
+    assert '1 -> 2 [label="lambda"]' in (tmp_path / "q.dot").read_text()
+    assert simrel.load_result(tmp_path / "q.json").states == found.states
+
+
+def test_closed_forms_in_sympy():
+    found = simrel.derive(pair(), ["mttff", "transform(reliability, s)"]).expressions
+    rate, alpha, mu, s = map(sympy.Symbol, ("lambda", "alpha", "mu", "s"))
+    assert sympy.cancel(found["mttff"] - (2 * rate + alpha + mu) / (rate * (rate + alpha))) == 0
+    transform = (s + 2 * rate + alpha + mu) / ((s + rate + alpha) * (s + rate + mu) - mu * (rate + alpha))
+    assert sympy.cancel(found["transform(reliability, s)"] - transform) == 0
+
+
+def test_gavers_formula_holds_for_any_repair_law():
+    claims = {"mttff": "1/lambda + 1 / ((lambda + alpha) * (1 - laplace(Y, lambda)))"}
+    assert simrel.check(pair("Y", claims=claims), symbolic=True).claims["mttff"].verdict == "proved"
+
+
+MEASURES = ["availability", "failure_frequency", "mttff", "mean_down_time", "transform(availability, 0.3)"]
+MODELS = {
+    **{
+        name: (name, MEASURES)
+        for name in ("bilevel_2_of_3", "bilevel_2_of_3_weibull", "balking_reneging", "coverage_reboot")
+    },
+    "warm_standby": ("warm_standby", ["availability"]),
+    "general repair": (
+        pair("Y", parameters=PAIR["parameters"] | {"n": 3}, system={"up": "m >= 1"}, standby={}),
+        [*MEASURES, "c * average(busy(man))"],
+    ),
+    "phases": (pair("erlang(k=2, mean=1/mu)"), MEASURES),
+    "chances": (
+        pair(
+            standby={"bank": {"units": ["m"], "switch_success": "c"}},
+            shocks={"x": {"after": "exponential(mean=7/alpha)", "hits": ["m"], "probability": "c/2"}},
+            crews={"man": {"speed": "1 + c*down(m)"}},
+        ),
+        MEASURES,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_each_closed_form_meets_the_numerical_solver_at_random_parameters(name):
+    model, measures = MODELS[name]
+    found, rng = simrel.derive(model, measures), np.random.default_rng(1)
+    free = {key: x for key, x in found.parameters.items() if isinstance(x, float) and key not in found.kept}
+    assert free
+    there = found.model.with_parameters({key: x * rng.uniform(0.2, 1.1) for key, x in free.items()})
+    exact = simrel.exact(there, measures)
+    for key in measures:
+        assert resolve(there).value(found.formulas[key]) == pytest.approx(exact[key].exact, rel=1e-7), key
+
+
+def test_claims_are_proved_or_refuted(tmp_path, capsys):
+    assert {own.verdict for own in simrel.check("bilevel_2_of_3", symbolic=True).claims.values()} == {
+        "proved"
+    }
+    # Right where mu = 5 lambda, as it happens to be.
+    pair(claims={"mttff": "(7*lambda + alpha) / (lambda * (lambda + alpha))"}).save(
+        path := tmp_path / "s.toml"
+    )
+    assert main(["check", str(path)]) == 0 and capsys.readouterr()
+    assert main(["check", str(path), "--symbolic", "--json"]) == 1
+    note = json.loads(capsys.readouterr().out)["claims"]["mttff"]["note"]
+    assert "it fails at lambda = " in note and note.endswith(
+        "(2*lambda + alpha + mu) / (lambda*(lambda + alpha))"
+    )
+
+
+def test_a_parameter_inside_a_function_keeps_its_value():
+    found = simrel.derive(pair("exponential(rate=mu * sqrt(c + 3.1))"), "mttff")
+    assert found.kept == {"c": 0.9, "n": 2} and "2*mu" in found.formulas["mttff"]
+
+
+@pytest.mark.parametrize(
+    ("command", "model", "reason"),
+    [
+        (simrel.states, pair("Y"), "no Markov chain"),
+        (simrel.derive, "single_vacation", "not exponential runs beside another"),
+        (lambda model: simrel.derive(model, "availability(3)"), pair(), "no rational function"),
+    ],
+)
+def test_what_is_declined(command, model, reason):
+    with pytest.raises(simrel.InputError, match=reason):
+        command(model)
