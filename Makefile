@@ -19,6 +19,7 @@ lint: $(VENV)/.has-dev
 results: $(VENV)/.has-run  ## the pages in results/
 	$(BIN)/python results/table5.py --write
 	$(BIN)/python results/build.py
+	$(BIN)/python results/proofs.py
 
 calibrate: $(VENV)/.has-run  ## the coverage of the intervals
 	$(BIN)/python benchmarks/calibrate.py

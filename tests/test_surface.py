@@ -13,10 +13,13 @@ SIMULATION = "measures replications precision budget method confidence seed engi
 KEYWORDS = {
     "run": SIMULATION,
     "exact": "measures",
-    "check": f"vary points {SIMULATION}",
+    "check": f"vary points symbolic {SIMULATION}",
     "sweep": f"vary points against out {SIMULATION}",
     "solve": f"for_ between target minimize maximize {SIMULATION}",
     "trace": "until seed engine",
+    "states": "",
+    "derive": "measures",
+    "uncertainty": f"draws out {SIMULATION}",
 }
 OUTCOME = "command model parameters run warnings causes to_frame to_dict save plot"
 
@@ -41,14 +44,14 @@ def test_a_misspelt_keyword_is_refused():
 @pytest.mark.parametrize(
     ("kind", "names"),
     [
-        ("Result", f"{OUTCOME} measures claims solution refuted get keys values items"),
+        ("Result", f"{OUTCOME} measures claims solution uncertainty refuted get keys values items"),
         ("Study", f"{OUTCOME} varied rows refuted"),
         ("Trace", f"{OUTCOME} until rows spans"),
         ("Verdict", "claimed found difference tolerance verdict against note"),
         (
             "Estimate",
             "estimate low high std_error exact converged note method replications exact_method exact_error "
-            "curve at convergence value conflicts",
+            "curve at convergence percentiles value conflicts",
         ),
     ],
 )

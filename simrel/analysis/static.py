@@ -48,10 +48,11 @@ class Bounds:
     ) -> None:
         self.analysis, self.states, self.from_start = analysis, states, from_start
         self.known: dict[Expr, Range] = {}
+        self._wide: dict[Expr, Range] = {}
 
     def range(self, expr: Expr) -> Range:
         if expr not in self.known:
-            self.known[expr] = range_of(expr, self._leaf)
+            self.known[expr] = range_of(expr, self._leaf, known=self._wide)
         return self.known[expr]
 
     def _leaf(self, leaf: InState | Level) -> Range:

@@ -112,8 +112,7 @@ def states(model: Scenario, *, set: Mapping[str, Any] | None = None, save: Paths
 def derive(
     model: Scenario, measures: Measures = None, *, set: Mapping[str, Any] | None = None, save: Paths = None
 ) -> Listing:
-    """Closed forms of measures, as ``formulas`` of the scenario's language, as ``latex`` and as SymPy
-    ``expressions``.
+    """Closed forms: ``formulas`` in the scenario's language, ``latex``, and SymPy's ``expressions``.
 
     Parameters that shape the chain keep their values, and so do those in ``set``. By default the measures are
     `availability`, `failure_frequency` and `mttff`. In `transform(availability, s)`, s need not be declared.
@@ -173,7 +172,7 @@ def _chain(model: Model, texts: Sequence[str], fixed: Sequence[str]) -> Symbolic
 
 
 def proofs(model: Model, verdicts: Mapping[str, Verdict], fixed: Sequence[str]) -> dict[str, Verdict]:
-    """The verdicts on a model's claims, once those that are formulas have been held against the closed forms."""
+    """The verdicts on claims, once those that are formulas have been held against the closed forms."""
     from simrel.baselines.symbolic.solving import Solver
 
     keys = [key for key in model.claims if key in verdicts]

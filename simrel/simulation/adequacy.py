@@ -49,6 +49,7 @@ class SampleAdequacy:
             np.array([getattr(use, name) for use in self.uses], dtype=float)
             for name in ("draws", "rate", "stay")
         )
+        self._left: tuple[Any, Floats] = None, np.zeros(0)
         self._heavy = self._draws > LIGHT_TAIL
 
     def _is_over(self, use: LawUse) -> bool:
@@ -153,7 +154,7 @@ class SampleAdequacy:
         Sizes are in proportion to the ``value`` that was found, or else to the chain's.
         """
         start, found = window[0], self.chain_of(subject)
-        left = np.array([self._start_left(use, draw_rates, start) for use in self.uses])
+        left = self._starts_left(draw_rates, start)
         rates = np.where(self._begins, self._rate, np.minimum(self._rate, draw_rates[self._places]))
         sizes = left * self.sensitivities(subject, value, rates, event_rate)
         if (sizes := np.nan_to_num(sizes, posinf=math.inf)).any():
@@ -166,7 +167,7 @@ class SampleAdequacy:
 
     def share_unsettled(self, subject: Subject, draw_rates: Floats, window: tuple[float, float]) -> float:
         """As ``unsettled``, but as a share of a value that is rare, and not yet known."""
-        left = np.array([self._start_left(use, draw_rates, window[0]) for use in self.uses])
+        left = self._starts_left(draw_rates, window[0])
         model, column = self.chain_of(subject) or (None, 0)
         if model is None or not model.means[column]:
             return float(CUT_ORDER * left.max(initial=0.0))
@@ -220,6 +221,12 @@ class SampleAdequacy:
         if high - low == math.inf and (found := self.chain_of(subject)):
             low, high = 0.0, float(np.abs(found[0].rewards[:, found[1]]).max())
         return self._stay * (high - low if high - low < math.inf else 1.0)
+
+    def _starts_left(self, draw_rates: Floats, start: float) -> Floats:
+        """Every subject asks the same."""
+        if (key := (start, draw_rates.tobytes())) != self._left[0]:
+            self._left = key, np.array([self._start_left(use, draw_rates, start) for use in self.uses])
+        return self._left[1]
 
     def _start_left(self, use: LawUse, draw_rates: Floats, start: float) -> float:
         """By what share the rate at which a law is drawn may still differ from that of the long run."""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ OFTEN = 2_000  # steps with effects as large or larger, of which a sample can ju
 EULER_STEPS = 6  # through the warm-up
 
 
+@lru_cache(maxsize=4096)
 def stand_in(subject: Subject) -> Subject:
     """What the chain follows in place of a subject that reads the system's past."""
     if isinstance(subject, Counted):

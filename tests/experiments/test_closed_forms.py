@@ -75,10 +75,7 @@ def test_gavers_formula_holds_for_any_repair_law():
 
 MEASURES = ["availability", "failure_frequency", "mttff", "mean_down_time", "transform(availability, 0.3)"]
 MODELS = {
-    **{
-        name: (name, MEASURES)
-        for name in ("bilevel_2_of_3", "bilevel_2_of_3_weibull", "balking_reneging", "coverage_reboot")
-    },
+    **{name: (name, MEASURES) for name in ("bilevel_2_of_3", "balking_reneging", "coverage_reboot")},
     "warm_standby": ("warm_standby", ["availability"]),
     "general repair": (
         pair("Y", parameters=PAIR["parameters"] | {"n": 3}, system={"up": "m >= 1"}, standby={}),
@@ -106,6 +103,21 @@ def test_each_closed_form_meets_the_numerical_solver_at_random_parameters(name):
     exact = simrel.exact(there, measures)
     for key in measures:
         assert resolve(there).value(found.formulas[key]) == pytest.approx(exact[key].exact, rel=1e-7), key
+
+
+def test_the_bilevel_system_with_any_repair_laws():
+    """With exponential laws put in, these are Wu, Tang and Zhang's formulas."""
+    model = simrel.load("bilevel_2_of_3")
+    unit = model.components["unit"].model_copy(update={"repair": {"ordinary": "Y1", "skilled": "Y2"}})
+    laws = {"Y1": "weibull(shape=2, scale=0.5)", "Y2": "lognormal(mean=0.3, sd=0.2)"}
+    general = simrel.Model(
+        parameters=model.parameters | laws, components={"unit": unit}, crews=model.crews, system=model.system
+    )
+    found = simrel.derive(general).formulas
+    assert "laplace(Y1, 2*lambda)" in found["mttff"] and "mean(Y2)" in found["availability"]
+    special = general.with_parameters(Y1="exponential(rate=mu1)", Y2="exponential(rate=mu)")
+    for key, claim in model.claims.items():
+        assert resolve(special).value(found[key]) == pytest.approx(resolve(model).value(claim))
 
 
 def test_claims_are_proved_or_refuted(tmp_path, capsys):

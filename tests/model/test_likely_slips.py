@@ -64,7 +64,7 @@ def test_a_speed_while_away():
 def test_one_calendar_for_many_components():
     unit = UNIT | {"crew": "c", "preventive": {"every": 100, "duration": 5}}
     keys = {"components": dict.fromkeys("abd", unit), "crews": {"c": {}}, "system": {"up": "a and b and d"}}
-    assert "[shutdowns.NAME]" in warnings(**keys)
+    assert "one common stop" in warnings(**keys)
 
 
 @pytest.mark.parametrize(("start_at", "stuck"), [(2, False), (3, True)])

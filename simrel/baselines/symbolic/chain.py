@@ -20,6 +20,7 @@ from simrel.baselines.budget import Budget
 from simrel.baselines.graph import StateGraph
 from simrel.baselines.outcome import NotCovered
 from simrel.baselines.statespace import explore
+from simrel.baselines.symbolic.lumping import blocks_of, lumped
 from simrel.baselines.symbolic.rational import Field, Ratio, latex_name
 from simrel.errors import InputError
 from simrel.model.distributions import Distribution
@@ -87,10 +88,7 @@ class Point:
 
 
 class SymbolicChain:
-    """``symbols`` are the parameters that are not ``fixed`` and do not shape the chain.
-
-    The others keep their values.
-    """
+    """The graph in ``symbols``: the parameters that are not ``fixed``, and do not shape it."""
 
     def __init__(self, model: Any, texts: Sequence[str], fixed: Sequence[str] = (), **options: Any) -> None:
         self.own = Point(model, {}, texts, **options)
@@ -105,17 +103,25 @@ class SymbolicChain:
                     for node in nodes(measure.formula):
                         if isinstance(node, Const):
                             self.constant(node.value)
-                return
+                break
             except NotRational as refusal:
                 if not (kept := {free[n] for n in refusal.variables if n < len(free)}):
                     raise
                 free = [name for name in free if name not in kept]
 
+        if not self.graph.timers:
+            blocks = blocks_of(self.graph, self.generic.graph.weights)
+            self.graph, steps = lumped(self.graph, blocks)
+            starts, self.start = self.start, [self.field.zero] * self.graph.size
+            self.weights = [self.weights[step] for step in steps]
+            for block, chance in zip(blocks, starts, strict=True):
+                self.start[block] += chance
+
     def _at(self, values: dict[str, float]) -> Point:
         return Point(self._model, values, self._texts, **self._options)
 
     def _is_free(self, name: str) -> bool:
-        """A number of its own, which can be a little lower, and higher if that is valid, in the same chain."""
+        """Whether it is a number that can be a little lower, and higher if that is valid, in one chain."""
         value = self.own.resolved.parameters[name]
         if (
             not isinstance(value, float)
@@ -195,9 +201,7 @@ class SymbolicChain:
         return None
 
     def transform(self, timer: int, at: Ratio | None) -> Ratio:
-        """The variable for the Laplace–Stieltjes transform of a timer's law, or with no argument for its
-        mean.
-        """
+        """The variable for the transform of a timer's law, or with no argument for its mean."""
         if at is not None and not at:
             return self.field.one
         law = self.graph.timers[timer].law
@@ -251,7 +255,12 @@ class SymbolicChain:
     def _factors(self) -> list[Ratio]:
         """The irreducible polynomials of which the rates may be products."""
         self.constant(0.0)
-        numbers = [own for own in self._known.values() if isinstance(own, Ratio)]
+        # The long formulas that parameters may hold for a claim's sake are no rates.
+        numbers = [
+            own
+            for own in self._known.values()
+            if isinstance(own, Ratio) and len(own.top) + len(own.bottom) < 12
+        ]
         chances = [
             own for value, own in self._known.items() if isinstance(own, Ratio) and self._is_chance(value)
         ]

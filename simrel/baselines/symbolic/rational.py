@@ -14,6 +14,7 @@ from flint import fmpz_mpoly_ctx
 from simrel.baselines.outcome import NotCovered
 
 Polynomial = Any
+LONG = 60  # terms, beyond which a sum is collected
 SPARE = 40  # variables for the means and transforms of general laws
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta kappa lambda mu nu xi rho sigma tau phi chi psi omega"
 
@@ -147,8 +148,23 @@ class Field:
         return "-" * (content < 0) + (" " if latex else "*").join(parts), "product" * (len(parts) > 1)
 
     def _sum(self, polynomial: Polynomial, latex: bool) -> str:
+        """A long one is collected by the powers of a variable, whose factors are then far shorter."""
         names, terms = self.latex_names if latex else self.names, []
-        for powers, number in sorted(polynomial.terms(), key=lambda term: term[1] < 0):
+        listed = list(polynomial.terms())
+        if len(listed) > LONG:
+            place = max(
+                (n for n, degree in enumerate(polynomial.degrees()) if degree),
+                key=lambda n: -polynomial.degrees()[n],
+            )
+            groups: dict[int, dict[Any, Any]] = {}
+            for powers, number in listed:
+                groups.setdefault(powers[place], {})[*powers[:place], 0, *powers[place + 1 :]] = number
+            for power, own in sorted(groups.items(), reverse=True):
+                text, kind = self._product(self._context.from_dict(own), latex, True)
+                head = f"{_power(names[place], power, latex)}{' ' if latex else '*'}" * bool(power)
+                terms.append(f"{head}({text})" if kind == "sum" or text[0] == "-" else head + text)
+            return " + ".join(terms)
+        for powers, number in sorted(listed, key=lambda term: term[1] < 0):
             parts = [_power(names[n], power, latex) for n, power in enumerate(powers) if power]
             parts = [str(abs(number))] * (abs(number) != 1 or not parts) + parts
             terms.append(f"{'-' if number < 0 else '+'} {(' ' if latex else '*').join(parts)}")

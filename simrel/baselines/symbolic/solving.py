@@ -17,7 +17,7 @@ from simrel.baselines.symbolic.rational import Polynomial, Ratio
 from simrel.model.expressions.arithmetic import describe
 from simrel.model.expressions.terms import MTTFF, ONE, SYSTEM, UNFAILED, Counted, Expr, Quantity
 
-MOST_PRODUCTS, MOST_TERMS, MOST_SECONDS = 1e10, 100_000, 120.0
+MOST_PRODUCTS, MOST_TERMS, MOST_SECONDS = 1e10, 200_000, 120.0
 TOO_LARGE = (
     f"it would have over {MOST_TERMS:,} terms, or take over {MOST_SECONDS:.0f} s; fix some parameters, by "
     "writing "
@@ -81,7 +81,7 @@ class Solver:
         return sum(map(Ratio.__mul__, chances, means), zero) / sum(chances, zero)
 
     def _rows(self, subject: Expr | Counted, discount: Ratio, until_failure: bool) -> dict[int, Row]:
-        """For each state in which no time has been spent yet: where it leads, and what is earned before that."""
+        """For each state in which all clocks are new: where it leads, and what is earned before that."""
         chain, graph, field = self.chain, self.graph, self.field
         counts = (
             graph.counts[:, chain.generic.counted.index(subject)] if isinstance(subject, Counted) else None
@@ -110,8 +110,7 @@ class Solver:
         return rows
 
     def _period(self, fresh: int, discount: Ratio, targets: list[int]) -> dict[int, tuple[Ratio, Ratio]]:
-        """Until the general time that begins there ends: the time in each state, and the chance that it ends
-        in it.
+        """The time in each state until the general time that begins here ends, and the chance to end there.
 
         Meanwhile the chance of each state is a sum of exponentials, of which the law's transform takes the
         mean. Without such a time, any scale will do.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import reduce
 from typing import Any
 
@@ -87,8 +87,15 @@ def apply(name: str, *values: Any) -> Any:
         return _apply(name, list(values))
 
 
-def nodes(expr: Expr) -> Iterator[Expr]:
-    """Every node once, each after its arguments, from left to right. A Quantity is not entered."""
+def is_wide(node: Expr) -> bool:
+    return isinstance(node, Op) and len(node.args) > 16
+
+
+def nodes(expr: Expr, closed: Collection[Expr] = ()) -> Iterator[Expr]:
+    """Every node once, each after its arguments, from left to right. A Quantity is not entered.
+
+    Nor is a wide node among the ``closed``.
+    """
     seen: set[int] = set()
     stack = [(expr, False)]
     while stack:
@@ -98,7 +105,7 @@ def nodes(expr: Expr) -> Iterator[Expr]:
         elif id(node) not in seen:
             seen.add(id(node))
             stack.append((node, True))
-            if isinstance(node, Op):
+            if isinstance(node, Op) and not (closed and is_wide(node) and node in closed):
                 stack.extend((arg, False) for arg in reversed(node.args))
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from simrel.model.expressions.arithmetic import apply, nodes
+from simrel.model.expressions.arithmetic import apply, is_wide, nodes
 from simrel.model.expressions.terms import Const, Expr, Op
 
 Range = tuple[float, float]
@@ -16,19 +16,26 @@ YES_OR_NO: Range = (0.0, 1.0)
 _RISING = {"+", "min", "max", "and", "or", "exp", "log", "sqrt", "floor", "ceil"}
 
 
-def range_of(expr: Expr, leaf: Callable[[Any], Range], defined: bool = False) -> Range:
+def range_of(
+    expr: Expr, leaf: Callable[[Any], Range], defined: bool = False, known: dict[Expr, Range] | None = None
+) -> Range:
     """Bounds on the expression. They hold, but need not be the tightest.
 
-    With ``defined`` they need hold only where it has a value, so that 0 / 0 does not count.
+    With ``defined`` they need hold only where it has a value, so that 0 / 0 does not count. ``known`` keeps
+    the bounds of wide nodes, for expressions that share them.
     """
     found: dict[int, Range] = {}
-    for node in nodes(expr):
-        if isinstance(node, Op):
+    for node in nodes(expr, known or ()):
+        if known and is_wide(node) and node in known:
+            found[id(node)] = known[node]
+        elif isinstance(node, Op):
             args = [found[id(arg)] for arg in node.args]
             low, high = _operation(node.name, args)
             if defined and node.name in ("*", "/") and min(args)[0] >= 0 and not low >= 0:
                 low, high = 0.0, math.inf
             found[id(node)] = ANYTHING if math.isnan(low) or math.isnan(high) else (low, high)
+            if known is not None and is_wide(node):
+                known[node] = found[id(node)]
         else:
             found[id(node)] = (node.value, node.value) if isinstance(node, Const) else leaf(node)
     return found[id(expr)]
