@@ -7,19 +7,20 @@ from simrel.baselines.papers.warm_standby import WarmStandby
 
 HEAD = """# Which formulas are proved
 
-`simrel check --symbolic` holds each formula against the closed form of the paper's model, in exact arithmetic. *Proved* is for all rates.
-`python results/proofs.py` writes this page.
+`simrel check --symbolic` holds each formula against the closed form of the paper's model,
+in exact arithmetic. *Proved* is for all rates. `python results/proofs.py` writes this page.
 
 | paper | measure | formula | verdict |
 | --- | --- | --- | --- |
 """
 FOOT = """
-Tang and Liu's model has two general times side by side, and Zhou, Lu and Wang give no closed form. Their pages compare numbers.
+Tang and Liu's model has two general times side by side, and Zhou, Lu and Wang give no closed form.
+Their pages compare numbers.
 """
 
 
 class Term:
-    """Arithmetic that writes itself down as parameters, so that a paper's formula in Python becomes a claim."""
+    """Arithmetic that writes itself down as parameters, so that a formula in Python becomes a claim."""
 
     def __init__(self, text, steps):
         self.text, self.steps = text, steps
@@ -52,6 +53,10 @@ def warm_standby(mended):
     rates = [tuple(Term(f"{name}{n}", steps) for n in (1, 2, 3)) for name in ("lambda", "nu", "mu")]
     paper = WarmStandby(Term("lambda", steps), Term("mu", steps), *rates)
     claim = sum((paper.probabilities() if mended else paper.printed_probabilities())[:7]).text
+    needed = {claim}
+    for name in reversed(steps):
+        needed.update(steps[name].split() if name in needed else ())
+    steps = {name: text for name, text in steps.items() if name in needed}
     keys = {key: getattr(model, key) for key in ("components", "standby", "crews", "system")}
     return simrel.Model(parameters=model.parameters | steps, claims={"availability": claim}, **keys)
 

@@ -30,7 +30,7 @@ def details(clocks: Clocks, rows: Memory, tags: Tags) -> list[Details]:
             ).items()
         )
 
-    order, found = {record.name: n for n, record in enumerate(system.records)}, []
+    order, found = {record.name: n for n, record in enumerate(system.records)}, list[Details]()
     for n in range(len(rows)):
         units, men, jobs, shelves, duties, nodes = (
             image.view(rows[n : n + 1], name)[0]

@@ -74,7 +74,7 @@ class Point:
             if isinstance(leaf, InState)
             or (isinstance(leaf, Level) and leaf.kind not in ("time", "age", "unfailed"))
         )
-        self.leaves = list(dict.fromkeys([SYSTEM, *kept]))
+        self.leaves: list[Expr] = list(dict.fromkeys([SYSTEM, *kept]))
         self.counted = list(
             dict.fromkeys([Failures(), *(own for own in subjects if isinstance(own, Counted))])
         )

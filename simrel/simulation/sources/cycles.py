@@ -11,6 +11,7 @@ from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Probe
 from simrel.estimators.quantities import QuantityEstimate
 from simrel.model.expressions.terms import ONE, Quantity
+from simrel.report.digits import readable
 from simrel.simulation.samples import Sample, read
 from simrel.simulation.sources.base import Order, RunContext, Source, certain, hand_over, running_total
 from simrel.simulation.sources.missions import NO_CHANCE
@@ -54,7 +55,7 @@ class Cycles(Replicated):
     @property
     def method(self) -> str:
         length = self.tally.sums[:, -1].sum() / max(1, self.runs)
-        return f"{self.runs:,} regeneration cycles of mean length {length:.4g}"
+        return f"{self.runs:,} regeneration cycles of mean length {readable(length)}"
 
     def grow(self, order: Order, workers: Workers) -> Source:
         if not self.tried:

@@ -15,6 +15,7 @@ from simrel.engines import streams
 from simrel.engines.interface import Ending, Engine, History
 from simrel.estimators.quantities import Floats, QuantityEstimate
 from simrel.model.expressions.terms import Quantity
+from simrel.report.digits import readable
 from simrel.simulation.adequacy import SampleAdequacy
 from simrel.simulation.sources.base import (
     LOOPS,
@@ -121,7 +122,7 @@ class Histories:
     @property
     def method(self) -> str:
         time, start = (self.progress.time, self.progress.kept.start) if self.progress else (0.0, 0.0)
-        return f"{self.runs} histories of length about {time:.4g}, less the first {start:.4g}"
+        return f"{self.runs} histories of length about {readable(time)}, less the first {readable(start)}"
 
     def foreseen(self, factor: float) -> float:
         return self.cost * factor

@@ -13,6 +13,7 @@ from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Probe
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios
 from simrel.model.expressions.terms import HAS_FAILED, MTTFF, UNFAILED, Counted, Quantity
+from simrel.report.digits import readable
 from simrel.simulation.samples import NO_FAILURE, Sample, read
 from simrel.simulation.sources.base import RunContext, certain, running_total
 from simrel.simulation.sources.replicated import GIVEN_UP, Replicated
@@ -119,7 +120,7 @@ class FirstFailures(Replicated):
             return {MTTFF: QuantityEstimate(math.inf, reason=reason)}
         if self.broken is not None and self.ending == Ending.CUT and not self.runs:
             time = float(self.broken[0])
-            reason = f"{NO_FAILURE} in one history of length {time:.4g}"
+            reason = f"{NO_FAILURE} in one history of length {readable(time)}"
             doubt = Doubt(f"{reason}, so there is only a bound")
             return {
                 MTTFF: QuantityEstimate(math.nan, self.name, doubts=(doubt,), reason=reason, survived=time)

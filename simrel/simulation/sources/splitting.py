@@ -18,6 +18,7 @@ from simrel.engines.plan import Plan, Probe
 from simrel.estimators.differences import significant_changes
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios, variance
 from simrel.model.expressions.terms import HAS_FAILED, MTTFF, ONE, Const, Counted, Op, Quantity
+from simrel.report.digits import readable
 from simrel.simulation.adequacy import START_SHOWS, SampleAdequacy, rare_outcome
 from simrel.simulation.samples import UNSEEN
 from simrel.simulation.sources.base import Order, RunContext, Source, running_total
@@ -267,7 +268,7 @@ class SplitCycles(SplittingSource):
     def method(self) -> str:
         length = self.tally.sums[:, -1].sum() / max(1, self.runs)
         runs = "regeneration cycles" if self.batch.until == "regeneration" else "histories to failure,"
-        return f"splitting (RESTART) of {self.runs:,} {runs} of mean length {length:.4g}"
+        return f"splitting (RESTART) of {self.runs:,} {runs} of mean length {readable(length)}"
 
     def _read(self) -> dict[Quantity, QuantityEstimate]:
         sums, _ = self._sums()
@@ -295,10 +296,12 @@ class SplitWindows(SplittingSource):
 
     @property
     def method(self) -> str:
-        runs = f"splitting (RESTART) of {self.runs:,} histories of length about {4 * self.start:.4g}"
+        runs = f"splitting (RESTART) of {self.runs:,} histories of length about {readable(4 * self.start)}"
         if self.quantities[0] != MTTFF:
-            return f"{runs}, less the first {self.start:.4g}"
-        return f"{runs}, taking the rate of first failure as constant after {self.start:.4g}{self.change}"
+            return f"{runs}, less the first {readable(self.start)}"
+        return (
+            f"{runs}, taking the rate of first failure as constant after {readable(self.start)}{self.change}"
+        )
 
     def grow(self, order: Order, workers: Workers) -> Source:
         if not order.longer:

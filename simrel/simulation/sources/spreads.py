@@ -28,6 +28,7 @@ from simrel.model.expressions.terms import (
     Quantity,
     in_one_history,
 )
+from simrel.report.digits import readable
 from simrel.simulation.samples import NO_FAILURE, Sample, read
 from simrel.simulation.sources.base import RunContext, certain, unknown
 from simrel.simulation.sources.missions import FIRST_FAILURE, HEAVY, NO_CHANCE, Schedule
@@ -181,7 +182,7 @@ class Spreads(Replicated):
     def method(self) -> str:
         if (start := self.summary.warm_up) is not None:
             runs = f"{self.runs:,} histories of {self.schedule.length}"
-            return f"the outages of {runs}, less the first {start:.4g}"
+            return f"the outages of {runs}, less the first {readable(start)}"
         return f"{self.runs:,} histories " + (
             "to the first failure" if self.summary.to_failure else f"of {self.schedule.length}"
         )

@@ -15,6 +15,7 @@ from simrel.engines.interface import Batch, Ending
 from simrel.estimators.quantities import Floats, QuantityEstimate
 from simrel.estimators.stopping import NEGLIGIBLE
 from simrel.model.expressions.terms import Quantity
+from simrel.report.digits import readable
 from simrel.simulation.sources.base import LOOPS, Order, RunContext, Source, hand_over, unknown
 from simrel.simulation.sources.histories import HISTORIES, Histories, stretches
 from simrel.simulation.sources.replicated import TASK_NUMBERS, run_chunk
@@ -68,7 +69,7 @@ class Windows:
     def method(self) -> str:
         if not self.groups:
             return f"a trial of {self.trial.method}"
-        return f"{self.runs:,} histories of length about {self.length:.4g}, less the first half"
+        return f"{self.runs:,} histories of length about {readable(self.length)}, less the first half"
 
     def foreseen(self, factor: float) -> float:
         return self.cost + self.wanted * self.each

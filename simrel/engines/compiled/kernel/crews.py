@@ -145,8 +145,12 @@ def _assign(w: StateBlock, q: int, option: int) -> None:
     crew = crew_at(w, k)
     leave_line(w, job)
     if crew.free <= crew.absent:
-        _give_back(w, _worst_job(w, crew, queue.priority), crew.preempt == RESUME)
-    engage(w, c, _next_man(w, crew))
+        displaced = _worst_job(w, crew, queue.priority)
+        m = clock_at(w, displaced).man
+        _give_back(w, displaced, crew.preempt == RESUME)
+    else:
+        m = _next_man(w, crew)
+    engage(w, c, m)
     if job.held_by != k:
         start_work(w, c, option)
     elif job.pace == STEADY:
