@@ -14,7 +14,7 @@ from simrel.model.expressions.terms import Measure
 LOOSEST = 0.2
 # A doubt that is smaller than this share of the half-width takes less than a point off the coverage.
 NEGLIGIBLE = 0.2
-TINY = 0.05  # of the half-width that is asked for
+TINY, ABSORBED = 0.05, 0.1  # of the half-width that is asked for
 # Asking for a little more than seems needed saves rounds, and so chances to stop on a lucky one.
 MARGIN = 1.1
 
@@ -50,7 +50,7 @@ def absorb(found: Interval, precision: float) -> Interval:
     In a periodic system the error falls as fast as the bound on what has not been seen, so that no amount of
     running would make such a doubt negligible.
     """
-    least, most = NEGLIGIBLE * found.half_width, TINY * min(precision, LOOSEST) * found.scale
+    least, most = NEGLIGIBLE * found.half_width, ABSORBED * min(precision, LOOSEST) * found.scale
     tiny = [pair for pair in found.doubts if pair[1].bounded and least < pair[1].size <= most]
     if not tiny:
         return found

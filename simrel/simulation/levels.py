@@ -16,7 +16,7 @@ HIGHEST, MOST_BINS = 120, 40
 
 
 class Steering(NamedTuple):
-    """Levels, and the share of the steps, of copies or of main histories, that leave the chain."""
+    """Levels, and the share that leave the chain: of the steps of copies, of main histories, or that show."""
 
     levels: StateLevels
     lost: float
@@ -82,7 +82,7 @@ def steering(model: Surrogate, cost: float, at_a_time: bool) -> Steering | None:
     order = np.argsort(chain.keys)
     table = np.ascontiguousarray(table[:, order])
     moves = model.flux * ((chain.sources != chain.targets) | chain.lost)
-    lost = max(float(own[chain.lost].sum() / (own.sum() or 1.0)) for own in (steps, moves))
+    lost = max(float(own[chain.lost].sum() / (own.sum() or 1.0)) for own in (steps, moves, *model.showing.T))
     return Steering(
         StateLevels(chain.keys[order], table, first_bin), lost, model, None if at_a_time else taken
     )

@@ -95,10 +95,12 @@ def surrogate(
     restart = 1 / horizon if horizon else math.inf
 
     def urgency(chain: Chain) -> Floats:
-        """Half for the steps that are taken most often, and half for those that splitting would take."""
+        """A third each for the steps that come most often, that splitting would take, and that show."""
         model = Surrogate(chain, subjects, restart, system)
         split = model.flux * model.importance[chain.sources]
-        return np.asarray(model.flux / model.flux.sum() + np.nan_to_num(split / split.sum()))
+        return np.asarray(
+            model.flux / model.flux.sum() + np.nan_to_num(split / split.sum()) + model.showing.max(axis=1)
+        )
 
     try:
         with np.errstate(all="ignore"):
@@ -154,6 +156,12 @@ class Surrogate:
         common = self.shares[usual] @ self.rewards[usual] / self.shares[usual].sum()
         earned = self.until(usual, np.column_stack([self.rewards - common, self.split_rates]))
         return np.asarray(np.abs(earned[:, :-1]) @ self.weights / np.sqrt(np.maximum(earned[:, -1], 1.0)))
+
+    @cached_property
+    def showing(self) -> Floats:
+        """[step, subject]: its share of the steps that show in the subject. Those that are lost count too."""
+        flux = self.flux[:, None] * self.chain.shows[:, :-1]
+        return np.asarray(np.divide(flux, flux.sum(axis=0), out=np.zeros_like(flux), where=flux > 0))
 
     def until(self, ends: NDArray[np.bool_], rewards: Floats) -> Floats:
         """[state, column]: what is earned at these rates until one of these states is reached."""

@@ -75,3 +75,16 @@ def test_a_crew_that_waits_for_three_rare_jobs():
     # No affordable history lasts that long, and the result says so.
     assert not result["unavailability"].converged
     assert "life of b" in result["unavailability"].note
+
+
+def test_splitting_finds_each_of_many_ways_beside_a_greater_one():
+    """45 pairs hold a fifth of the down time, in 90 states that are each far less likely than the bank's."""
+    pairs = {f"p{n}": unit(2e5, count=2) for n in range(45)}
+    model = simrel.Model(
+        components={"a": unit(2e5, 48), "b": unit(2e5, 8), **pairs},
+        system={"up": " and ".join(["g", *(f"{name} >= 1" for name in pairs)])},
+        **group("a", "b"),
+    )
+    # Each unit of the bank serves half the time, and fails in the other's repair at the rate 5e-6.
+    truth = 45 / (2e5 + 1) ** 2 + 5e-6**2 * 48 * 8 / 2
+    meets(model, {"unavailability": truth}, precision=0.03)

@@ -66,6 +66,7 @@ class Chain:
     alike: Ints  # of the clock that fires, or NONE
     laws: Ints  # its place among the plan's timings, or NONE
     lost: NDArray[np.bool_]
+    shows: NDArray[np.bool_]  # [step, probe]: it restores nothing, and the probe counts it or changes
     kinds: int  # of clock that are not alike
 
 
@@ -155,6 +156,8 @@ class Exploration:
         )
         has_exit = np.bincount(sets[ends[0]], sets[ends[0]] != sets[ends[1]], len(sets)) > 0
         ends[1][lost & ~has_exit[sets[ends[0]]] & (sets[ends[0]] != sets[0])] = 0
+        values = np.nan_to_num(np.concatenate(self._values)) * ~self._counted
+        shows = (counts * self._counted != 0) | (values[sources] != values[targets])
         chain = Chain(
             keys=np.fromiter(self._numbers, np.int64)[self._expanded],
             values=np.concatenate(self._values)[self._expanded] * ~self._counted,
@@ -165,6 +168,7 @@ class Exploration:
             alike=np.append(self._alike, layout.NONE)[clocks],
             laws=laws,
             lost=lost,
+            shows=shows & ~restores[:, None],
             kinds=int(self._alike.max(initial=0)) + 1,
         )
         return chain, targets

@@ -33,6 +33,7 @@ def minimum(scan: Scan, sign: int) -> Answer:
             between = [x for x in valid if min(end, other) <= x <= max(end, other)]
             if (
                 end in level
+                and not _is_corner(scan, valid, end, other)
                 and len(between) > 2
                 and abs(end - other) > 1e-3 * abs(end)
                 and len(between) == len(level) < len(valid)
@@ -151,6 +152,17 @@ def _bound(scan: Scan, x: float, side: int, sign: int, best: ScanPoint, deciding
     if middle is not None and ruled_out(middle):
         end = middle
     return end - side if scan.axis.whole else end
+
+
+def _is_corner(scan: Scan, valid: dict[float, ScanPoint], end: float, other: float) -> bool:
+    """Whether the curve drops to its level at ``other``, and does not merely fade into it."""
+    before = scan.beyond(other, -1 if end > other else 1)[:1]
+    return any(
+        x in valid
+        and abs(valid[x].value - valid[other].value)
+        > 1e-3 * abs(valid[other].value * (x - other)) / (abs(other) or 1.0)
+        for x in before
+    )
 
 
 def _is_level(a: ScanPoint, b: ScanPoint) -> bool:

@@ -33,12 +33,14 @@ from simrel.simulation.workers import Workers
 TRUSTED = 0.05  # half-width, over the estimate, at which enough families of copies have been seen
 HANDFUL = 0.5  # and beyond which there is no interval
 FEWEST_EVENTS = 300_000
+OFTEN_ENOUGH = 30  # times that the steps which leave the chain are due, for the sample to speak of them
 # Histories to failure are so skewed that a few hundred give short intervals. Take more, while they are cheap.
 AMPLE_RUNS, AMPLE_EVENTS = 512, 3_000_000
 FALSE_ALARM = 0.002  # of drift
 MOST_FAILED = 0.3  # of the histories, before the window from which the MTTFF is found
 
 FEW_FAMILIES = "too few of the split histories have failed"
+NOT_HASTENED = "it comes about in more ways than splitting can hasten"
 NOT_SEEN = "it was not seen even with splitting"
 
 
@@ -220,6 +222,11 @@ class SplittingSource(Replicated):
             if (column := model.columns.get(stand_in(subject))) is not None:
                 jumps = (model.jumps - model.lasting_jumps)[:, column]
                 yield rare_outcome(model, column, jumps, time, mean, copies=copies)
+                missed = model.chain.lost * model.showing[:, column]
+                if (model.flux * copies)[missed > 0].sum() * time < OFTEN_ENOUGH and missed.any():
+                    yield Doubt(
+                        NOT_HASTENED, abs(mean) * missed.sum() / max(1 - missed.sum(), 0.01), bounded=True
+                    )
 
     def _lasting(self, sums: Floats) -> tuple[Floats, Floats]:
         """Values and errors from sums [group, probe] of ``_lasting_engine``."""

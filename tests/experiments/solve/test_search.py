@@ -173,3 +173,9 @@ def test_the_intervals_of_whole_answers_cover():
     assert coverage(13, lambda seed: root(noisy(lambda n: n - 12.1, seed), 1))[0] >= ENOUGH
     assert coverage(12, lambda seed: root(noisy(lambda n: n - 12.1, seed), -1))[0] >= ENOUGH
     assert coverage(12, lambda seed: minimum(noisy(lambda n: (n - 12.4) ** 2 / 4, seed), 1))[0] >= ENOUGH
+
+
+def test_a_curve_that_fades_into_its_level_has_no_inner_minimum():
+    found = minimum(scan(lambda x: 1 + math.exp(-x * x), 0.5, 20), 1)
+    # exp(-x²) is below 1e-11 from x = 5.03 on.
+    assert found.x == 20 and 5 < found.flat_from < 10

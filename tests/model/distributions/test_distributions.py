@@ -365,5 +365,7 @@ def test_bad_arguments_are_refused_with_a_mend(make, words):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_signature_shows_the_arguments_that_are_accepted(name):
     shown = set(inspect.signature(getattr(simrel, name)).parameters)
-    of_tables = {"file", "column", "sheet"} if name == "empirical" else set()
+    of_tables = (
+        {"file", "column", "sheet", "failed", "censored", "entry", "count"} if name == "empirical" else set()
+    )
     assert shown == {"shift", *" ".join(FAMILIES[name][1]).split(), *of_tables}
