@@ -11,6 +11,7 @@ UNITS = 200_000  # of all components together
 UNITS_TOLD_APART = 10_000  # of one component that has indices or variables
 REPAIRMEN = 200_000  # of all crews together
 STOCK = 100_000  # on one shelf
+SCHEDULE_STEPS = 20_000
 TRANSITIONS = 10_000  # of one component
 CLOCKS = 5_000_000  # units times their transitions, over all components
 WHOLE_NUMBER = 10**9  # thresholds and the like

@@ -290,6 +290,7 @@ def _actions(own: Declaration, edge: records.TransitionSpec, actions: tuple[reco
     for action in actions:
         _declare(own, action)
         own.moves += action.targets
+        own.stops |= action.kind == "stop"
         own.fails += action.targets * (action.kind == "fail")
         own.numbers += action.targets * (action.kind == "fail" and action.value is not None)
 
@@ -352,7 +353,7 @@ ROLES: dict[type, dict[str, Role]] = {
     # Its records declare for themselves, and whoever reads the system's state reads `up`.
     records.ResolvedSystem: _locals("up " + " ".join(records.RECORDS))
     | {"once_an_instant": _once_an_instant, "processes": _users_own},
-    records.ComponentSpec: _locals("name count priority dormancy family")
+    records.ComponentSpec: _locals("name count priority dormancy family auxiliary")
     | {"kind": _nested, "speed": _reads, "when_down": _when_down, "start_down": _start_down},
     records.Plain: {
         "life": _draws("life", "working"),

@@ -11,6 +11,7 @@ from simrel.errors import InputError, Interrupted
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import InState
 from simrel.model.resolve import Resolved, resolve
+from simrel.report.html.causes import shares_losses
 from simrel.report.result import CONFIDENCE, Estimate, Outcome, Result, Study
 from simrel.report.rows import Row, estimate_of, few_points, point_of, study_row
 from simrel.report.saving import save
@@ -62,7 +63,7 @@ def _add_causes(outcome: Outcome, jobs: int | None) -> None:
                 continue
             # A lone cause has it all at every point.
             shares = _shares(there, measured, outcome.run, jobs) if len(_names(there)) > 1 else {}
-            outcome.causes += [study_row(point, _key(name), share) for name, share in shares.items()]
+            outcome.causes += [study_row(point, _key(name, there), share) for name, share in shares.items()]
 
 
 def _is_valid(row: Row) -> bool:
@@ -78,14 +79,12 @@ def _names(resolved: Resolved) -> list[str]:
         for p in system.parts
         if p.can_be_down or p.name in read or any(e.actions or e.name for e in p.kind.edges)
     ]
-    return [
-        *dict.fromkeys(part.family or part.name for part in parts),
-        *(shock.name for shock in system.shocks),
-    ]
+    names = ((part.family or part.name).partition(".")[0] for part in parts if not part.auxiliary)
+    return [*dict.fromkeys(names), *(shock.name for shock in system.shocks), *resolved.model.shutdowns]
 
 
-def _key(name: str) -> str:
-    return f"downtime_share({name})"
+def _key(name: str, resolved: Resolved | None = None) -> str:
+    return f"{'loss' if resolved and shares_losses(resolved.model) else 'downtime'}_share({name})"
 
 
 def _shares(
@@ -97,13 +96,15 @@ def _shares(
     if len(names) > MOST_CAUSES:
         note = f"With over {MOST_CAUSES:,} components this is not found unasked: measure {_key('NAME')}."
         return {names[0]: Estimate(note=note)}
-    if all(_key(name) in measured for name in names):
-        return {name: measured[_key(name)] for name in names}
+    if all(_key(name, resolved) in measured for name in names):
+        return {name: measured[_key(name, resolved)] for name in names}
     engine = run.get("engine", "compiled")
     choices = {"confidence": run.get("confidence", CONFIDENCE), "seed": run.get("seed", 0), "engine": engine}
     settings = settle(resolved.run, precision=PRECISION, budget=BUDGET[engine], **choices)
     try:
-        found = runs.run(resolved.system, resolved.measures(map(_key, names)), settings, jobs).estimates
+        found = runs.run(
+            resolved.system, resolved.measures(_key(name, resolved) for name in names), settings, jobs
+        ).estimates
     except InputError as error:  # such as a loop in zero time, which an exact solver may have got round
         return {name: Estimate(note=str(error)) for name in names}
     # No flag reaches this run, so its notes must not advise one.

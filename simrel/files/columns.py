@@ -28,9 +28,10 @@ SHORTHANDS = {
 }
 _INNER: dict[str, Any] = {"inspection": Inspection, "preventive": Preventive, "after_repair": AfterRepair}
 NESTED = {f"{outer}_{key}": (outer, key) for outer, section in _INNER.items() for key in section.file_keys()}
-COLUMNS = ("name", *Component.file_keys(), *SHORTHANDS, *NESTED)
+COLUMNS = ("name", "mode", *(key for key in Component.file_keys() if key != "modes"), *SHORTHANDS, *NESTED)
 # Tables of format 1 may hold anything under these headings, so they are read only when they are needed.
 _ON_DEMAND = {
+    *("mode", "part_of", "capacity", "repair_cost", "description"),
     *("start_age", "failed_chance", "variables", "repair_rate"),
     *("inspection_detection", "preventive_first", "preventive_spare"),
 }
@@ -40,6 +41,7 @@ TIMES = {*SHORTHANDS, "life", "repair", "standby_life", "delay", "replacement", 
 }
 _OTHER_NAMES = {
     "name": "tag tag_no tag_number equipment component item",
+    "mode": "failure_mode",
     "mttf": "mean_time_to_failure mean_life",
     "mtbf": "mean_time_between_failures mean_time_between_failure",
     "mttr": "mean_time_to_repair mean_repair_time mean_time_to_restore",
@@ -72,7 +74,7 @@ class Column:
 
 def keys_of(column: str) -> tuple[str, ...]:
     """The key of a component that a column gives, and any key inside it."""
-    return SHORTHANDS[column][:1] if column in SHORTHANDS else NESTED.get(column, (column,))
+    return SHORTHANDS[column][:1] if column in SHORTHANDS else NESTED.get(column, (column.partition(" ")[0],))
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
@@ -90,13 +92,18 @@ def find_columns(table: Table, mapped: Mapping[str, Any], also: Iterable[str] = 
     """By key. ``mapped`` is the user's own choice, and ``also`` are further headings that are wanted."""
     split = [name_and_unit(heading) for heading in table.headings]
     found = {}
-    for key, heading in mapped.items():
+    pairs = [
+        (key, own)
+        for key, given in mapped.items()
+        for own in (given if key == "part_of" and isinstance(given, list) else [given])
+    ]
+    for key, heading in pairs:
         if key not in COLUMNS:
             raise InputError(f"columns: `{clip(key)}` is no key of a table{suggest(key, COLUMNS)}")
         if not isinstance(heading, str) or (at := table.column(heading, prefer_exact=True)) is None:
             hint = suggest(str(heading), list(filter(None, table.headings)))
             raise InputError(f"{table.name}: there is no column `{clip(heading)}`{hint}")
-        found[key] = Column(at, table.headings[at], split[at][1])
+        found[f"part_of {at}" if key in found else key] = Column(at, table.headings[at], split[at][1])
     taken = {column.at for column in found.values()}
     for key in [key for key in COLUMNS if key not in _ON_DEMAND and key not in found]:
         if (at := table.column(key)) is not None and at not in taken:

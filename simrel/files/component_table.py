@@ -26,11 +26,12 @@ from simrel.files.columns import (
 )
 from simrel.files.tables import Value, letters, read_table
 from simrel.files.units import Unit, in_model_unit
-from simrel.model.expressions.syntax import as_name, canonical, parse
+from simrel.model.expressions.syntax import as_name, canonical, is_tag, parse
 from simrel.model.problems import clip
 from simrel.model.resolve.structure import too_many_units
 
-_TAG = re.compile(r"\w[\w\u0300-\u0eff./ –－-]{0,200}")  # the range has the vowel signs of Indic and Thai
+_OF_A_REGISTER = ("mode", "part_of", "capacity", "repair_cost", "description")
+_OF_THE_UNIT = ("count", "capacity", "part_of", "description", "start_down")
 _GIVES_LIFE = {"life", "transitions", "failed_chance"}
 _GIVES_REPAIR = {"repair", "replacement", "transitions", "failed_chance"}
 
@@ -45,6 +46,8 @@ class Places:
     tags: dict[str, str] = field(default_factory=dict)  # the names that tags such as P-101 were given
 
     def place(self, name: str, keys: tuple[Any, ...]) -> str:
+        if keys[:1] == ("modes",) and keys[1:] and f"{name}.{keys[1]}" in self.rows:
+            name, keys = f"{name}.{keys[1]}", keys[2:]
         row, filled = self.rows[name]
         found = [own for own in filled if keys and keys_of(own)[: len(keys)] == keys[: len(keys_of(own))]]
         cells = [f"{letters(self.columns[column])}{row}" for column in found]
@@ -58,14 +61,25 @@ class ComponentTable:
 
     def __init__(self, path: Path, keys: Mapping[str, Any], time_unit: Any, known: Iterable[str]) -> None:
         mapped, self.defaults = keys.get("columns", {}), keys.get("defaults", {})
+        known = list(known)
         expected = (*HEADINGS, *(heading for heading in mapped.values() if isinstance(heading, str)))
         self.table = table = read_table(path, keys.get("sheet"), expected, known)
         self.problems: list[str] = []
         self.notices = table.notices
         self.components: dict[str, dict[str, Any]] = {}
         self.read_by_defaults = {name for value in self.defaults.values() for name in _names(value)}
-        columns = find_columns(table, mapped, self.read_by_defaults)
-        self.names = columns.pop("name")
+        # A table of the plain kind may hold anything under the headings of a register.
+        names = table.cells(find_columns(table, mapped)["name"].at)
+        is_register = bool(mapped or self.defaults) or len(set(names)) < len(names)
+        used = [
+            key
+            for key in ("capacity", "repair_cost")
+            if any(re.search(rf"\b{key}\b(?!_)", text) for text in known)
+        ]
+        columns = find_columns(
+            table, mapped, {*self.read_by_defaults, *(_OF_A_REGISTER if is_register else used)}
+        )
+        self.names, self.modes = columns.pop("name"), columns.pop("mode", None)
         self.columns = self._needed(columns)
         counts = table.cells(columns["count"].at) if "count" in columns else []
         if (
@@ -111,33 +125,48 @@ class ComponentTable:
         values = table.values(self.places.columns.values(), self.problems, asked)
         for number, row in table.rows.items():
             tag = row[at] if at < len(row) else None
-            name = as_name(tag) if isinstance(tag, str) and _is_tag(tag) else tag
+            name = as_name(tag) if isinstance(tag, str) and not tag.isidentifier() and is_tag(tag) else tag
+            mode = row[self.modes.at] if self.modes and self.modes.at < len(row) else None
+            mode = as_name(str(mode)) if mode is not None else None
             if not filled[number] and not str(tag or "").isidentifier():
                 self.notices.append(f"{table.place(number)}: skipped, since it holds no component")
             elif not isinstance(name, str):
                 self.problems.append(
                     f"{table.place(number, at)}: a name is needed, and it begins with a letter"
                 )
-            elif (first := seen.setdefault(canonical(name), number)) != number:
+            elif (first := seen.setdefault(canonical(f"{name}.{mode}"), number)) != number or (
+                name in self.components and not (mode and "modes" in self.components[name])
+            ):
+                first = first if first != number else self.places.rows[name][0]
                 self.problems.append(
                     f"{table.place(number, at)}: `{clip(name)}` is in row {first} too; rename one"
                 )
             else:
                 if name != tag:
                     self.places.tags[str(tag)] = name
-                self.places.rows[name], self.components[name] = (number, tuple(filled[number])), {}
+                self.places.rows.setdefault(name, (number, tuple(filled[number])))
+                self.places.rows[f"{name}.{mode}"] = number, tuple(filled[number])
+                whole = self.components.setdefault(name, {"modes": {}} if mode else {})
                 if len(values[number]) == len(filled[number]):
                     try:
-                        self.components[name] = self._component(
-                            name, number, filled[number], values[number], units
-                        )
+                        own = self._component(name, number, filled[number], values[number], units)
+                        for key in [key for key in own if not mode or key in _OF_THE_UNIT]:
+                            if whole.setdefault(key, value := own.pop(key)) != value and key != "description":
+                                raise InputError(
+                                    f"{table.place(number)}: the modes of `{clip(name)}` differ in `{key}`; "
+                                    "give it once, or alike"
+                                )
+                        if mode:
+                            whole["modes"][mode] = own
                     except InputError as error:
                         self.problems += error.problems
 
     def _tell_the_rest(self) -> None:
         given = {keys_of(key)[0] for key in self.columns} | set(self.defaults)
         lacking = "mttf" if given.isdisjoint(_GIVES_LIFE) else "mttr" * given.isdisjoint(_GIVES_REPAIR)
-        if notice := skipped(self.table, {**self.columns, "name": self.names}, lacking):
+        if notice := skipped(
+            self.table, {**self.columns, "name": self.names, "mode": self.modes or self.names}, lacking
+        ):
             if lacking == "mttf":
                 raise InputError(notice)
             self.notices.append(notice)
@@ -172,6 +201,7 @@ class ComponentTable:
                 others = givers.setdefault(keys_of(key)[0], [])
                 if (
                     others
+                    and keys_of(key)[0] != "part_of"
                     and not (key in NESTED and others[0] in NESTED)
                     and not _go_together([*others, key])
                 ):
@@ -182,6 +212,9 @@ class ComponentTable:
             for outer, (key, *more) in givers.items():
                 if key in SHORTHANDS:
                     component[outer] = _law({column: own[column] for column in (key, *more)})
+                elif outer in ("part_of", "description"):
+                    texts = [str(own[column]) for column in (key, *more)]
+                    component[outer] = texts if outer == "part_of" else texts[0]
                 elif key in NESTED:
                     inner = {NESTED[column][1]: _written(own[column]) for column in (key, *more)}
                     component[outer] = {**component.get(outer, {}), **inner}
@@ -238,11 +271,6 @@ def _names(value: Any) -> list[str]:
     with suppress(InputError):
         return [name for name, _ in parse(value).names] if isinstance(value, str) else []
     return []
-
-
-def _is_tag(text: str) -> bool:
-    """Words with a letter among them, joined as in `P-101`, `10-P-1/A` or `Feed pump 2`."""
-    return not text.isidentifier() and bool(_TAG.fullmatch(text)) and any(map(str.isalpha, text))
 
 
 def _go_together(columns: list[str]) -> bool:

@@ -14,6 +14,7 @@ from simrel.errors import InputError
 from simrel.files import toml
 from simrel.files.component_table import ComponentTable, Places
 from simrel.files.disk import beside
+from simrel.files.observations import read_numbers
 from simrel.files.samples import Samples
 from simrel.model import problems as mistakes
 from simrel.model.fields import plain
@@ -21,6 +22,7 @@ from simrel.model.problems import Problems, clip, suggest
 from simrel.model.time_units import unit_of
 
 _WORD = re.compile(r"(?<![\w.])\w+")
+_QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _TABLE_KEYS = ("file", "sheet", "columns", "defaults")
 _FREE_TEXT = ("name", "description", "time_unit")
 
@@ -53,12 +55,28 @@ def inlined(
         samples = Samples(folder, notices, unit_of(data.get("time_unit")))
         if "component_table" in data:
             notices += _add_table(data, origin, folder, problems)
+        for name, own in data["schedules"].items() if isinstance(data.get("schedules"), dict) else ():
+            if (
+                isinstance(own, dict)
+                and "file" in own
+                and problems.attempt(("schedules", name, "file"), _add_values, own, folder, notices) is None
+            ):
+                problems.muted.add(("schedules", name, "values"))
         tags = _Tags(origin.places.tags if origin.places else {})
         for key in [key for key in data if key not in _FREE_TEXT]:
             data[key] = _edited(data[key], (key,), lambda text: tags.refuse(samples.read_in(text)), problems)
     except RecursionError:
         raise InputError(problems.line((), "lists or tables are nested too deeply")) from None
     return data
+
+
+def _add_values(schedule: dict[str, Any], folder: Path, notices: list[str]) -> bool:
+    """Put a schedule's table in its place."""
+    file, column, sheet = (schedule.pop(key, None) for key in ("file", "column", "sheet"))
+    if "values" in schedule or not isinstance(file, str | os.PathLike):
+        raise InputError('give `values`, or a table as in `file = "load.csv"`')
+    schedule["values"] = read_numbers(beside(folder, os.fsdecode(file)), column, sheet, notices)
+    return True
 
 
 class _Tags:
@@ -71,14 +89,18 @@ class _Tags:
             self.lengths.setdefault(_WORD.findall(tag)[0], set()).add(len(tag))
 
     def refuse(self, text: str) -> str:
-        for word in _WORD.finditer(text) if self.names else ():
+        for word in (
+            _WORD.finditer(_QUOTED.sub(lambda match: " " * len(match[0]), text))
+            if self.names and text not in self.names
+            else ()
+        ):
             for length in sorted(self.lengths.get(word.group(), ()), reverse=True):
                 end = word.start() + length
                 tag = text[word.start() : end]
                 if tag in self.names and not f"a{text[end : end + 1] or ' '}".isidentifier():
                     raise InputError(
                         f"a name has only letters, digits and `_`; write `{clip(self.names[tag])}` for the "
-                        f"table's `{clip(tag)}`, and its other tags likewise"
+                        f"table's `{clip(tag)}`, or put the tag in single quotes"
                     )
         return text
 
@@ -93,7 +115,12 @@ def _texts(value: Any) -> Iterator[str]:
 
 def _edited(value: Any, path: mistakes.Path, edit: Callable[[str], str], problems: Problems) -> Any:
     if isinstance(value, dict):
-        return {key: _edited(item, (*path, key), edit, problems) for key, item in value.items()}
+        return {
+            key: item
+            if key == "description" and len(path) > 1
+            else _edited(item, (*path, key), edit, problems)
+            for key, item in value.items()
+        }
     if isinstance(value, list):
         return [_edited(item, (*path, n), edit, problems) for n, item in enumerate(value)]
     if not isinstance(value, str):

@@ -97,6 +97,24 @@ def read_observations(
     return Observations.of(lists)
 
 
+def read_numbers(
+    path: Path, column: str | int | None, sheet: str | int | None, notices: list[str]
+) -> list[Any]:
+    """A column that has a number in every row."""
+    table, problems = read_table(path, sheet, [column] if isinstance(column, str) else []), list[str]()
+    at = _only_times(table, set()) if column is None else _named(table, column)
+    rows = table.values([at], problems)
+    problems += [
+        f"{table.place(n, at)}: a number is needed"
+        for n, row in rows.items()
+        if not isinstance(row.get(at), int | float)
+    ]
+    if problems:
+        raise InputError(*problems[: limits.PROBLEMS])
+    notices += table.notices
+    return [row[at] for row in rows.values()]
+
+
 def _unit(heading: str) -> Unit | None:
     unit = read_unit(name_and_unit(heading)[1]) or (read_unit(heading) if len(heading) > 2 else None)
     return unit if unit and not unit.per else None
@@ -162,7 +180,7 @@ def _only_times(table: Table, taken: set[int]) -> int:
             listed(filter(None, table.headings))
             or "a number from 1 (if the commas are decimal, add a heading)"
         )
-        raise InputError(f"{table.name}: say which column has the times, with `column=`: {choices}")
+        raise InputError(f"{table.name}: say which column with `column=`: {choices}")
     return filled[0]
 
 

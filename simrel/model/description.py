@@ -24,11 +24,33 @@ from simrel.model.fields import (
 from simrel.model.problems import ModelSource, Path, Problems
 from simrel.model.resolve import Resolved
 from simrel.model.resolve.structure import too_many_units
-from simrel.model.sections import Component, Crew, Rule, Run, Shock, Spares, Standby, System
+from simrel.model.sections import (
+    Component,
+    Crew,
+    Rule,
+    Run,
+    Schedule,
+    Shock,
+    Shutdown,
+    Spares,
+    Standby,
+    System,
+    Tank,
+)
 
 FORMAT = 1
 D = TypeVar("D", bound="Description")
-_TABLES_OF_TABLES = ("components", "crews", "standby", "spares", "shocks", "rules")
+_TABLES_OF_TABLES = (
+    "components",
+    "crews",
+    "standby",
+    "spares",
+    "shocks",
+    "rules",
+    "schedules",
+    "shutdowns",
+    "tanks",
+)
 
 
 class Description(Section):
@@ -59,6 +81,12 @@ class Description(Section):
     """Numbers that actions change, with their starting values."""
     rules: Annotated[dict[str, Rule], FROZEN] = Field(default_factory=Frozen)
     """Transitions that belong to no unit, by name."""
+    schedules: Annotated[dict[str, Schedule], FROZEN] = Field(default_factory=Frozen)
+    """Numbers that follow the calendar, by name."""
+    shutdowns: Annotated[dict[str, Shutdown], FROZEN] = Field(default_factory=Frozen)
+    """Planned stops of many components, by name."""
+    tanks: Annotated[dict[str, Tank], FROZEN] = Field(default_factory=Frozen)
+    """Buffers, by name."""
     uncertain: Annotated[dict[str, Parameter], FROZEN] = Field(default_factory=Frozen)
     """For a parameter that is in doubt, the law from which `uncertainty` draws it."""
     blocks: Annotated[dict[str, Number], FROZEN] = Field(default_factory=Frozen)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, NoReturn
 
 import numpy as np
@@ -178,6 +178,26 @@ Targets = Annotated[Any, PlainValidator(_targets), Schema({"anyOf": [{"type": "s
 Claimed = Annotated[Any, PlainValidator(claim), Schema(_SCALAR)]
 WhenDown = Annotated[Any, *word("run", "standby", "pause")]
 FROZEN = AfterValidator(Frozen)
+
+
+def _numbers(value: Any) -> Any:
+    return (
+        value
+        if isinstance(value, str)
+        else tuple(map(_number, value if isinstance(value, Iterable) else [value]))
+    )
+
+
+Numbers = Annotated[
+    Any,
+    PlainValidator(_numbers),
+    Schema({"type": ["array", "string"], "items": {"type": ["number", "string"]}}),
+]
+NamesOrAll = Annotated[
+    Any,
+    PlainValidator(lambda value: value if isinstance(value, bool) else _names(value)),
+    Schema({"type": ["array", "string", "boolean"], "items": {"type": "string"}}),
+]
 
 
 def plain(value: Any) -> Any:

@@ -8,7 +8,9 @@ from simrel.model.fields import (
     FROZEN,
     Flag,
     Names,
+    NamesOrAll,
     Number,
+    Numbers,
     OneOrMore,
     Replacement,
     Section,
@@ -158,6 +160,16 @@ class Component(Section):
     """In place of `life`: the chance that a unit is failed from time 0, for good."""
     variables: Annotated[dict[str, Number], FROZEN] | None = None
     """Numbers that each unit has of its own, with their starting values."""
+    modes: Annotated[dict[str, "Component"], FROZEN] | None = None
+    """Failure modes, each with the keys of a plain component. The component's own keys are their defaults."""
+    part_of: Names | None = None
+    """The sets to which it belongs."""
+    capacity: Number | None = None
+    """Of each unit while it is up. Default: 1."""
+    repair_cost: Number | None = None
+    """Of each failure."""
+    description: Text | None = None
+    """What it is, in words."""
 
     @field_validator("after_repair", mode="wrap")
     @classmethod
@@ -238,6 +250,45 @@ class Shock(Section):
     """The chance that it fails each up unit. Default: 1."""
 
 
+class Schedule(Section):
+    """A number that follows the calendar."""
+
+    values: Numbers | None = None
+    """Its values, in turn. In their place `file`, `column` and `sheet` may name a table."""
+    step: Number | None = None
+    """How long each value lasts."""
+    times: Numbers | None = None
+    """In place of `step`: when each value begins, from 0."""
+    period: Number | None = None
+    """With `times`: the time after which it begins again."""
+
+
+class Shutdown(Section):
+    """One planned stop of many components."""
+
+    every: Number | None = None
+    """The time between two starts."""
+    first: Number | None = None
+    """The first start. Default: `every`."""
+    duration: Time | None = None
+    """How long it lasts."""
+    stops: Names | None = None
+    """The components and sets that it stops. Default: every plain component."""
+    renews: NamesOrAll | None = None
+    """Those that are as new at its end, or true for all that it stops. Default: none."""
+
+
+class Tank(Section):
+    """A buffer, whose level moves between events."""
+
+    capacity: Number | None = None
+    """Its greatest level."""
+    start: Number | None = None
+    """Its level at time 0. Default: full."""
+    rate: Number | None = None
+    """A state expression for the net inflow."""
+
+
 class System(Section):
     """What makes the system up."""
 
@@ -247,6 +298,10 @@ class System(Section):
     """How good units age while the system is down. Default: "run"."""
     read: Annotated[Any, *word("event", "instant")] | None = None
     """Whether the system is read after each "event" (the default), or once an "instant"."""
+    output: Number | None = None
+    """A state expression for what it can deliver."""
+    demand: Number | None = None
+    """A state expression for what is asked of it."""
 
 
 class Run(Section):

@@ -36,9 +36,12 @@ class Work:
 
 @dataclass(frozen=True)
 class Action:
-    """Sets a variable to a value, fails so many units of some components or else all, or renews them."""
+    """Sets a variable to a value, fails so many units of some components or else all, or renews them.
 
-    kind: Literal["set", "fail", "renew"]
+    "stop" puts their up units in maintenance, and "resume" ends that.
+    """
+
+    kind: Literal["set", "fail", "renew", "stop", "resume"]
     targets: tuple[str, ...]
     value: Expr | None = None
 
@@ -222,6 +225,7 @@ class ComponentSpec:
     when_down: WhenDown = "run"
     start_down: int = 0
     family: str | None = None  # the component of which this is one unit, where its units differ
+    auxiliary: bool = False  # it is no equipment or rule of the user's, but what a key was lowered to
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -234,7 +238,7 @@ class ComponentSpec:
     @property
     def can_be_down(self) -> bool:
         """One that cannot, such as a shift, is no equipment."""
-        return not self.up_states.issuperset(self.states)
+        return not self.auxiliary and not self.up_states.issuperset(self.states)
 
     @property
     def crews(self) -> list[str]:
@@ -355,3 +359,8 @@ class ResolvedSystem:
     @property
     def records(self) -> list[Any]:
         return [record for field in RECORDS for record in getattr(self, field)]
+
+
+def marker_of(shutdown: str) -> str:
+    """The part that is in maintenance while a shutdown runs."""
+    return f"{shutdown} (shutdown)"

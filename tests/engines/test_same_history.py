@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, reject, settings
 from support.random_models import plan_of, scenario, scenarios
+from support.random_plants import plant_scenario
 
 from simrel.engines.interface import Batch, prepare
 from simrel.errors import InputError
@@ -139,3 +140,15 @@ if __name__ == "__main__":
     if found:
         print(*min(found, key=lambda difference: len(str(difference[1]))), sep="\n")
     sys.exit(bool(found))
+
+
+def test_both_engines_give_one_history_on_random_plants():
+    valid = 0
+    for seed in range(30):
+        try:
+            plan = plan_of(plant_scenario(seed))
+        except InputError:
+            continue
+        compare(plan, family=1)
+        valid += 1
+    assert valid >= 20

@@ -103,7 +103,7 @@ EDGE = record(
     u1="kind reads_system",
 )
 EVENT = record(i4="listeners listeners_end count_node")
-SET, FAIL, RENEW = range(3)
+SET, FAIL, RENEW, STOP, END_STOP = range(5)
 ACTION = record(i4="kind node units units_end program")
 # A program is steps on a stack. Beside these, a step may be any of the OPERATIONS.
 READ_NODE, READ_TIME, READ_AGE, DRAW_TIME, DRAW_CHANCE, CHOOSE = range(-6, 0)

@@ -44,6 +44,8 @@ class Lowering:
         self.law_of = {(timing.owner, timing.purpose): n for n, timing in enumerate(plan.timings)}
         self.part_of = {part.name: n for n, part in enumerate(system.actors)}
         self.cause_of = {cause.name: n for n, cause in enumerate((*system.parts, *system.shocks))}  # type: ignore[attr-defined]
+        actions = (action for rule in system.rules for edge in rule.kind.edges for action in edge.actions)
+        self.shut_down = {name for action in actions if action.kind == "stop" for name in action.targets}
         self.group_of = {name: g for g, group in enumerate(system.groups) for name in group.parts}
         self.shelf_of = {shelf.name: n for n, shelf in enumerate(system.shelves)}
         self.first_unit = [0, *accumulate(part.count for part in system.actors)]
@@ -190,6 +192,7 @@ class Lowering:
             or pace != layout.WEAR
             or part.speed != ONE
             or part.name in self.group_of
+            or part.name in self.shut_down
             or (part.when_down == "standby" and not _pauses(part))
             or (kind.tests is not None and kind.tests.duration is not None)
         )

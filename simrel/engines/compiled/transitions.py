@@ -81,7 +81,9 @@ class Transitions:
         return row | self.rows.extend("actions", [self._action(action, edge) for action in edge.actions])
 
     def _action(self, action: Action, edge: TransitionSpec) -> Row:
-        row: Row = {"kind": getattr(layout, action.kind.upper())}
+        row: Row = {
+            "kind": layout.END_STOP if action.kind == "resume" else getattr(layout, action.kind.upper())
+        }
         if action.value is not None:
             row["program"] = self.programs.add(action.value, edge.draws)
         if action.kind == "set":

@@ -124,6 +124,8 @@ class Rules:
         for unit in (unit for target in action.targets for unit in plant.units_of[target]):
             if action.kind == "renew":
                 unit.make_as_new()
+            elif action.kind != "fail":
+                (unit.stop if action.kind == "stop" else unit.restart)()  # type: ignore[attr-defined]
             elif unit.up and value >= 1 - 1e-9:
                 unit.force_failure(unit.part.name)
                 value -= 1

@@ -39,6 +39,7 @@ _SIGNATURES: dict[str, tuple[Any, str]] = {
     "chance": ((1,), "chance(0.3)"),
     "waiting": ((1,), "waiting(fitters)"),
     "quantile": ((2,), "quantile(X, 0.9)"),
+    "capacity": ((0, 1), "capacity(pump)"),
     "down": ((1,), "down(pump)"),
     "busy": ((1,), "busy(fitters)"),
     "away": ((1,), "away(fitters)"),
@@ -85,9 +86,9 @@ def call(scope: Scope, node: Call, context: Context) -> Value:
     if name in measures.FUNCTIONS:
         scope.require(context, Context.MEASURE, f"{name}(...)")
         return measures.call(scope, node)
-    if name == "down" or name in _OF_STATE:
+    if name in ("down", "capacity") or name in _OF_STATE:
         scope.require(context, Context.STATE, f"{name}(...)")
-        return _of_state(scope, name, args[0])
+        return _of_state(scope, name, args[0]) if args else scope.assemblies.capacity(None)
     if name in ("mean", "sd", "cdf", "laplace", "quantile"):
         outer, scope.of_one_history = scope.of_one_history, name in ("sd", "cdf", "quantile")
         try:
@@ -155,11 +156,11 @@ def _on_demand(scope: Scope, name: str, node: Node, context: Context) -> Expr:
 def _of_state(scope: Scope, name: str, node: Node) -> Expr:
     if not isinstance(node, Name) or node.state:
         raise InputError(f"`{name}` takes a name, as in `{_SIGNATURES[name][1]}`")
+    if name == "capacity":
+        return scope.assemblies.capacity(node)
     if name != "down":
         return scope.level(name, scope.find(node.text, _OF_STATE[name]).name)
-    parts = {part: scope.members(part) for part in scope.parts_at(node)}
-    counts = [scope.in_state(part, frozenset(its.states) - its.up) for part, its in parts.items()]
-    return scope.algebra.op("+", *counts)
+    return scope.algebra.op("+", *map(scope.assemblies.down, scope.assemblies.of(node)))
 
 
 def _of_law(scope: Scope, name: str, law: Distribution, *args: Expr) -> Expr:

@@ -24,7 +24,8 @@ class Forcing:
     """
 
     def __init__(self, scope: Scope, expr: Expr) -> None:
-        self.scope, self.expr, self.op = scope, expr, scope.algebra.op
+        self.scope, self.op = scope, scope.algebra.op
+        self.expr = expr = self._through_stand_ins(expr) if scope.assemblies.stand_ins else expr
         self._order = {id(node): n for n, node in enumerate(nodes(expr))}
         self._above: dict[int, list[tuple[Op, int]]] = defaultdict(list)
         self._leaves: dict[str, list[InState | Level]] = defaultdict(list)  # by the component that moves them
@@ -38,6 +39,41 @@ class Forcing:
             elif isinstance(node, Level) and node.kind == "serving":
                 for part in scope.groups[node.name]:
                     self._leaves[part].append(node)
+
+    def _through_stand_ins(self, expr: Expr) -> Expr:
+        """The same in the parts that they stand for, as if changeovers were perfect."""
+        scope, op, assemblies, done = self.scope, self.op, self.scope.assemblies, dict[int, Expr]()
+
+        def up(member: str) -> Expr:
+            return (
+                assemblies.holds(assemblies.stand_ins[member])
+                if member in assemblies.stand_ins
+                else assemblies.up((member,))
+            )
+
+        for node in nodes(expr):
+            new = op(node.name, *(done[id(arg)] for arg in node.args)) if isinstance(node, Op) else node
+            if isinstance(node, InState) and node.part in assemblies.stand_ins:
+                raise InputError(
+                    "this reads which unit of a standby group serves, and cannot tell which would take "
+                    "over; give them one `capacity`"
+                )
+            if (
+                isinstance(node, Level)
+                and node.kind == "serving"
+                and not assemblies.stand_ins.keys().isdisjoint(scope.groups[node.name])
+            ):
+                good = op("+", *map(up, scope.groups[node.name]))
+                new = (
+                    op(">=", good, ONE)
+                    if scope.sizes[node.name] == 1
+                    else op("min", Const(scope.sizes[node.name]), good)
+                )
+            done[id(node)] = new
+        return done[id(expr)]
+
+    def parts(self) -> tuple[str, ...]:
+        return tuple(self._leaves)
 
     def reads(self, part: str) -> bool:
         return part in self._leaves
@@ -135,15 +171,18 @@ class Forcing:
 
 
 def measure(
-    scope: Scope, name: str, parts: tuple[str, ...], together: bool, mean: Callable[[Expr], Expr]
+    scope: Scope, name: str, units: tuple[tuple[str, ...], ...], together: bool, mean: Callable[[Expr], Expr]
 ) -> Expr:
-    """Of these components ``together``, or else of one of their units, on average."""
+    """Of one of these units, on average.
+
+    Each is a tuple of modes, or with ``together`` of whole components.
+    """
     op, forcing = scope.algebra.op, scope.forcing()
 
     def forced(up: bool) -> Expr:
-        if together:
-            return forcing.whole(parts, up)
-        each = [forcing.one(part, up) for part in parts]
+        each = [
+            forcing.whole(unit, up) if together or unit[1:] else forcing.one(unit[0], up) for unit in units
+        ]
         return each[0] if len(each) == 1 else op("/", op("+", *each), Const(len(each)))
 
     def less(left: Expr, right: Expr) -> Expr:

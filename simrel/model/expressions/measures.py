@@ -32,6 +32,7 @@ from simrel.model.expressions.terms import (
     in_one_history,
 )
 from simrel.model.problems import clip, suggest
+from simrel.model.system import marker_of
 
 if TYPE_CHECKING:
     from simrel.model.expressions.scope import Scope
@@ -69,11 +70,15 @@ FUNCTIONS = {
     "failure_share": ((1,), "failure_share(pump)"),
     "downtime_share": ((1,), "downtime_share(pump)"),
     "transform": ((2,), "transform(availability, 0.2)"),
+    "production_availability": ((1,), "production_availability(8760)"),
+    "repair_cost": ((1,), "repair_cost(8760)"),
+    "loss_share": ((1, 2), "loss_share(pump)"),
     "total": ((2,), "total(down(pump), 100)"),
     **{name: ((1, 2), f"{name}(pump)") for name in importance.NAMES},
 }
-KEYWORDS = dict.fromkeys(("total", "count", "failures"), ("over", "discount")) | dict.fromkeys(
-    ("mean_availability", "reliability"), ("over",)
+OF_PRODUCTION = ("production_availability", "repair_cost", "loss_share")
+KEYWORDS = dict.fromkeys(("total", "count", "failures", "repair_cost"), ("over", "discount")) | dict.fromkeys(
+    ("mean_availability", "reliability", "production_availability", "loss_share"), ("over",)
 )
 
 
@@ -195,6 +200,27 @@ def spread(scope: Scope, name: str, value: Expr | Curve, *argument: Expr | Curve
     return pointwise(one, value, *argument)
 
 
+def of_production(
+    scope: Scope, name: str, args: tuple[Node, ...], period: Period | None = None, time: float = 0.0
+) -> Expr:
+    """In the long run, or over a period."""
+
+    def mean(subject: Expr | Counted) -> Expr:
+        if isinstance(subject, Const):
+            return subject
+        if period is None:
+            return _quantity(scope.algebra, "long_run", subject)
+        return period.total(subject, time) if isinstance(subject, Counted) else period.mean(subject, time)
+
+    if name != "loss_share":
+        return (scope.production.repair_cost if name == "repair_cost" else scope.production.availability)(
+            mean
+        )
+    if not isinstance(args[0], Name) or args[0].state:
+        raise InputError("`loss_share` takes the name of a component, mode, set or shutdown")
+    return scope.production.loss_share(args[0], mean)
+
+
 def _transform(algebra: Algebra, subject: Expr | Counted, s: float) -> Expr:
     if s > 0:
         return _quantity(algebra, "transform", subject, s)
@@ -206,8 +232,16 @@ def _transform(algebra: Algebra, subject: Expr | Counted, s: float) -> Expr:
 def _share(scope: Scope, name: str, node: Node) -> Expr:
     if not isinstance(node, Name) or node.state:
         raise InputError(f"`{name}` takes the name of a component or a shock")
-    entity = scope.find(node.text, "components", "shocks", "standby")
-    causes = (entity.name,) if entity.table == "shocks" else scope.parts_at(node)
+    entity = scope.find(node.text, "components", "shocks", "standby", "shutdowns")
+    causes = {"shocks": (entity.name,), "shutdowns": (marker_of(entity.name),)}.get(
+        entity.table
+    ) or scope.parts_at(node)
+    if entity.table == "standby":
+        causes = tuple(
+            dict.fromkeys(
+                inner for part in causes for inner in (part, *scope.assemblies.stand_ins.get(part, ()))
+            )
+        )
     algebra, failures = scope.algebra, name == "failure_share"
     subjects = [Failures(cause) if failures else Level("down_by", cause) for cause in causes]
     part = algebra.op("+", *(_quantity(algebra, "long_run", subject) for subject in subjects))
@@ -235,6 +269,12 @@ def call(scope: Scope, node: Call) -> Expr | Curve:
         return pointwise(lambda time: formula(_time(time)), scope.amount(args[-1], Context.MEASURE))
 
     period = Period.of(scope, node)
+    if name == "loss_share" and len(args) == 1:
+        if node.keywords:
+            raise InputError("`over` needs a time, as in `loss_share(pump, 100, over=10)`")
+        return of_production(scope, name, args)
+    if name in OF_PRODUCTION:
+        return over_time(partial(of_production, scope, name, args, period))
     if name == "reliability":
         return over_time(period.reliability)
     if name == "failures":
@@ -246,14 +286,20 @@ def call(scope: Scope, node: Call) -> Expr | Curve:
     if name in importance.NAMES:
         if not isinstance(args[0], Name) or args[0].state:
             raise InputError(f"`{name}` takes the name of a component or a set")
-        parts, together = (
-            scope.parts_at(args[0]),
-            scope.find(args[0].text, "components", "standby").table != "components",
-        )
+        units, assemblies = scope.assemblies.of(args[0]), scope.assemblies
+        if together := scope.find(args[0].text, "components", "standby").table != "components":
+            units = (
+                tuple(
+                    inner
+                    for unit in units
+                    for part in unit
+                    for inner in assemblies.stand_ins.get(part, (part,))
+                ),
+            )
 
         def at(kind: str, time: float = 0.0) -> Expr:
             return importance.measure(
-                scope, name, parts, together, lambda own: _quantity(algebra, kind, own, time)
+                scope, name, units, together, lambda own: _quantity(algebra, kind, own, time)
             )
 
         return at("long_run") if len(args) == 1 else over_time(partial(at, "at"))

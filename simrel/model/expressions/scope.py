@@ -4,17 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 from simrel.errors import InputError
 from simrel.model.distributions import Distribution
-from simrel.model.expressions import functions, laws, measures
+from simrel.model.expressions import functions, laws, measures, production
 from simrel.model.expressions.algebra import Algebra, Curve, pointwise
 from simrel.model.expressions.arithmetic import describe, short
+from simrel.model.expressions.assemblies import Assemblies
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.importance import Forcing
+from simrel.model.expressions.production import Production
 from simrel.model.expressions.syntax import (
     KEYWORDS,
     Call,
@@ -54,11 +56,15 @@ KINDS = {
     "shocks": "a shock",
     "variables": "a variable",
     "rules": "a rule",
+    "schedules": "a schedule",
+    "shutdowns": "a shutdown",
+    "tanks": "a tank",
     "blocks": "a block",
     "measures": "a measure",
 }
 EVENTS = "events"  # in place of a table, for the names of transitions
-WHAT = KINDS | {EVENTS: "the name of a transition"}
+SETS = "sets"  # likewise, for what `part_of` names
+WHAT = KINDS | {EVENTS: "the name of a transition", SETS: "a set"}
 CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": 1.0, "false": 0.0}
 
 
@@ -105,6 +111,21 @@ class Scope:
     draws: int = 0
     used: set[str] = field(default_factory=set)
     defining: str | None = None
+    components: tuple[str, ...] = ()  # as they were written
+    tanks: dict[str, float] = field(default_factory=dict)  # their capacities
+
+    def __post_init__(self) -> None:
+        self.assemblies, self.production = Assemblies(self), Production(self)
+
+    def normal(self, node: Any) -> Any:
+        """A name, or a call's arguments, with `pump.seal` as one name where that is a mode."""
+        if not self.assemblies.modes:
+            return node
+        if isinstance(node, Call):
+            return replace(
+                node, args=tuple(self.normal(arg) if isinstance(arg, Name) else arg for arg in node.args)
+            )
+        return self.assemblies.named(node) if isinstance(node, Name) else node
 
     def declare(self, table: str, name: str, definition: Any = None, path: Path = ()) -> None:
         key, path = canonical(name), path or (table, name)
@@ -124,7 +145,7 @@ class Scope:
 
     def find(self, name: str, *tables: str) -> Entity:
         """What a name stands for, which must have been declared in one of these tables."""
-        entity = self.entities.get(canonical(name))
+        entity = self.entities.get(canonical(name)) or self.entities.get(canonical(as_name(name)))
         wanted = " or ".join(WHAT[table] for table in tables)
         if entity is None:
             if any((table,) in self.problems.muted for table in tables):
@@ -132,7 +153,7 @@ class Scope:
             known = (other.name for other in self.entities.values() if other.table in tables)
             hint = suggest(name, known, f"declare it as [{tables[0]}.{clip(name)}]")
             raise InputError(f"`{clip(name)}` is not {wanted}{hint}")
-        if entity.table not in tables:
+        if entity.table not in tables and not (entity.table == SETS and "components" in tables):
             raise InputError(f"`{clip(name)}` is {WHAT[entity.table]}, but {wanted} is needed here")
         return entity
 
@@ -193,9 +214,9 @@ class Scope:
         if isinstance(node, float):
             return Const(node)
         if isinstance(node, Name):
-            return self._named(node, context)
+            return self._named(self.normal(node), context)
         if isinstance(node, Call):
-            return functions.call(self, node, context)
+            return functions.call(self, self.normal(node), context)
         if isinstance(node, Chain):
             return self._chain(node, context)
         if isinstance(node, Prefix):
@@ -345,6 +366,12 @@ class Scope:
     def _named(self, node: Name, context: Context) -> Value:
         name, word = node.text, node.text.lower()
         entity = None if self._means_built_in(name, self.defining) else self.entities.get(name)
+        if units := self.assemblies.at(node):
+            self.require(context, Context.STATE, name)
+            return self.assemblies.value(node, units)
+        if entity and entity.table == "tanks":
+            self.require(context, Context.STATE, name)
+            return self._of_tank(entity.name, node.state)
         if node.index is not None and node.state is None and not (entity and entity.table == "components"):
             items = self._named(Name(name), context)
             if not isinstance(items, tuple):
@@ -377,6 +404,12 @@ class Scope:
         if word == "time" and context is Context.STATE:
             self.require_on_demand(word)
             return self.algebra.leaf(Level("time"))
+        if word in production.WORDS and (self.production.read or context is not Context.FIXED):
+            self.require(context, Context.STATE, name)
+            return self.production.state(word)
+        if word in measures.OF_PRODUCTION and word != "loss_share":
+            self.require(context, Context.MEASURE, name)
+            return measures.of_production(self, word, ())
         if word == "outage_length":
             self.require(context, Context.MEASURE, name)
             if not self.of_one_history:
@@ -398,6 +431,15 @@ class Scope:
         mend = "declare it under [parameters]" if context in (Context.FIXED, Context.AGE) else ""
         raise InputError(f"unknown name `{clip(name)}`{suggest(name, known, mend)}")
 
+    def _of_tank(self, name: str, state: str | None) -> Expr:
+        op, zero = self.algebra.op, Const(0.0)
+        level, rate = (self.algebra.leaf(Level("variable", f"{name}.{key}")) for key in ("level", "rate"))
+        if state == "empty":
+            return op("and", op("<=", level, zero), op("<=", rate, zero))
+        if state == "full":
+            return op("and", op(">=", level, Const(self.tanks[name])), op(">=", rate, zero))
+        raise InputError(f"`{name}` is a tank; write `{name}.empty` or `{name}.full`")
+
     def _entity(self, entity: Entity, context: Context) -> Value:
         name = entity.name
         self.used.add(name)
@@ -411,6 +453,7 @@ class Scope:
             "spares": "`stock({0})`",
             "shocks": "`failure_share({0})`",
             "rules": "`frequency({0})` or `count({0}, t)`",
+            "shutdowns": "`frequency({0})` or `downtime_share({0})`",
             EVENTS: "`frequency({0})` or `count({0}, t)`",
         }
         if entity.table in uses:
@@ -418,7 +461,7 @@ class Scope:
         self.require(context, Context.STATE, name)
         if entity.table == "blocks":
             return self.defined(entity)
-        if entity.table == "variables":
+        if entity.table in ("variables", "schedules"):
             return self.algebra.leaf(Level("variable", name))
         if entity.table == "standby":
             return self.level("serving", name)
@@ -461,6 +504,8 @@ class Scope:
         return self._forcing
 
     def members(self, part: str) -> Members:
+        if part in self.assemblies.units:
+            raise InputError(f"`{clip(part)}` has modes or is a set; name one mode or component here")
         if part not in self.parts:
             raise Reported
         return self.parts[part]
@@ -487,6 +532,8 @@ class Scope:
 
     def parts_at(self, node: Name) -> tuple[str, ...]:
         """As ``parts_of``, or with an index the one that stands for that unit."""
+        if units := self.assemblies.at(node):
+            return tuple(part for unit in units for part in unit)
         found = self.parts_of(node.text)
         if node.index is None:
             return found
@@ -500,11 +547,23 @@ class Scope:
         """What a name counts, if it is an event's or has a state; else nothing."""
         if not isinstance(node, Name):
             return []
-        if node.state is not None and not self.unit_variable(node):
+        if (
+            node.state is not None
+            and any(len(unit) > 1 for unit in self.assemblies.at(node) or ())
+            and node.state.lower() != "failed"
+        ):
+            raise InputError(
+                f"`{node.text}` has modes; name one, as in `{node.text}.MODE.{node.state}`, or give a "
+                "condition"
+            )
+        is_tank = getattr(self.entities.get(node.text), "table", "") == "tanks"
+        if node.state is not None and not is_tank and not self.unit_variable(node):
             return [Entries(*entered) for entered in self.states(node)]
         entity = self.entities.get(node.text)
         return (
-            [Entries(entity.name)] if entity and entity.table in ("rules", EVENTS) and not node.index else []
+            [Entries(entity.name)]
+            if entity and entity.table in ("rules", "shutdowns", EVENTS) and not node.index
+            else []
         )
 
     def states(self, node: Name) -> list[tuple[str, str]]:

@@ -119,6 +119,7 @@ _TOKEN = re.compile(
     r"""|(?P<text>"[^"]*"|'[^']*')"""
     r"|(?P<sign>\*\*|[<>=!]=|\S)"
 )
+_TAG = re.compile(r"\w[\w\u0300-\u0eff./ –－-]{0,200}")  # the range has the vowel signs of Indic and Thai
 _CHAINED = {sign: rank for sign, rank in RANKS.items() if sign not in ("not", "^")}
 _MENDS = {
     "=": "to compare, write `==`, `>=` or `<=`",
@@ -149,6 +150,11 @@ def as_name(text: str) -> str:
     """The nearest thing to the text that is a name."""
     words = "".join(c if f"a{c}".isidentifier() else " " for c in text).split()
     return name if (name := "_".join(words)).isidentifier() else f"x{name}"
+
+
+def is_tag(text: str) -> bool:
+    """Words with a letter among them, joined as in `P-101`, `10-P-1/A` or `Feed pump 2`."""
+    return bool(_TAG.fullmatch(text)) and any(map(str.isalpha, text))
 
 
 class _Parser:
@@ -232,8 +238,12 @@ class _Parser:
                 return Duration(number, self.take() and unit)
             return number
         if token.kind == "text":
+            is_argument, text = self.last.text == "=", self.text[token.start + 1 : token.end - 1]
             self.take()
-            return self.text[token.start + 1 : token.end - 1]
+            if is_argument or not is_tag(text):
+                return text
+            state = f".{self.take().text}" if self.accept(".") else ""
+            return self.named(_Token("name", as_name(text) + state, token.start, self.last.end))
         if token.kind == "name":
             return self.named(self.take())
         if self.accept("["):

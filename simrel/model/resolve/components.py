@@ -37,7 +37,7 @@ _PLAIN_ONLY = (
 
 def declare_part(keys: Keys, told_apart: bool) -> None:
     """Tell the scope of a component's units, states and variables, of which any key may then speak."""
-    name, scope = str(keys.path[-1]), keys.scope
+    name, scope = keys.record, keys.scope
     count = keys.whole("count", 1, high=limits.UNITS_TOLD_APART if told_apart else limits.UNITS)
     members = (
         read_states(keys, count)
@@ -61,7 +61,7 @@ def _has_own_states(keys: Keys) -> bool:
 
 def read_parts(keys: Keys, when_down: WhenDown) -> tuple[list[ComponentSpec], list[VariableSpec]]:
     """A component, or one for each unit where they are told apart, and their variables. None at a mistake."""
-    name, scope = str(keys.path[-1]), keys.scope
+    name, scope = keys.record, keys.scope
     parts, variables = [], []
     for n, own in enumerate(scope.units.get(name, (name,))):
         starts = {

@@ -86,7 +86,7 @@ def _turnaround(crew: CrewSpec, parts: list[ComponentSpec]) -> Iterator[tuple[Pa
                 (
                     f"{listed(names)} fall due together, and queue for `{crew.name}` one after another; for "
                     "one common "
-                    "stop, such as a turnaround, give `preventive` a crew with a man for each unit"
+                    "stop, such as a turnaround, write [shutdowns.NAME]"
                 ),
             )
 

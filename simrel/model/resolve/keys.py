@@ -36,6 +36,7 @@ class Keys:
 
     def __init__(self, scope: Scope, slips: Problems, path: Path, section: Any) -> None:
         self.scope, self.slips, self.path, self.section = scope, slips, path, section
+        self.record = str(path[-1])  # the name of what it declares
         self.sound = not any(muted[: len(path)] == path[: len(muted)] for muted in scope.problems.muted)
 
     def within(self, section: Any, *steps: str | int) -> Keys:

@@ -60,6 +60,13 @@ def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Itera
             used.add(group.switch)
         if group.name in used:
             used.update(group.parts)
+            used.update(
+                leaf.part
+                for rule in system.rules
+                if rule.name.startswith(group.parts)
+                for leaf in leaves(rule.kind.edges[0].when)
+                if isinstance(leaf, InState)
+            )
     for part in system.parts:
         # One that acts on others, or competes for a crew or for spares, has an effect without being read.
         acts = any(edge.actions or edge.name for edge in part.kind.edges)
@@ -71,6 +78,7 @@ def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Itera
             name in action.targets for part in system.actors for e in part.kind.edges for action in e.actions
         ):
             yield ("variables", name), "no action sets this variable, so it keeps its starting value"
+    used |= {part.partition(".")[0].partition("[")[0] for part in used}
     for name in model.components:
         if name not in used:
             yield ("components", name), "nothing uses this component; is it missing from `up`?"
@@ -89,7 +97,8 @@ def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Itera
 
 
 def _component(part: ComponentSpec, grouped: bool) -> Iterator[Slip]:
-    path, kind = ("components", part.family or part.name), part.kind
+    name, _, mode = (part.family or part.name).partition(".")
+    path, kind = ("components", name, *("modes", mode) * bool(mode)), part.kind
     if kind.tests and kind.preventive:
         yield (*path, "preventive"), "this also renews a unit whose failure is hidden; see docs/upgrading.md"
     if math.isfinite(part.priority) and not part.crews:

@@ -12,6 +12,7 @@ from simrel.model.expressions.scope import EVENTS, Scope
 from simrel.model.expressions.syntax import parse
 from simrel.model.expressions.terms import ONE, SYSTEM, Const, Expr, InState, Level
 from simrel.model.problems import Problems, listed
+from simrel.model.resolve import operations, plants
 from simrel.model.resolve.components import declare_part, read_parts, require_failed_state
 from simrel.model.resolve.indices import told_apart
 from simrel.model.resolve.keys import Keys
@@ -41,14 +42,21 @@ def read_system(model: Description, scope: Scope, slips: Problems, indexed: froz
     def tables(key: str) -> dict[str, Keys]:
         return {name: Keys(scope, slips, (key, name), its) for name, its in getattr(model, key).items()}
 
-    components, crews = tables("components"), tables("crews")
+    written, crews = tables("components"), tables("crews")
+    components = plants.split_modes(written)
     if not components:
         scope.problems.add(("components",), "there are none; add a table such as [components.pump]")
     when_down: WhenDown = model.system.when_down or "run"
     apart = told_apart(model, indexed, "i" in scope.entities)
     for name, keys in components.items():
-        declare_part(keys, name in apart)
+        declare_part(keys, name in apart or name not in written)
     _check_units(scope, components)
+    if scope.problems and any(name not in scope.parts for name in components):
+        written = {name: keys for name, keys in written.items() if name in scope.parts}
+    plants.declare_assemblies(scope, written, components)
+    plants.declare_production(whole := Keys(scope, slips, ("system",), model.system))
+    scope.production.has_shocks = bool(model.shocks)
+    scope.tanks = {name: keys.number("capacity", 1.0, above=True) for name, keys in tables("tanks").items()}
     standby, spares, rules = tables("standby"), tables("spares"), tables("rules")
     for keys in standby.values():
         _declare_group(keys)
@@ -67,17 +75,29 @@ def read_system(model: Description, scope: Scope, slips: Problems, indexed: froz
         VariableSpec(name, scope.problems.attempt(("variables", name), scope.read_number, start) or 0.0)
         for name, start in model.variables.items()
     ]
+    up = _up(whole, model)
+    for key in ("output", "demand") if scope.production.read else ():
+        scope.problems.attempt(("system", key), scope.production.state, key)
+    schedules = [operations.read_schedule(keys) for keys in tables("schedules").values()]
+    own_rules = [rule for _, own in schedules for rule in own] + list(map(read_rule, rules.values()))
+    shutdowns = [operations.read_shutdown(keys, parts) for keys in tables("shutdowns").values()]
+    tanks = [operations.read_tank(keys) for keys in tables("tanks").values()]
+    shocks = {name: _exposed(keys) for name, keys in tables("shocks").items()}
+    stand_ins, following = plants.stand_ins(scope)
+    parts = plants.ageing(scope, parts) | stand_ins | {marker.name: marker for marker, _ in shutdowns}
+    own_rules += [rule for _, own in (*shutdowns, *tanks) for rule in own] + following
+    variables += [variable for variable, _ in schedules] + [variable for own, _ in tanks for variable in own]
     homes: dict[str, str] = {}
     order = {name: n for n, name in enumerate(parts)}
     teams = {name: _team(keys, *sizes[name]) for name, keys in crews.items()}
     system = ResolvedSystem(
         tuple(parts.values()),
-        _up(Keys(scope, slips, ("system",), model.system), model),
+        up,
         crews=tuple(teams.values()),
         groups=tuple(_group(keys, parts, homes) for keys in standby.values()),
         shelves=tuple(map(_shelf, spares.values())),
-        shocks=tuple(_shock(keys, parts, order) for keys in tables("shocks").values()),
-        rules=tuple(map(read_rule, rules.values())),
+        shocks=tuple(_shock(keys, shocks[name], parts, order) for name, keys in tables("shocks").items()),
+        rules=tuple(own_rules),
         variables=(*variables, *(variable for _, own in read.values() for variable in own)),
         events=tuple(EventSpec(its.name) for its in scope.entities.values() if its.table == EVENTS),
         once_an_instant=model.system.read == "instant",
@@ -127,7 +147,7 @@ def _up(keys: Keys, model: Description) -> Expr:
     if scope.algebra.exhausted:
         return ONE
     if len(model.components) == 1 and all(its.count == 1 for its in scope.parts.values()):
-        return next((scope.in_state(name, its.up) for name, its in scope.parts.items()), ONE)
+        return scope.assemblies.holds(tuple(scope.parts)) if scope.parts else ONE
     if model.components:
         terms = [
             name if its.count == 1 else f"{name} >= 1"
@@ -140,7 +160,7 @@ def _up(keys: Keys, model: Description) -> Expr:
 
 def _members(keys: Keys) -> tuple[str, ...]:
     return tuple(
-        part for name in keys.names("units", "components") for part in keys.scope.units.get(name, (name,))
+        part for name in keys.names("units", "components") for part in plants.members_of(keys.scope, name)
     )
 
 
@@ -160,7 +180,11 @@ def _group(keys: Keys, parts: dict[str, ComponentSpec], homes: dict[str, str]) -
     if keys.sound and all(member in parts for member in members) and active > units:
         keys.refuse("active", f"{active} units cannot be in service, since the group has {units}")
     switch = keys.name("switch", "components")
-    if switch in members:
+    if switch in keys.scope.assemblies.units:
+        keys.refuse(
+            "switch", f"`{switch}` has modes or is a set, but a switch is one component without modes"
+        )
+    elif switch in members:
         keys.refuse("switch", f"`{switch}` is one of the group's units; the switch is a component of its own")
     elif (device := keys.scope.parts.get(switch)) and device.count > 1:
         keys.refuse("switch", f"`{switch}` has {device.count} units, but a switch is a single one")
@@ -210,13 +234,17 @@ def _shelf(keys: Keys) -> SparesSpec:
     return SparesSpec(str(keys.path[-1]), stock, keys.time("lead_time"), reorder)
 
 
-def _shock(keys: Keys, parts: dict[str, ComponentSpec], order: dict[str, int]) -> ShockSpec:
+def _exposed(keys: Keys) -> set[str]:
+    return {
+        part
+        for name in keys.names("hits", "components", "standby")
+        for part in plants.exposed(keys.scope, name)
+    }
+
+
+def _shock(keys: Keys, hit: set[str], parts: dict[str, ComponentSpec], order: dict[str, int]) -> ShockSpec:
     keys.require("after", '"exponential(mean=10000)"')
     keys.require("hits", '["pump", "valve"]')
-    named = keys.names("hits", "components", "standby")
-    hit = {
-        part for name in named for part in keys.scope.groups.get(name) or keys.scope.units.get(name, (name,))
-    }
     hits = tuple(sorted(filter(order.__contains__, hit), key=order.__getitem__))
     for name in hits:
         require_failed_state(keys, "hits", parts[name])

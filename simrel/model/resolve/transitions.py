@@ -85,6 +85,16 @@ def read_rule(keys: Keys) -> ComponentSpec:
     return ComponentSpec(name, Graph(("ready",), frozenset({"ready"}), "ready", (edge,)))
 
 
+def own_rule(
+    name: str, *actions: Action, work: Work | None = None, event: bool = False, **trigger: Any
+) -> ComponentSpec:
+    """A rule to which some other key is lowered."""
+    edge = TransitionSpec(
+        "", ("",), (1.0,), work or Work(()), False, name=name if event else None, actions=actions, **trigger
+    )
+    return ComponentSpec(name, Graph(("ready",), frozenset({"ready"}), "ready", (edge,)), auxiliary=True)
+
+
 def _edges(keys: Keys, number: int, members: Members | None) -> list[TransitionSpec]:
     """One for each state that it leaves."""
     edge, sources = _triggered(keys, dated=False), _sources(keys.section)
@@ -169,7 +179,7 @@ def _triggered(keys: Keys, dated: bool) -> TransitionSpec:
 
 
 def read_event(scope: Scope, text: str) -> list[Entries]:
-    if found := scope.events(parse(text).tree):
+    if found := scope.events(scope.normal(parse(text).tree)):
         return found
     known = [entity.name for entity in scope.entities.values() if entity.table in (EVENTS, "rules")]
     mend = "an event is the `name` of a transition, a rule, or `COMPONENT.STATE`"
@@ -183,11 +193,20 @@ def read_action(scope: Scope, text: str) -> Action:
             if not (isinstance(target, Level) and target.kind == "variable"):
                 raise InputError(f"`{clip(parts[1].strip())}` is no variable; declare one under [variables]")
             return Action("set", (target.name,), scope.read_state(parts[2]))
-        match parse(text).tree:
+        match scope.normal(parse(text).tree):
             case Call(name, (Name(state=None) as units, *more), ()) if (name.lower(), len(more)) in _FORMS:
                 targets = scope.parts_at(units)
                 if name.lower() == "renew":
                     return Action("renew", targets)
+                if (several := scope.assemblies.at(units)) and any(len(unit) > 1 for unit in several):
+                    if more and len(several) > 1:
+                        raise InputError(
+                            f"`{units.text}` has modes or is a set; name the unit to fail, as in "
+                            "`fail(pump[1])`"
+                        )
+                    targets = tuple(
+                        scope.assemblies.stand_in(unit) if len(unit) > 1 else unit[0] for unit in several
+                    )
                 if unclear := [part for part in targets if scope.members(part).failed is None]:
                     raise InputError(
                         f"it is not clear in which state this leaves `{unclear[0]}`; name one `failed`"

@@ -53,6 +53,7 @@ def report(outcome: Outcome) -> str:
         "unit": time_unit(outcome),
         "figures": _figures(outcome),
         "causes": causes.charts(outcome),
+        "losses": causes.shares_losses(outcome.model) and not isinstance(outcome, Trace),
         "one_history": isinstance(outcome, Trace),
         "interval": interval_heading({"confidence": CONFIDENCE} | outcome.run),
         "facts": [fact for fact in repeat.facts(outcome) if fact[0] not in ("command", "scenario")],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from simrel.report import digits
 from simrel.report.layout import point_text
@@ -12,7 +12,7 @@ from simrel.report.result import Estimate, Outcome, Result, Study, Trace
 from simrel.report.rows import estimate_of, few_points
 
 MOST_BARS = 20
-_SHARE = re.compile(r"downtime_share\(\s*(\w+)\s*\)")
+_SHARE = re.compile(r"(?:downtime|loss)_share\(\s*(\w+)\s*\)")
 
 
 class Bar(NamedTuple):
@@ -34,6 +34,11 @@ class Chart(NamedTuple):
     bars: list[Bar]
     others: int
     notes: list[str]
+
+
+def shares_losses(model: Any) -> bool:
+    """Whether the causes are those of lost production, and not of down time."""
+    return bool(model and model.system.output is not None and not model.shocks)
 
 
 def charts(outcome: Outcome) -> list[Chart]:

@@ -42,7 +42,9 @@ def entries(system: ResolvedSystem) -> list[tuple[str, str]]:
     """A name and its description, for each record of the system."""
     mixed = len({part.when_down for part in system.parts if part.can_be_down}) > 1
     grouped = {name for group in system.groups for name in group.parts}
-    found = [(p.name, _part(p, mixed, p.name in grouped)) for p in system.parts[:MOST_ENTRIES]]
+    found = [
+        (p.name, _part(p, mixed, p.name in grouped)) for p in system.parts[:MOST_ENTRIES] if not p.auxiliary
+    ]
     found += [(group.name, _group(group)) for group in system.groups[:MOST_ENTRIES]]
     found += [(crew.name, _crew(crew)) for crew in system.crews[:MOST_ENTRIES]]
     found += [(shelf.name, _shelf(shelf)) for shelf in system.shelves[:MOST_ENTRIES]]
@@ -53,7 +55,7 @@ def entries(system: ResolvedSystem) -> list[tuple[str, str]]:
         for its in system.variables[:MOST_ENTRIES]
     ]
     described = [(name, " ".join(sentences)) for name, sentences in found]
-    total = len(system.records) - len(system.events)
+    total = len(system.records) - len(system.events) - sum(part.auxiliary for part in system.parts)
     if total > len(found):
         described.append(("…", f"And {total - len(found):,} more, which the scenario at the end lists."))
     return described

@@ -25,18 +25,21 @@ from simrel.engines.compiled.kernel.jobs import withdraw
 from simrel.engines.compiled.kernel.signals import EXP, assign, fault, operate
 from simrel.engines.compiled.kernel.spares import drop_demand
 from simrel.engines.compiled.kernel.states import end_edges, enter, start_edges
+from simrel.engines.compiled.kernel.stops import begin_stop
 from simrel.engines.compiled.kernel.units import fail, renew, resume_duty, running_time, stop_lives
 from simrel.engines.compiled.layout import (
     CHOOSE,
     DRAW_CHANCE,
     DRAW_TIME,
-    FAIL,
+    END_STOP,
     NONE,
     OFF,
     READ_AGE,
     READ_NODE,
     READ_TIME,
+    RENEW,
     SET,
+    STOP,
 )
 from simrel.engines.interface import Fault
 
@@ -118,8 +121,14 @@ def act(w: StateBlock, a: int, c: int) -> None:
         for at in range(action.units, action.units_end):
             u = list_at(w, at).value
             unit = unit_at(w, u)
-            if action.kind != FAIL:
+            if action.kind == RENEW:
                 _make_new(w, unit)
+            elif action.kind == STOP:
+                if state_at(w, unit.state).up:
+                    begin_stop(w, unit)
+            elif action.kind == END_STOP:
+                if state_at(w, unit.state).stopped:
+                    resume_duty(w, unit)
             elif value < 1.0 - 1e-9:
                 return
             elif state_at(w, unit.state).up:

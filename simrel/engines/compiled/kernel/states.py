@@ -12,6 +12,7 @@ from simrel.engines.compiled.jit import (
     hot,
     link_at,
     list_at,
+    node_at,
     part_at,
     raised_at,
     reviewed_at,
@@ -137,10 +138,12 @@ def set_state(w: StateBlock, unit: Unit, s: int) -> None:
 def mark(w: StateBlock, c: int) -> None:
     """Have the guard of an immediate or a guarded transition read before the event ends."""
     clock = clock_at(w, c)
-    if clock.marked:
+    edge = edge_at(w, clock.edge)
+    barred = edge.when != NONE and node_at(w, edge.when).value == 0.0  # until an alert says otherwise
+    if clock.marked or (barred and clock.place == OFF and not clock.requested):
         return
     clock.marked = 1
-    if edge_at(w, clock.edge).kind == IMMEDIATE:
+    if edge.kind == IMMEDIATE:
         armed_at(w, w.n_armed).value = c
         w.n_armed += 1
     else:

@@ -51,7 +51,7 @@ def plan_renewal(w: StateBlock, unit: Unit) -> None:
 
 
 @rule
-def _stop(w: StateBlock, unit: Unit) -> None:
+def begin_stop(w: StateBlock, unit: Unit) -> None:
     if w.stop_cause == NO_STOP:
         w.stop_cause = unit.part if node_at(w, w.up_node).value != 0.0 else NONE
     set_plain_state(w, unit, MAINTENANCE)
@@ -83,7 +83,7 @@ def begin_test(w: StateBlock, u: int) -> None:
         if unit.hidden:
             review_wear(w, unit)
         else:
-            _stop(w, unit)
+            begin_stop(w, unit)
     elif unit.hidden:
         _look(w, u)
 
@@ -110,7 +110,7 @@ def begin_preventive(w: StateBlock, unit: Unit) -> None:
         cancel(w, unit.preventive_due)
     if unit.hidden or state_at(w, unit.state).up:  # nobody knows of a hidden failure, so the work goes ahead
         unit.hidden = False
-        _stop(w, unit)
+        begin_stop(w, unit)
 
 
 @rule

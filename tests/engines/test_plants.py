@@ -1,0 +1,165 @@
+"""Modes, sets, production, schedules, shutdowns and tanks, against hand-worked timelines and formulas."""
+
+import pytest
+from support.estimates import meets
+
+import simrel
+
+
+def fixed(life, repair, **more):
+    return {"life": f"fixed({life})", "repair": f"fixed({repair})", **more}
+
+
+def markov(life, repair, **more):
+    return {"life": f"exponential(mean={life})", "repair": f"exponential(mean={repair})", **more}
+
+
+def plant(up, components, output=None, demand=None, **sections):
+    production = {"output": output, "demand": demand} if output else {}
+    return simrel.Model(components=components, system={"up": up, **production}, **sections)
+
+
+STORIES = {
+    # The seal fails at 3 and 7 for 1. The shaft rests meanwhile, so it fails at 9 and is back at 11.
+    "a mode does not age while another is down": (
+        plant(
+            "p", {"p": {"modes": {"seal": fixed(3, 1, repair_cost=10), "shaft": fixed(7, 2, repair_cost=1)}}}
+        ),
+        {
+            "total(down(p), 8.5)": 2,
+            "total(down(p), 12)": 4,
+            "total(p.shaft.failed, 10)": 1,
+            "repair_cost(12)": 21,
+        },
+    ),
+    # a is down in (2, 3) and (5, 6), b in (2.5, 4.5).
+    "a set is up while all its units are": (
+        plant("s", {"a": fixed(2, 1, part_of="s"), "b": fixed(2.5, 2, part_of="s")}),
+        {"total(s, 6)": 2.5, "total(down(s), 6)": 4, "failures(6)": 2},
+    ),
+    # x serves until a fails at 4. Only then does c age, and it fails at 7, before a is back at 9.
+    "a set in a group ages only while it serves": (
+        plant(
+            "g",
+            {"a": fixed(4, 5, part_of="x"), "b": fixed(50, 1, part_of="x"), "c": fixed(3, 9, part_of="y")},
+            standby={"g": {"units": ["x", "y"]}},
+        ),
+        {"mttff": 7, "mean_availability(10)": 0.8},
+    ),
+    # a is down in (4, 6) and loses 30 an hour; b in (7, 8) and loses 10. With both up, 10 are short.
+    "each unit gets what it loses beyond the remainder": (
+        plant("a or b", {"a": fixed(4, 2, capacity=30), "b": fixed(7, 1, capacity=10)}, "capacity()", 50),
+        {
+            "total(shortfall, 9)": 160,
+            "production_availability(9)": 1 - 160 / 450,
+            "loss_share(a, 9)": 60 / 160,
+            "loss_share(b, 9)": 10 / 160,
+        },
+    ),
+    # The load is 1 in (0, 2) and (5, 7), and 3 in (2, 5) and (7, 10). a is down in (6, 8).
+    "a schedule's step can bring the system down": (
+        plant(
+            "2 * a >= load",
+            {"a": fixed(6, 2)},
+            schedules={"load": {"values": [1, 3], "times": [0, 2], "period": 5}},
+        ),
+        {"total(load, 10)": 22, "mean_availability(10)": 0.3, "failures(9)": 2, "mttff": 2},
+    ),
+    # The stop is (5, 8). b is in repair in (4, 6), and then joins it. Renewed at 8, b fails at 12 and a at
+    # 14.
+    "a shutdown holds what is repaired meanwhile, and renews": (
+        plant(
+            "a and b",
+            {"a": fixed(6, 1), "b": fixed(4, 2)},
+            "10 * a * b",
+            10,
+            shutdowns={"stop": {"every": 100, "first": 5, "duration": "fixed(3)", "renews": True}},
+        ),
+        {
+            "total(a.maintenance, 20)": 3,
+            "total(b.maintenance, 20)": 2,
+            "total(a.failed, 14.5)": 0.5,
+            "failures(11)": 1,
+        },
+    ),
+    # a has aged 5 by the stop (5, 8), and fails at 9 for 1.
+    "a shutdown's loss is its own, and it keeps the age": (
+        plant(
+            "a",
+            {"a": fixed(6, 1)},
+            "a",
+            1,
+            shutdowns={"stop": {"every": 100, "first": 5, "duration": "fixed(3)"}},
+        ),
+        {"mttff": 9, "loss_share(stop, 12)": 0.75, "loss_share(a, 12)": 0.25},
+    ),
+    # a is down in (4, 7) and (11, 14). The tank is empty from 6, holds 4 at 11, and is empty from 13.
+    "a tank runs empty": (
+        plant("not t.empty", {"a": fixed(4, 3)}, tanks={"t": {"capacity": 4, "rate": "3 * a - 2"}}),
+        {"mttff": 6, "total(t.empty, 15)": 2, "failures(15)": 2},
+    ),
+    # It is full in (1.5, 4), falls to 1 by 7, and is full again from 8.5.
+    "a tank runs full": (
+        plant("a", {"a": fixed(4, 3)}, tanks={"t": {"capacity": 4, "start": 1, "rate": "3 * a - 1"}}),
+        {"total(t.full, 10)": 4, "total(t.empty, 10)": 0},
+    ),
+}
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+@pytest.mark.parametrize("story", STORIES)
+def test_a_timeline(story, engine):
+    model, truths = STORIES[story]
+    found = simrel.simulate(model, list(truths), engine=engine, exact=False, replications=4, seed=1)
+    assert {key: found[key].estimate for key in truths} == pytest.approx(truths)
+
+
+MARKOV = {
+    "modes": (
+        plant("p", {"p": {"modes": {"seal": markov(10, 1), "shaft": markov(20, 4)}}}),
+        {"availability": 1 / 1.3, "frequency(p.shaft.failed)": 0.05 / 1.3},
+    ),
+    "production": (
+        plant("a >= 1", {"a": markov(9, 1, count=2, capacity=60)}, "capacity(a)", 100),
+        {"production_availability": 1 - 0.18 * 0.4 - 0.01},
+    ),
+    # Each set fails at the rate 0.1 and is repaired at 1: a cold pair with two repairmen.
+    "sets in a group": (
+        plant(
+            "g",
+            {f"{n}{s}": markov(20, 1, part_of=s, speed=s) for n in "ab" for s in "xy"},
+            standby={"g": {"units": ["x", "y"]}},
+        ),
+        {"unavailability": 0.005 / 1.105},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", MARKOV)
+def test_the_solvers_and_the_simulation_meet_the_formula(name):
+    model, truths = MARKOV[name]
+    found = simrel.exact(model, list(truths))
+    assert {key: found[key].exact for key in truths} == pytest.approx(truths)
+    meets(model, truths, precision=0.02)
+
+
+def test_a_tank_that_fills_at_once_bridges_each_repair_for_a_fixed_time():
+    """It lasts 2, so e^-2 of each repair's mean is lost. The filling takes 2e-9 of a life of 10."""
+    model = plant("not t.empty", {"a": markov(10, 1)}, tanks={"t": {"capacity": 2, "rate": "1e9 * a - 1"}})
+    meets(model, {"unavailability": 2.718281828**-2 / 11}, precision=0.02)
+    assert simrel.simulate(model, ["unavailability"], precision=0.2, seed=1)["unavailability"].exact is None
+
+
+def test_a_register_gives_modes_and_sets_under_its_own_headings(tmp_path):
+    (tmp_path / "register.csv").write_text(
+        "Tag,Failure "
+        "mode,System,mttf,mttr\n30-P-1,seal,Export,10,1\n30-P-1,shaft,Export,20,4\n40-K-1,trip,Gas,9,1\n"
+    )
+    (tmp_path / "plant.toml").write_text(
+        '[component_table]\nfile = "register.csv"\n'
+        'columns = { name = "Tag", mode = "Failure mode", part_of = "System" }\n'
+        "[system]\nup = \"'30-P-1' and Gas\"\n"
+    )
+    found = simrel.exact(tmp_path / "plant.toml", ["availability", "probability(Export)"])
+    assert found["availability"].exact == pytest.approx(0.9 / 1.3)
+    assert found["probability(Export)"].exact == pytest.approx(1 / 1.3)
