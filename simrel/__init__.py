@@ -10,6 +10,7 @@ _HOMES = {
     "simrel.experiments.check": ["check"],
     "simrel.experiments.exact": ["exact"],
     "simrel.experiments.closed_forms": ["derive", "states"],
+    "simrel.experiments.cuts": ["cut_sets"],
     "simrel.experiments.fit": ["fit"],
     "simrel.experiments.uncertainty": ["uncertainty"],
     "simrel.experiments.trace": ["trace"],
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from simrel.experiments.check import check as check
     from simrel.experiments.closed_forms import derive as derive
     from simrel.experiments.closed_forms import states as states
+    from simrel.experiments.cuts import cut_sets as cut_sets
     from simrel.experiments.exact import exact as exact
     from simrel.experiments.fit import fit as fit
     from simrel.experiments.simulate import simulate as simulate

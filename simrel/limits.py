@@ -19,7 +19,7 @@ WHOLE_NUMBER = 10**9  # thresholds and the like
 NESTING = 100  # of brackets in one expression, and of operations once blocks are written out
 TOKENS = 1_000_000  # numbers, names and signs in one expression
 OPERATIONS = 500_000  # in all expressions of a model, with each point of a curve
-UNFOLDED_TERMS = 2_000_000  # of one expression, if every block in it were written out
+UNFOLDED_TERMS = 2_000_000  # of one formula, if its blocks that are no conditions were written out
 
 CURVE_POINTS = 10_001
 MEASURES = 100_000  # in one run, with each point of a curve

@@ -18,6 +18,7 @@ KEYWORDS = {
     "solve": f"for_ between target minimize maximize {SIMULATION}",
     "trace": "until seed engine",
     "states": "",
+    "cuts": "top at",
     "derive": "measures",
     "uncertainty": f"draws out {SIMULATION}",
 }
@@ -27,7 +28,7 @@ OUTCOME = "command model parameters run warnings causes to_frame to_dict save pl
 @pytest.mark.parametrize("command", KEYWORDS)
 def test_the_keywords_of_a_function_are_the_flags_of_its_command(command):
     keywords = {*KEYWORDS[command].split(), "set", "save"}
-    function = getattr(simrel, "simulate" if command == "run" else command)
+    function = getattr(simrel, {"run": "simulate", "cuts": "cut_sets"}.get(command, command))
     assert (
         set(inspect.signature(function).parameters) - {"model", "claims", "progress", "processes"} == keywords
     )

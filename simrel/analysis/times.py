@@ -166,5 +166,26 @@ def law_uses(analysis: StaticAnalysis, relevant: set[str], horizon: float) -> li
     return found
 
 
+def queue_waits(analysis: StaticAnalysis, uses: list[LawUse]) -> dict[str, float]:
+    """For each component, about how long its job waits for those that were waiting before it.
+
+    That is the mean wait of Pollaczek and Khinchine less the job in hand, or at most all jobs that can be.
+    """
+    jobs: dict[str, list[LawUse]] = defaultdict(list)
+    for use in uses:
+        jobs[use.timing.purpose.partition(" by ")[2]].append(use)
+    found: dict[str, float] = defaultdict(float)
+    for crew in analysis.system.crews:
+        own = [(use, moments(use.timing.law)) for use in jobs[crew.name]]
+        own = [(use, time) for use, time in own if 0 < use.rate < math.inf and time.rms < math.inf]
+        load = sum(use.rate * time.mean for use, time in own) / crew.size
+        in_hand = sum(use.rate * time.rms**2 for use, time in own) / 2 / crew.size**2
+        most = sum(use.units * time.mean for use, time in own) / crew.size
+        for use, _ in own if len({use.timing.owner for use, _ in own}) > 1 else ():
+            wait = min(most, in_hand * load / (1 - load)) if load < 1 else most
+            found[use.timing.owner] = max(found[use.timing.owner], wait)
+    return found
+
+
 def _wins(timing: Timing, races: dict[tuple[str, str], str]) -> bool:
     return races[timing.owner, timing.state or timing.purpose] == timing.purpose.partition(" by ")[0]

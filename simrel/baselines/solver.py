@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +18,8 @@ from simrel.baselines.independent.combine import Combination, has_history, obser
 from simrel.baselines.independent.series import in_series, solve_series
 from simrel.baselines.outcome import Answers, Declined, Solved
 from simrel.baselines.whole import is_first_passage, solve_whole
-from simrel.model.expressions.arithmetic import leaves
-from simrel.model.expressions.terms import Entries, Expr, Failures, Level, Quantity
+from simrel.model.expressions.arithmetic import leaves, substituted
+from simrel.model.expressions.terms import SYSTEM, UNFAILED, Entries, Expr, Failures, Level, Quantity
 from simrel.model.system import ResolvedSystem
 
 
@@ -45,14 +47,23 @@ def _solve(system: ResolvedSystem, asked: list[Quantity], budget: Budget) -> Ans
     system = without_ample_crews(system, [expr for expr in read if not isinstance(expr, Entries)])
     split = Decomposition(system)
     answers: Answers = {}
+    passages = [quantity for quantity in asked if is_first_passage(quantity)]
     if sum(subsystem.copies for subsystem in split.subsystems.values()) > 1:
         apart = [
             quantity
             for quantity in asked
             if not has_history(quantity.subject) and quantity.kind not in windows.KINDS
         ]
-        answers |= Combination(split, apart, budget.share(0.9)).answers()
-    passages = [quantity for quantity in asked if is_first_passage(quantity)]
+        # A system that never recovers has not failed as long as it is up.
+        lasting = {
+            q: _of_being_up(q) for q in passages if q.kind not in windows.KINDS and _is_unrepaired(system)
+        }
+        combination = Combination(split, [*apart, *lasting.values()], budget.share(0.9))
+        if lasting and not combination.never_recovers():
+            lasting = {}
+        found = combination.answers([*apart, *lasting.values()])
+        answers |= {q: found[q] for q in apart} | {q: found[own] for q, own in lasting.items()}
+    passages = [quantity for quantity in passages if not isinstance(answers.get(quantity), Solved)]
     if passages and not declared(system).has_stops and len(systems := in_series(system)) > 1:
         answers |= solve_series(systems, passages, budget.share(0.7))
     if rest := [quantity for quantity in asked if not isinstance(answers.get(quantity), Solved)]:
@@ -62,6 +73,15 @@ def _solve(system: ResolvedSystem, asked: list[Quantity], budget: Budget) -> Ans
                 answer = Declined(f"{earlier.reason}; and as a whole, {answer.reason}")
             answers[quantity] = answer
     return {quantity: answers[quantity] for quantity in asked}
+
+
+def _is_unrepaired(system: ResolvedSystem) -> bool:
+    return not declared(system).has_stops and not any(part.kind.repair for part in system.parts)
+
+
+def _of_being_up(quantity: Quantity) -> Quantity:
+    subject: Any = quantity.subject
+    return replace(quantity, subject=substituted(subject, lambda own: SYSTEM if own == UNFAILED else own))
 
 
 def _needed(split: Decomposition, quantities: list[Quantity]) -> ResolvedSystem:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from simrel.cli import flags
-from simrel.cli.console import guarded, perform, write
+from simrel.cli.console import guarded, perform, tell, write
 from simrel.errors import InputError
 from simrel.version import __version__
 
@@ -43,7 +43,7 @@ def _add(name: str, function: str, takes: str, help: str) -> None:
     def command(**given: Any) -> None:
         if "jobs" in given:  # it simulates, which may take long
             given["progress"] = True
-        perform(function, file=given.pop(names[0]), **given)
+        perform(name, function, file=given.pop(names[0]), **given)
 
     names = [*(["log", *takes.split()] if name == "fit" else ["file", *takes.split(), "set"]), "json", "save"]
     command.__signature__ = flags.signature(names)  # type: ignore[attr-defined]
@@ -86,7 +86,31 @@ _add(
 )
 _add("states", "closed_forms.states", "", "List the Markov chain, with its rates as formulas.")
 _add("derive", "closed_forms.derive", "measures", "Give closed forms in the parameters.")
+_add("cuts", "cuts.cut_sets", "top at", "Count the minimal cut sets, and list the likeliest.")
 _add("trace", "trace.trace", "until seed engine", "Print one history, event by event.")
+
+
+@app.command()
+def convert(
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE…", help="A Galileo file, or the Open-PSA files of one model.")
+    ],
+    save: Annotated[
+        str | None, typer.Option(metavar="NAME.toml", help="The scenario to write. [standard output]")
+    ] = None,
+) -> None:
+    """Write a fault tree as a scenario, to which crews and any laws can be added."""
+    with guarded():
+        from simrel.files.scenario import from_trees, to_toml
+        from simrel.model.resolve import resolve
+
+        model = from_trees(files)
+        for warning in resolve(model).warnings:
+            tell(f"warning: {warning}")
+        if save is None:
+            write(to_toml(model), is_file=True)
+        else:
+            model.save(save)
 
 
 @app.command()

@@ -21,7 +21,9 @@ DONE, REFUTED, BAD_INPUT, FAULT, INTERRUPTED = 0, 1, 2, 3, 130
 _STYLES: dict[str, dict[str, Any]] = {"strong": {"bold": True}, "alert": {"bold": True, "fg": "red"}}
 
 
-def perform(function: str, /, file: str, json: bool, save: list[str] | None, **flags: Any) -> None:
+def perform(
+    command: str, function: str, /, file: str, json: bool, save: list[str] | None, **flags: Any
+) -> None:
     """Call a function of ``simrel.experiments`` with these flags, then print and save what it found."""
     with guarded(), _notices() as said:
         from simrel.experiments.causes import save_with_causes
@@ -29,7 +31,7 @@ def perform(function: str, /, file: str, json: bool, save: list[str] | None, **f
 
         arguments = keywords(flags)
         module, name = function.split(".")
-        paths = check_paths(save, coming=arguments.get("out"), command=name)
+        paths = check_paths(save, coming=arguments.get("out"), command=command)
         status = DONE
         try:
             with redirect_stdout(sys.stderr):  # whatever a library prints must not spoil the JSON

@@ -15,7 +15,10 @@ def _text(name: str, metavar: str, help: str) -> Any:
 
 FLAGS: dict[str, Any] = {
     "file": Annotated[
-        str, typer.Argument(metavar="FILE", help="A scenario file, or a bundled scenario's name.")
+        str,
+        typer.Argument(
+            metavar="FILE", help="A scenario file, a fault tree (.dft, .xml), or a bundled scenario's name."
+        ),
     ],
     "measures": Annotated[
         list[str] | None, _text("--measure", "EXPR", "Report only this measure (repeats).")
@@ -83,10 +86,12 @@ FLAGS: dict[str, Any] = {
         }.items()
     },
     "sheet": Annotated[str | None, _text("--sheet", "NAME", "The workbook's sheet.")],
+    "top": Annotated[str | None, _text("--top", "N", "How many to list. [20]")],
+    "at": Annotated[str | None, _text("--at", "T", "Rank them at this time. [in the long run]")],
     "until": Annotated[str, _text("--until", "T", "The time at which the history ends.")],
 }
 _REQUIRED = ("file", "log", "for_", "between", "until")
-_WHOLE = {"replications": "500000", "budget": "1e9", "seed": "1", "jobs": "4", "draws": "1024"}
+_WHOLE = {"replications": "500000", "budget": "1e9", "seed": "1", "jobs": "4", "draws": "1024", "top": "20"}
 _SHARES = {"precision": "0.01 or 1%", "confidence": "0.95 or 95%"}
 
 

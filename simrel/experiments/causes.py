@@ -9,7 +9,7 @@ from typing import Any
 
 from simrel.errors import InputError, Interrupted
 from simrel.model.expressions.arithmetic import leaves
-from simrel.model.expressions.terms import InState
+from simrel.model.expressions.terms import InState, Quantity
 from simrel.model.resolve import Resolved, resolve
 from simrel.report.html.causes import shares_losses
 from simrel.report.result import CONFIDENCE, Estimate, Outcome, Result, Study
@@ -21,6 +21,7 @@ from simrel.simulation.settings import settle
 PRECISION = 0.05
 BUDGET = {"compiled": 20_000_000, "simpy": 200_000}
 MOST_CAUSES = 2000
+CUT_SETS = 10
 
 
 def save_with_causes(outcome: Outcome, paths: Sequence[Path], jobs: int | None = None) -> None:
@@ -53,6 +54,7 @@ def _add_causes(outcome: Outcome, jobs: int | None) -> None:
         return
     if isinstance(outcome, Result) and not (outcome.solution and outcome.solution.value is None):
         outcome.causes = _shares(resolve(outcome.model), outcome.measures, outcome.run, jobs)
+        outcome._cut_sets = _likeliest_cut_sets(resolve(outcome.model), outcome)
     elif isinstance(outcome, Study):
         for rows in few_points(filter(_is_valid, outcome.rows), outcome.varied):
             point = point_of(rows[0], outcome.varied)
@@ -64,6 +66,24 @@ def _add_causes(outcome: Outcome, jobs: int | None) -> None:
             # A lone cause has it all at every point.
             shares = _shares(there, measured, outcome.run, jobs) if len(_names(there)) > 1 else {}
             outcome.causes += [study_row(point, _key(name, there), share) for name, share in shares.items()]
+
+
+def _likeliest_cut_sets(resolved: Resolved, result: Result) -> dict[str, Any]:
+    """In the long run, or at the last time that was measured if nothing was measured in the long run."""
+    from simrel.analysis.diagrams.store import Unfit
+    from simrel.experiments.cuts import found_in
+
+    try:
+        asked = resolved.for_measures(keys := {own.curve or key for key, own in result.items()}).measures(
+            keys
+        )
+        read = [leaf for own in asked for leaf in leaves(own.formula) if isinstance(leaf, Quantity)]
+        times = [own.argument for own in read if own.kind == "at"]
+        time = None if any(own.kind == "long_run" for own in read) else max(times, default=None)
+        found = found_in(resolved, CUT_SETS, time, quick=True) if len(_names(resolved)) > 1 else {}
+    except (Unfit, InputError):
+        return {}
+    return found if found.get("count") else {}
 
 
 def _is_valid(row: Row) -> bool:

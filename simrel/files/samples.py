@@ -130,6 +130,7 @@ def empirical(
     censored: str | int | None = None,
     entry: str | int | None = None,
     count: str | int | None = None,
+    probabilities: ArrayLike | None = None,
 ) -> Distribution:
     """One of the observed times, each with an equal chance. With suspensions it is the Kaplan–Meier law.
 
@@ -142,17 +143,18 @@ def empirical(
         censored: In place of that, the one that says whether it did not.
         entry: The column of the ages at which observation began.
         count: The column of how many units each row stands for.
+        probabilities: With `values`, the chance of each.
     """
     source = {"file": file, "column": column, "sheet": sheet, "failed": failed, "censored": censored}
     source |= {"entry": entry, "count": count}
-    if values is None and isinstance(file, str | os.PathLike):
+    if values is None and probabilities is None and isinstance(file, str | os.PathLike):
         text = (samples := Samples(Path())).empirical(source | {"file": os.fspath(file)})
         for notice in samples.notices:
             logging.getLogger("simrel").warning(notice)
         return Scope().read(f"{text[:-1]}, shift={float(shift)!r})", Context.FIXED)  # type: ignore[return-value]
     if any(key is not None for key in source.values()):
         raise InputError(_FORMS)
-    return build("empirical", (), {"values": values, "shift": shift})
+    return build("empirical", (), {"values": values, "probabilities": probabilities, "shift": shift})
 
 
 def _label(node: Any) -> str | int | None:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from simrel import limits
 from simrel.errors import InputError
-from simrel.files import toml
+from simrel.files import toml, trees
 from simrel.files.disk import read_bytes, write_atomically
 from simrel.files.inlining import Origin, inlined
 from simrel.files.samples import Samples
@@ -114,7 +114,7 @@ def load(scenario: str | os.PathLike[str], parameters: Mapping[str, Any] | None 
     """Read a scenario as a Model. Raises InputError, with every mistake that it has.
 
     Args:
-        scenario: A scenario file, or a bundled scenario's name.
+        scenario: A scenario file, a fault tree (.dft or .xml), or a bundled scenario's name.
         parameters: Other values for some parameters.
     """
     model = as_model(scenario).with_parameters(parameters)
@@ -132,6 +132,8 @@ def as_model(scenario: Scenario) -> Model:
         )
     given = os.fsdecode(scenario)
     path, name = _locate(given)
+    if path.suffix.lower() in trees.ENDINGS:
+        return from_trees([given])
     content = read_bytes(path)
     if content.startswith(b"PK\x03\x04") or path.suffix.lower() in (".csv", ".tsv"):
         raise InputError(
@@ -145,6 +147,12 @@ def as_model(scenario: Scenario) -> Model:
                 f"{'units' if table == 'components' else 'repairmen'} in all"
             )
     return _assembled(toml.loads(text, name), Origin(name, text), path.parent, notices)
+
+
+def from_trees(files: Sequence[str]) -> Model:
+    """The model of a Galileo file, or of one or more Open-PSA files."""
+    draft = trees.read_trees([(file, read_bytes(Path(os.path.expanduser(file)))) for file in files])
+    return assemble(Model, draft.data, Problems(draft), tuple(draft.notices))
 
 
 def _locate(given: str) -> tuple[Path, str]:

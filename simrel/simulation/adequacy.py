@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from simrel.analysis.reduction import part_of_system, relevant_system
 from simrel.analysis.static import StaticAnalysis
-from simrel.analysis.times import LIGHT_TAIL, LawUse, excess_renewals, label, law_uses, moments
+from simrel.analysis.times import LIGHT_TAIL, LawUse, excess_renewals, label, law_uses, moments, queue_waits
 from simrel.estimators.quantities import Doubt, Floats
 from simrel.model.expressions.terms import HAS_FAILED, UNFAILED, Counted
 from simrel.simulation.surrogate import Subject, Surrogate, stand_in, surrogate
@@ -49,6 +49,8 @@ class SampleAdequacy:
             np.array([getattr(use, name) for use in self.uses], dtype=float)
             for name in ("draws", "rate", "stay")
         )
+        waits = queue_waits(analysis, self.uses)
+        self._waits = np.minimum([waits[use.timing.owner] for use in self.uses], horizon)
         self._left: tuple[Any, Floats] = None, np.zeros(0)
         self._heavy = self._draws > LIGHT_TAIL
 
@@ -124,6 +126,7 @@ class SampleAdequacy:
     def unseen(self, subject: Subject, draws: Draws, time: float, events: float) -> Iterator[Doubt]:
         """The laws that were drawn too seldom: for their tails, or at all if the chain has not met them."""
         seen, expected = draws[self._places], self._rate * time
+        yield from self._unqueued(subject, expected, time, events)
         needed = np.where(self._heavy, self._draws, FEWEST_DRAWS * (self._laws(subject) < 0))
         seen = np.where(
             self._begins & ~self._heavy, expected, seen
@@ -140,6 +143,18 @@ class SampleAdequacy:
             worst = int(effects.argmax())
             size = float(effects[biases].sum() + np.sqrt((effects[~biases] ** 2).sum()))
             yield Doubt(_too_few(self.uses[worst], seen[worst], needed[worst]), size, bounded=True)
+
+    def _unqueued(self, subject: Subject, expected: Floats, time: float, events: float) -> Iterator[Doubt]:
+        """The chain leaves out the order of a queue, and so may underrate a rare job's wait in a long one."""
+        waits = self._begins & (self._waits > self._stay) & (self._stay > 0) & (expected < FEWEST_DRAWS)
+        if waits.any():
+            with np.errstate(all="ignore"):
+                most = self._rate * self._effects(subject, events / time)
+                sizes = np.minimum(most, self.sensitivities(subject, None, self._rate, events / time))
+                sizes = np.where(waits, sizes * self._waits / self._stay / np.sqrt(expected.clip(1)), 0.0)
+            worst = int(sizes.argmax())
+            text = _too_few(self.uses[worst], expected[worst], FEWEST_DRAWS)
+            yield Doubt(text, float(sizes.sum()), bounded=True)
 
     def unsettled(
         self,

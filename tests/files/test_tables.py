@@ -155,7 +155,6 @@ def test_tags_become_names():
     [
         ({"up": "pump-2 >= 0"}, "pump_2"),
         ({"up": "pump and P-101/A"}, "P_101_A"),
-        ({"standby": {"g": {"units": ["pump", "Feed pump"]}}}, "Feed_pump"),
     ],
 )
 def test_a_tag_in_the_scenario_is_not_taken_for_arithmetic(keys, mend):

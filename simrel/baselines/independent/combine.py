@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -12,9 +12,10 @@ from simrel.analysis.declarations import declared
 from simrel.analysis.independence import Decomposition, Subsystem
 from simrel.baselines.arrays import TINY, UNDERFLOW, Bounded, Floats
 from simrel.baselines.budget import LEAST_SUBSYSTEM_WORK, Budget
-from simrel.baselines.independent.diagram import SubsystemDiagram
-from simrel.baselines.independent.integrals import fastest, integrals
-from simrel.baselines.independent.piece import Alternating, Explored, Piece
+from simrel.baselines.independent.conditions import SharedCondition, never_recovers, shares_parts
+from simrel.baselines.independent.diagram import Layer, SubsystemDiagram
+from simrel.baselines.independent.integrals import integrals
+from simrel.baselines.independent.piece import Explored, Piece, TwoStates
 from simrel.baselines.outcome import NOT_FINITE, Answers, Declined, NotCovered, judged
 from simrel.baselines.whole import Subject
 from simrel.model.expressions.arithmetic import leaves
@@ -53,29 +54,30 @@ class Combination:
 
     def __init__(self, split: Decomposition, quantities: Sequence[Quantity], budget: Budget) -> None:
         self._split, self._budget = split, budget
-        self._asked: dict[Subject, list[Quantity]] = defaultdict(list)
-        for quantity in quantities:
-            self._asked[quantity.subject].append(quantity)
         self._read: dict[Subsystem, dict[Expr | Entries, None]] = defaultdict(dict)
         self._homes: dict[Expr | Entries, list[Subsystem]] = {}
-        for read in dict.fromkeys(map(observed, self._asked)):
+        for read in dict.fromkeys(observed(quantity.subject) for quantity in quantities):
             own = [read] if isinstance(read, Entries) else leaves(split.inlined(read))
             self._homes[read] = list(dict.fromkeys(map(split.home, own)))
             for leaf in own:
                 self._read[split.home(leaf)][leaf] = None
         self._solved: dict[Subsystem, Explored | NotCovered] = {}
-        self._alternating: dict[Subsystem, Piece] = {}
+        self._simple: dict[Subsystem, Piece] = {}
+        self._conditions: dict[tuple[Expr, tuple[Piece, ...]], SharedCondition | None] = {}
         self._diagrams: dict[tuple[Expr, tuple[Piece, ...]], SubsystemDiagram] = {}
 
-    def answers(self) -> Answers:
+    def answers(self, quantities: Sequence[Quantity]) -> Answers:
+        """For some of those that it was made for."""
         answers: Answers = {}
-        for subject, asked in self._asked.items():
+        by_subject = defaultdict(list)
+        for quantity in dict.fromkeys(quantities):
+            by_subject[quantity.subject].append(quantity)
+        for subject, asked in by_subject.items():
             alike = defaultdict(list)
             for quantity in asked:
                 summed = quantity.kind != "at" or isinstance(subject, Counted)
-                alike["long_run" if quantity.kind == "long_run" else "summed" if summed else "at"].append(
-                    quantity
-                )
+                kind = "long_run" if quantity.kind == "long_run" else "summed" if summed else "at"
+                alike["for ever" if quantity.argument == math.inf else kind].append(quantity)
             for kind, quantities in alike.items():
                 try:
                     answers |= self._answer(subject, kind, quantities)
@@ -101,28 +103,31 @@ class Combination:
             found.append(solved)
         return found
 
-    def _lasting(self, subsystems: list[Subsystem]) -> list[Piece]:
-        """The subsystems, as far as the long run needs them."""
+    def _pieces(self, subsystems: list[Subsystem], long_run: bool, counts: bool) -> list[Piece]:
+        """The subsystems, by formula where one gives what is needed."""
         if _LEAST_LAYER_WORK * len(subsystems) > self._budget.left:
             self._budget.refuse(f"combining {len(subsystems):,} subsystems")
-        for subsystem in subsystems:
-            if subsystem not in self._alternating and Alternating.laws(subsystem):
-                with contextlib.suppress(NotCovered):
-                    self._alternating[subsystem] = Alternating(
-                        subsystem, list(self._read[subsystem]), self._budget
-                    )
-        others = iter(
-            self._explored([subsystem for subsystem in subsystems if subsystem not in self._alternating])
-        )
-        return [self._alternating.get(subsystem) or next(others) for subsystem in subsystems]
+        simple = {own: TwoStates.covers(own, long_run, counts) for own in subsystems}
+        for own in subsystems:
+            if simple[own] and own not in self._simple:
+                self._simple[own] = TwoStates(own, list(self._read[own]), self._budget)
+        others = iter(self._explored([own for own in subsystems if not simple[own]]))
+        return [self._simple[own] if simple[own] else next(others) for own in subsystems]
+
+    def never_recovers(self) -> bool:
+        """Whether a system that is down stays so."""
+        try:
+            pieces = self._pieces(list(self._read), False, False)
+        except NotCovered:
+            return False
+        return never_recovers(self._split.system.up, [piece.layer for piece in pieces])
 
     def _answer(self, subject: Subject, kind: str, asked: list[Quantity]) -> Answers:
         if isinstance(subject, Failures) and declared(self._split.system).has_stops:
             raise NotCovered("whether a planned outage becomes a failure depends on all subsystems' past")
         homes = self._homes[observed(subject)]
-        pieces: Sequence[Piece]
+        pieces = self._pieces(homes, kind == "long_run", isinstance(subject, Counted))
         if kind == "long_run":
-            pieces = self._lasting(homes)
             beating = [piece for piece in pieces if len(pieces) + piece.copies > 2 and piece.periodic]
             if sum(piece.copies for piece in beating) > 1 and not isinstance(subject, Entries):
                 names = " and ".join(piece.name for piece in beating[:2])
@@ -131,16 +136,23 @@ class Combination:
                 )
             found = self._mean(subject, pieces, [piece.long_run for piece in pieces])
         else:
-            pieces = explored = self._explored(homes)
-            graphs = [piece.process.graph for piece in explored]
 
             def curve(times: Floats) -> Bounded:
-                return self._mean(subject, explored, [piece.at(times) for piece in explored])
+                return self._mean(subject, pieces, [piece.at(times) for piece in pieces])
 
             if kind == "at":
                 found = curve(np.array([quantity.argument for quantity in asked]))
-            elif graphs and not any(graph.timers or graph.opening is not None for graph in graphs):
-                found = integrals(curve, asked, sum(p.copies * fastest(p.process.graph) for p in explored))
+            elif pieces and all(piece.pace is not None for piece in pieces):
+                pace = sum(piece.copies * (piece.pace or 0.0) for piece in pieces)
+                if kind == "summed":
+                    found = integrals(curve, asked, pace)
+                elif self._mean(subject, pieces, [piece.long_run for piece in pieces]).values[0] > 0:
+                    found = Bounded(np.array([math.inf]), np.zeros(1))
+                else:
+                    last = 2.0**10 / (pace or 1.0)
+                    while last < 1e300 and curve(np.array([last])).values[0] > 1e-100:
+                        last *= 2.0**4
+                    found = integrals(curve, asked, pace, last)
             else:
                 raise NotCovered(
                     "it is summed over time, and the independent subsystems are not Markov chains"
@@ -158,6 +170,13 @@ class Combination:
             for q, value, error in zip(asked, values, errors, strict=True)
         }
 
+    def _condition(self, key: tuple[Expr, tuple[Piece, ...]], layers: list[Layer]) -> SharedCondition | None:
+        if key not in self._conditions:
+            self._conditions[key] = None
+            if shares_parts(key[0]):
+                self._conditions[key] = SharedCondition(key[0], layers, self._budget)
+        return self._conditions[key]
+
     def _mean(self, subject: Subject, pieces: Sequence[Piece], tables: list[Floats]) -> Bounded:
         """The subject's mean, or its rate, for each row. Every term is positive, so bounds carry through."""
         read = observed(subject)
@@ -170,18 +189,23 @@ class Combination:
         self._budget.spend(
             60 * sum(piece.repeats for piece in pieces), "combining the independent subsystems"
         )
-        if (key := (expr, tuple(pieces))) not in self._diagrams:
-            layers = [piece.layer for piece in pieces for _ in range(piece.repeats)]
-            self._diagrams[key] = SubsystemDiagram(expr, layers, self._budget)
-        diagram, pairs = self._diagrams[key], list(zip(pieces, tables, strict=True))
+        pairs = list(zip(pieces, tables, strict=True))
+        layers = [piece.layer for piece in pieces for _ in range(piece.repeats)]
         chances = [own for piece, table in pairs for own in [piece.chances(table)] * piece.repeats]
-        if isinstance(subject, Counted):
-            cause = subject.cause if isinstance(subject, Failures) else None
-            rates = [own for piece, table in pairs for own in [piece.rates(table, cause)] * piece.repeats]
-            before, _, weights = diagram.changes(chances, rates)
-            worth = 1.0 * (before == negated)
+        key = (expr, tuple(pieces))
+        if not isinstance(subject, Counted) and (condition := self._condition(key, layers)):
+            weights, worth = condition.chances(chances), np.array([1.0 - negated, 1.0 * negated])
         else:
-            weights, worth = diagram.chances(chances), 1 - diagram.values if negated else diagram.values
+            if key not in self._diagrams:
+                self._diagrams[key] = SubsystemDiagram(expr, layers, self._budget)
+            diagram = self._diagrams[key]
+            if isinstance(subject, Counted):
+                cause = subject.cause if isinstance(subject, Failures) else None
+                rates = [own for piece, table in pairs for own in [piece.rates(table, cause)] * piece.repeats]
+                before, _, weights = diagram.changes(chances, rates)
+                worth = 1.0 * (before == negated)
+            else:
+                weights, worth = diagram.chances(chances), 1 - diagram.values if negated else diagram.values
         if not np.isfinite(worth).all():
             raise NotCovered(NOT_FINITE)
         weights, upper = np.split(weights, 2) if pieces else (weights, weights)

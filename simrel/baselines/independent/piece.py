@@ -8,18 +8,19 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from simrel.analysis.declarations import declared
 from simrel.analysis.independence import Subsystem
-from simrel.baselines.arrays import Floats, Ints
+from simrel.baselines.arrays import TINY, Floats, Ints
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import Rewards, StateGraph, causes
 from simrel.baselines.independent.diagram import Layer
-from simrel.baselines.outcome import NotCovered
+from simrel.baselines.independent.integrals import fastest
 from simrel.baselines.statespace import explore
 from simrel.baselines.whole import process_of
-from simrel.model.distributions import Distribution
+from simrel.model.expressions.laws import StateLaw
 from simrel.model.expressions.terms import Entries, Expr, InState
-from simrel.model.system import ComponentSpec, Plain
+from simrel.model.system import ComponentSpec, InspectionSpec, Plain
+
+TIE = 1e-12  # a test this near to a time, as a share of it, has been done
 
 
 def _sorted(read: Sequence[Expr | Entries]) -> tuple[list[Expr], list[Entries]]:
@@ -60,6 +61,7 @@ class Piece:
 
     long_run: Floats
     periodic: bool
+    pace: float | None = None  # its fastest rate, if it is a Markov chain
     method: str
     states: int
 
@@ -80,6 +82,10 @@ class Piece:
             cases = (self.copies - counts) * cases[0] + counts * cases[1]
             before, after = (counts[:-1] + before).ravel(), (counts[:-1] + after).ravel()
         self.layer = Layer(values, cases, before, after)
+
+    def at(self, times: Floats) -> Floats:
+        """Its table at these times."""
+        raise NotImplementedError
 
     def chances(self, table: Floats) -> Floats:
         """Of the layer's cases."""
@@ -130,6 +136,7 @@ class Explored(Piece):
             sparse.csr_array(on_steps, (len(graph.sources), width)),
         )
         self._curves: dict[bytes, Floats] = {}
+        self.pace = None if graph.timers or graph.opening is not None else fastest(graph)
 
     @cached_property
     def long_run(self) -> Floats:  # type: ignore[override]
@@ -148,38 +155,98 @@ class Explored(Piece):
         return self._curves[times.tobytes()]
 
 
-class Alternating(Piece):
-    """The long run of a unit that has a life, a repair and nothing else: an alternating renewal process.
+class TwoStates(Piece):
+    """A unit that has a life, perhaps a repair or periodic tests, and nothing else.
 
-    A plant may have thousands, so their formula stands in for a search of their two states.
+    A plant or a fault tree may have thousands, so formulas stand in for a search of their two states.
     """
 
     method, states = "alternating renewal process", 2
 
     def __init__(self, subsystem: Subsystem, read: Sequence[Expr | Entries], budget: Budget) -> None:
         budget.spend(150, "solving the independent subsystems")
-        laws = self.laws(subsystem)
-        means = np.array([law.mean() for law in laws])
-        if not 0 < means.sum() < np.inf:
-            raise NotCovered("a unit's cycle has no length, or no finite mean")
+        kind = subsystem.system.parts[0].kind
+        assert kind.life
+        self._life, self._chance = kind.life, kind.failed_chance or 0.0
+        self._tests = kind.tests
+        self._repair = kind.repair.times[0] if kind.repair else None
         values, entries = _sorted(read)
         turns = ("working", "failed")
         cases = [[isinstance(leaf, InState) and state in leaf.states for leaf in values] for state in turns]
-        super().__init__(subsystem, read, np.array(cases, float), np.array([[0, 1, 0], [1, 0, 0]]), budget)
-        table = np.array([*means, 1, 1, *(entered.state in turns for entered in entries)]) / means.sum()
-        # An error in a mean moves the two chances by as much as each other.
-        errors = 2e-12 * np.append([table[0] * table[1]] * 2, table[2:])
-        self.long_run = np.array([table, table + errors])
-        self.periodic = all(len(law.atoms[0]) for law in laws)
+        moves = np.array([[0, 1, 0], [1, 0, 0]][: 1 + bool(kind.repair)])
+        super().__init__(subsystem, read, np.array(cases, float), moves, budget)
+        self._entered = [[entered.state == state for entered in entries] for state in turns[::-1]]
+        rates = [0.0 if law is None or law.never else law.rate for law in (self._life, self._repair)]
+        self._rates = [rate for rate in rates if rate is not None]
+        self.pace = sum(self._rates) if len(self._rates) == 2 else None
+        self.periodic = self._repair is not None and all(
+            len(law.atoms[0]) for law in (self._life, self._repair)
+        )
+        self.method = self.method if kind.repair else "the law of a life"
 
     @staticmethod
-    def laws(subsystem: Subsystem) -> list[Distribution]:
-        """The life and the repair time, or none if the subsystem is more than that."""
+    def covers(subsystem: Subsystem, long_run: bool, counts: bool) -> bool:
+        """Whether it has a formula, for the long run or else for a time."""
         system = subsystem.one_copy
-        if len(system.records) != 1 or len(system.parts) != 1 or declared(system).moved:
-            return []
-        kind = system.parts[0].kind
-        if not kind.life or kind.repair is None:
-            return []
-        bare = ComponentSpec(system.parts[0].name, Plain(kind.life, kind.repair)) == system.parts[0]
-        return [kind.life, *kind.repair.times] if bare else []
+        if len(system.records) != 1 or len(system.parts) != 1 or system.processes:
+            return False
+        part, kind = system.parts[0], system.parts[0].kind
+        if (
+            not kind.life
+            or ComponentSpec(
+                part.name, Plain(kind.life, kind.repair, tests=kind.tests, failed_chance=kind.failed_chance)
+            )
+            != part
+        ):
+            return False
+        laws = [kind.life, *(kind.repair.times if kind.repair else ())]
+        if any(isinstance(law, StateLaw) for law in laws):
+            return False
+        if tests := kind.tests:
+            at_once = (
+                len(laws) == 2 and laws[1].constant == 0 and tests == InspectionSpec(tests.every, tests.first)
+            )
+            return at_once and kind.life.rate is not None and not long_run and not counts
+        if all(law.never or law.rate is not None for law in laws):
+            return True
+        if long_run:
+            return kind.repair is not None and 0 < sum(law.mean() for law in laws) < np.inf
+        return kind.repair is None and not counts and not len(kind.life.atoms[0])
+
+    @cached_property
+    def long_run(self) -> Floats:  # type: ignore[override]
+        if self.pace is not None or self._repair is None:
+            return self.at(np.array([np.inf]))
+        means = np.array([[self._life.mean()], [self._repair.mean()]])
+        up, down = means / means.sum()
+        # An error in a mean moves the two chances by as much as each other.
+        return self._table(up, down, [1 / means.sum() + 0 * up] * 2, 2e-12)
+
+    def at(self, times: Floats) -> Floats:
+        if tests := self._tests:  # each leaves it as new
+            done = np.floor((times * (1 + TIE) - tests.first) / tests.every)
+            times = np.where(done < 0, times, np.maximum(times - tests.first - done * tests.every, 0.0))
+        if self.pace is None:
+            up, down = (np.asarray(side(times), float) for side in (self._life.sf, self._life.cdf))
+            return self._table(up, down, [0 * up] * 2, 1e-9)
+        if not self.pace:
+            return self._table(
+                np.full(len(times), 1 - self._chance),
+                np.full(len(times), self._chance),
+                [np.zeros(len(times))] * 2,
+                0.0,
+            )
+        fails, mends = self._rates
+        up = (mends + fails * np.exp(-self.pace * times)) / self.pace
+        down = -fails / self.pace * np.expm1(-self.pace * times)
+        table = self._table(up, down, [fails * up, mends * down], 0.0)
+        table[len(times) :, 0] += TINY * ((up == 0) & (times < np.inf))
+        return table
+
+    def _table(self, up: Floats, down: Floats, rates: list[Floats], error: float) -> Floats:
+        moves = np.column_stack(rates)
+        entries = moves @ np.reshape(self._entered, (2, -1))
+        table = np.column_stack([up, down, moves[:, : self._moves.stop - 2], entries])
+        errors = error * table
+        errors[:, :2] = error * (up * down)[:, None]
+        return np.vstack([table, table + errors])

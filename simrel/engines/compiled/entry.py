@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
 from hashlib import blake2b
 from importlib import import_module
@@ -14,6 +13,7 @@ import numba
 from numba import types
 from numba.extending import overload
 
+from simrel.compiling import compiled
 from simrel.errors import InputError
 
 Kernel = Callable[[int, int], int]
@@ -74,22 +74,4 @@ def _load(module: str) -> Kernel:
     def enter(task: int, block: int) -> int:
         return _run(number, task, block)
 
-    # Each kernel, and each version of it, has its own files, so that no index can lead to another's code.
-    family = f"enter{number}_"
-    enter.__qualname__ = family + _digest(module)
-    signature = "int64(int64, int64)"
-    with suppress(RuntimeError, OSError):  # no folder to keep it in
-        cached = numba.njit(nogil=True, cache=True)(enter)
-        files = list(Path(cached.stats.cache_path).glob(f"*{family}*.nb[ic]"))
-        try:
-            cached.compile(signature)
-            stale = [path for path in files if enter.__qualname__ not in path.name]
-        except Exception:  # a damaged file can raise anything as it is unpickled
-            stale = files
-        for path in stale:
-            with suppress(OSError):
-                path.unlink()
-        cached = cached if cached.signatures else numba.njit(signature, nogil=True, cache=True)(enter)
-        cached.disable_compile()
-        return cached  # type: ignore[no-any-return]
-    return numba.njit(signature, nogil=True)(enter)  # type: ignore[no-any-return]
+    return compiled(enter, "int64(int64, int64)", f"enter{number}", _digest(module))  # type: ignore[no-any-return]

@@ -166,7 +166,7 @@ class Algebra:
             probability=complement and parts[1].probability,
             uses_system=any(part.uses_system for part in parts),
             depth=1 + max(part.depth for part in parts),
-            size=1 + sum(part.size for part in parts),
+            size=1 if name in ("and", "or", "not", *COMPARISONS) else 1 + sum(part.size for part in parts),
         )
         if facts.depth > limits.NESTING:
             raise InputError(f"written out in full, this nests more than {limits.NESTING} levels deep")

@@ -98,6 +98,21 @@ class Op:
     def __hash__(self) -> int:
         return self._hash
 
+    def __eq__(self, other: object) -> bool:
+        pairs: list[tuple[Any, Any]] = [(self, other)]
+        seen = set()
+        while pairs:
+            a, b = pairs.pop()
+            if not (isinstance(a, Op) and isinstance(b, Op)):
+                if isinstance(a, Op) or isinstance(b, Op) or (a is not b and a != b):
+                    return False
+            elif a is not b and (id(a), id(b)) not in seen:
+                if (a._hash, a.name, len(a.args)) != (b._hash, b.name, len(b.args)):
+                    return False
+                seen.add((id(a), id(b)))
+                pairs += zip(a.args, b.args, strict=True)
+        return True
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Op, (self.name, self.args)  # hashes of strings differ between processes
 

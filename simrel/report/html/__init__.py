@@ -16,6 +16,7 @@ from simrel.model.resolve import resolve
 from simrel.report import listings, repeat
 from simrel.report.html import causes, diagram, words
 from simrel.report.layout import lay_out, time_unit
+from simrel.report.listings import cuts
 from simrel.report.result import CONFIDENCE, Listing, Outcome, Result, Study, Trace
 from simrel.report.tables import interval_heading
 from simrel.report.text import printable
@@ -53,6 +54,7 @@ def report(outcome: Outcome) -> str:
         "unit": time_unit(outcome),
         "figures": _figures(outcome),
         "causes": causes.charts(outcome),
+        "cuts": (found := getattr(outcome, "_cut_sets", None)) and (cuts.table(found), cuts.sentences(found)),
         "losses": causes.shares_losses(outcome.model) and not isinstance(outcome, Trace),
         "one_history": isinstance(outcome, Trace),
         "interval": interval_heading({"confidence": CONFIDENCE} | outcome.run),

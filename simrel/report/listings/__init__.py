@@ -7,7 +7,7 @@ Such a module has ``rows`` for the flat table, ``fill`` for the page, and ``draw
 from importlib import import_module
 from typing import Any
 
-COMMANDS = ("fit", "states", "derive")
+COMMANDS = ("fit", "cuts", "states", "derive")
 
 
 def shown_by(command: str) -> Any:

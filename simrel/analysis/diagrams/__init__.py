@@ -1,0 +1,1 @@
+"""Binary decision diagrams: of a condition, and of its minimal cut sets."""

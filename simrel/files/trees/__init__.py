@@ -1,0 +1,26 @@
+"""Fault trees in other tools' formats, read as the keys of a scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from simrel.errors import InputError
+from simrel.files.trees.draft import Draft
+
+ENDINGS = (".dft", ".xml")
+
+
+def read_trees(files: Sequence[tuple[str, bytes]]) -> Draft:
+    """One model, from each file's name and content."""
+    from simrel.files.trees import dynamic, galileo, open_psa
+
+    endings = {Path(name).suffix.lower() for name, _ in files}
+    try:
+        if endings == {".xml"}:
+            return open_psa.Reader(files).draft
+        if endings == {".dft"} and len(files) == 1:
+            return dynamic.Lowering(galileo.parse(*files[0])).draft
+    except RecursionError:
+        raise InputError(f"{files[0][0]}: its gates or expressions are nested too deeply") from None
+    raise InputError("give one Galileo file (.dft), or the Open-PSA files (.xml) of one model")
