@@ -27,6 +27,8 @@ calibrate: $(VENV)/.has-run  ## the coverage of the intervals
 
 bench: $(VENV)/.has-bench  ## speed and memory, on an otherwise idle machine
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/precision.py
+	$(BIN)/python benchmarks/precision.py --gallery
 	$(BIN)/python benchmarks/footprint.py
 	$(BIN)/python benchmarks/sweep.py
 	$(BIN)/python benchmarks/rare.py

@@ -80,7 +80,7 @@ def calibrate(name, run, seeds, jobs=1):
         joblib.Parallel(jobs)(joblib.delayed(try_seeds)(name, run, task) for task in tasks)
     )
     stop = ", ".join(
-        f"{value:.0%}"
+        f"{100 * value:g}%"
         if key == "precision"
         else f"{value:,} runs"
         if key == "replications"
@@ -132,7 +132,7 @@ def summary(rows):
     usual = [row.coverage for row in rows if not row.binomial] or [row.coverage for row in rows]
     return (
         f"{len({row.title for row in rows})} systems, {len(rows)} rows, "
-        f"with {rows[0].seeds:,} seeds each, or {rows[-1].seeds:,} for the hard cases. "
+        f"with {min(row.seeds for row in rows):,} to {max(row.seeds for row in rows):,} seeds each. "
         f"The mean coverage is {np.mean([row.coverage for row in rows]):.1%}. Without binomial rows it is "
         f"{np.mean(usual):.1%}, from {min(usual):.1%} to {max(usual):.1%}."
     )

@@ -104,6 +104,48 @@ def importance():
     return Case("a valve and three pumps; importance", model, truths, (LOOSE,))
 
 
+def _controlled(title, model, truths, precision=0.004):
+    return Case(f"controls: {title}", model, truths, ({"precision": precision},), seeds=400, settings={})
+
+
+@case
+def controlled_triple():
+    model = system("a >= 2", a=unit("weibull(shape=2, mean=20)", "gamma(shape=2, mean=1)", count=3))
+    return _controlled("2-out-of-3, Weibull lives", model, long_run(*redundant(2, 3, 20, 1)))
+
+
+@case
+def controlled_heavy_repairs():
+    model = system("a >= 1", a=unit("weibull(shape=2, mean=30)", "lognormal(mu=0, sigma=1.5)", count=2))
+    truths = long_run(*redundant(1, 2, 30, math.exp(1.125)))
+    return _controlled("parallel pair, lognormal repair, sigma 1.5", model, truths, 0.008)
+
+
+@case
+def controlled_markov():
+    """Two units (1) and one repairman (20)."""
+    model = Model(
+        components={"a": unit("exponential(rate=1)", "exponential(rate=20)", count=2, crew="c")},
+        crews={"c": {}},
+        system={"up": "a >= 1"},
+    )
+    slow, fast = ((23 + sign * math.sqrt(23**2 - 8)) / 2 for sign in (-1, 1))
+    failed = 1 - (fast * math.exp(-2 * slow) - slow * math.exp(-2 * fast)) / (fast - slow)
+    truths = {"unavailability": 2 / 442, "mttff": 23 / 2, "1 - reliability(2)": failed}
+    return _controlled("cycles, first failures and missions", model, truths, 0.005)
+
+
+@case
+def controlled_production():
+    """Three units of the capacity 1, each down a tenth of the time, against a demand of 2.5."""
+    model = Model(
+        components={"a": unit("weibull(shape=3, mean=9)", "lognormal(mean=1, sd=1)", count=3)},
+        system={"up": "a >= 1", "output": "capacity(a)", "demand": 2.5},
+    )
+    lost = (0.243 * 0.5 + 0.027 * 1.5 + 0.001 * 2.5) / 2.5
+    return _controlled("production", model, {"production_availability": 1 - lost}, 0.002)
+
+
 @case
 def one_repairman():
     rate, mend = 0.5, 2.0

@@ -79,9 +79,7 @@ def main():
         shown = "" if ratio is None else f"{'under ' * (other is None)}{ratio:.2g}"
         print(f"| {path.name} | {cells[0]} | {cells[1]}{' (differs)' * differs} | {shown} |", flush=True)
     if ratios:
-        print(
-            f"\nGeometric mean where the peer takes over a second ({len(ratios)}): {geometric_mean(ratios):.2g}"
-        )
+        print(f"\nGeometric mean where it takes over a second ({len(ratios)}): {geometric_mean(ratios):.2g}")
 
 
 if __name__ == "__main__":

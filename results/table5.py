@@ -70,6 +70,7 @@ def check(seed: int) -> Iterator[Row]:
             seed=seed + number,
             set={"lambda": rate},
             exact=False,
+            method="plain",
         )
         for key, found in result.items():
             yield Row(

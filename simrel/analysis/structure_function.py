@@ -7,9 +7,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from simrel.analysis.diagrams.building import Reading, build
+from simrel.analysis.diagrams.building import build
 from simrel.analysis.diagrams.store import TRUE
 from simrel.analysis.diagrams.store import Unfit as Unfit
+from simrel.analysis.unit_failures import Reading
 from simrel.model.expressions.arithmetic import describe, substituted
 from simrel.model.expressions.terms import Const, Expr, InState, Level, Op
 from simrel.model.system import ComponentSpec, ResolvedSystem

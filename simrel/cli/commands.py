@@ -101,16 +101,12 @@ def convert(
 ) -> None:
     """Write a fault tree as a scenario, to which crews and any laws can be added."""
     with guarded():
-        from simrel.files.scenario import from_trees, to_toml
-        from simrel.model.resolve import resolve
+        from simrel.experiments.convert import convert as converted
 
-        model = from_trees(files)
-        for warning in resolve(model).warnings:
+        text, warnings = converted(files, save)
+        for warning in warnings:
             tell(f"warning: {warning}")
-        if save is None:
-            write(to_toml(model), is_file=True)
-        else:
-            model.save(save)
+        write(text, is_file=True)
 
 
 @app.command()

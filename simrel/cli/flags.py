@@ -34,7 +34,8 @@ FLAGS: dict[str, Any] = {
         _text("--budget", "EVENTS", "The most events to spend on the precision. [1e9; 1e7 on simpy]"),
     ],
     "method": Annotated[
-        str | None, _text("--method", "auto|plain|rare", "Speed up rare failures or not. [auto]")
+        str | None,
+        _text("--method", "auto|plain|rare", "Reduce the variance, or not, or split rare failures. [auto]"),
     ],
     "confidence": Annotated[str | None, _text("--confidence", "C", "The level of the intervals. [0.95]")],
     "seed": Annotated[str | None, _text("--seed", "N", "Fixes every number. [drawn, and printed]")],

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
+from simrel.analysis.controls import Controls
 from simrel.analysis.declarations import Declarations, Timing, declared
 from simrel.model.expressions.laws import StateLaw
 from simrel.model.expressions.terms import Counted, Expr
@@ -26,10 +27,19 @@ class Probe:
 
 @dataclass(frozen=True)
 class Plan:
-    """A system, and the probes that are read of its histories."""
+    """A system, and the probes that are read of its histories.
+
+    The compiled engine reads the ``controls`` after the probes, and then the hazards that it looked up.
+    """
 
     system: ResolvedSystem
     probes: tuple[Probe, ...] = ()
+    controls: Controls | None = None
+
+    @property
+    def width(self) -> int:
+        """The numbers in one reading."""
+        return len(self.probes) + (self.controls.columns + 1 if self.controls else 0)
 
     @property
     def declared(self) -> Declarations:

@@ -53,6 +53,7 @@ class QuantityEstimate:
     survived: float | None = None
     bounds: Range | None = None  # an interval of its own, as a quantile has
     percentiles: tuple[float, ...] = ()  # of the values whose spread it measures
+    controlled: bool = False  # by control variates
 
     @property
     def std_error(self) -> float:

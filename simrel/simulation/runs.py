@@ -14,6 +14,7 @@ from simrel.estimators.formulas import from_the_down_side
 from simrel.estimators.intervals import Interval, interval
 from simrel.estimators.quantities import Doubt, QuantityEstimate
 from simrel.estimators.stopping import LOOSEST, Judgement, Want, absorb, judge, wants
+from simrel.estimators.threads import ONE_THREAD
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import Measure, Quantity
 from simrel.model.system import ResolvedSystem
@@ -23,6 +24,7 @@ from simrel.simulation.samples import NO_FAILURE
 from simrel.simulation.settings import BUDGETS, Settings
 from simrel.simulation.sources.base import Order, RunContext, Source
 from simrel.simulation.sources.choice import ASIDE, choose, reconsider
+from simrel.simulation.sources.controlling import reconsider_controls
 from simrel.simulation.workers import Workers
 
 MOST_GROWTH, LEAST_GROWTH = 8.0, 1.2  # of a source in one round
@@ -30,6 +32,7 @@ FIRST_ALLOWANCE = 1_000_000
 # Where no amount of running can remove a doubt, this share of the budget is enough for a rough estimate.
 HOPELESS_SHARE = 0.01
 MOST_RECORDS = 24
+CONTROLLED = "with control variates"
 FUTILE = "the exact solution shows that what this waits for never happens, so simulation can only bound it"
 
 
@@ -68,6 +71,7 @@ def run(
     simulation = None
     try:
         with contextlib.ExitStack() as stack:
+            stack.enter_context(ONE_THREAD)
             if cluster is not None:
                 from simrel.simulation.cluster import connect
 
@@ -128,16 +132,34 @@ class Simulation:
                 factor = min(MOST_GROWTH, max(LEAST_GROWTH, want.factor))
                 self.sources[n] = source.grow(Order(factor, want.longer, allowance, most), workers)
             self._assess([self.sources[n] for n in needy])
-            asked = wants(
-                (self.intervals[key], self.judgements[key]) for key in self.formulas if key not in self.futile
-            )
+            asked = self._wants()
             unsettled = {
                 q for key, own in self.quantities.items() if not self.judgements[key].converged for q in own
             }
             self.sources = reconsider(self.context, self.sources, self.readings, unsettled)
+            if settings.method == "auto" and settings.engine == "compiled" and not settings.replications:
+                asked = self._reconsider_controls(unsettled, asked)
         if not self.intervals:
             self._assess(self.sources)
         return self._found(self._why(asked))
+
+    def _wants(self) -> dict[str, Want]:
+        return wants(
+            (self.intervals[key], self.judgements[key]) for key in self.formulas if key not in self.futile
+        )
+
+    def _reconsider_controls(self, unsettled: set[Quantity], asked: dict[str, Want]) -> dict[str, Want]:
+        for n, source in enumerate(self.sources):
+            if source.name in asked:
+                self.sources[n] = new = reconsider_controls(
+                    self.context, source, self.readings, unsettled, asked[source.name]
+                )
+                if new is not source and new.ready:  # the trial has been given up
+                    self._assess([new])
+                    asked = self._wants()
+                elif new is not source:
+                    asked[source.name] = Want(hopeless=False)
+        return asked
 
     def interrupted(self) -> Found:
         self._assess(self.sources)
@@ -189,7 +211,9 @@ class Simulation:
         changed: set[Quantity] = set()
         for source in grown:
             none_yet = QuantityEstimate(math.nan, source.name, doubts=(Doubt("no run has been completed"),))
-            self.readings |= dict.fromkeys(source.quantities, none_yet) | source.read()
+            # A trial that was cut short must not lose what the plain source had found.
+            plain = None if source.ready else getattr(source, "on_trial_for", None)
+            self.readings |= dict.fromkeys(source.quantities, none_yet) | (plain or source).read()
             changed.update(source.quantities)
         events = sum(source.events for source in self.sources)
         for measure in self.measures:
@@ -222,6 +246,7 @@ class Simulation:
                 methods[name] for name in dict.fromkeys(homes[q] for q in self.quantities[key] if q in homes)
             ]
             asides = dict.fromkeys(filter(None, map(self.context.asides.get, self.quantities[key])))
+            controlled = [CONTROLLED] * any(self.readings[q].controlled for q in self.quantities[key])
             note = _note(found, judgement, self.settings, stopped)
             if key in self.futile and not judgement.converged:
                 note = FUTILE
@@ -233,7 +258,8 @@ class Simulation:
                 _known(found.std_error),
                 converged=judgement.converged and math.isfinite(found.value),
                 note="; ".join(filter(None, [note, *stepped])) or None,
-                method="; ".join([*(method for method, _ in used), *asides]) or "from the model's structure",
+                method="; ".join([*(method for method, _ in used), *controlled, *asides])
+                or "from the model's structure",
                 replications=min((runs for _, runs in used), default=None),
                 curve=measure.curve,
                 at=measure.at,

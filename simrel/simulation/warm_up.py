@@ -41,6 +41,7 @@ class Window:
     times: Floats
     draws: NDArray[np.int64]
     events: float
+    rows: Floats | None = None  # with controls, [group, stretch, column]: its time, the sums, the controls
 
     def __add__(self, later: Window) -> Window:
         return Window(
@@ -49,7 +50,16 @@ class Window:
             self.times + later.times,
             self.draws + later.draws,
             self.events + later.events,
+            None if self.rows is None or later.rows is None else _joined(self.rows, later.rows),
         )
+
+
+def _joined(earlier: Floats, later: Floats) -> Floats:
+    """In no more stretches than either has: the longer these are, the less their edges count."""
+    rows, most = np.hstack([earlier, later]), max(earlier.shape[1], later.shape[1])
+    lengths = rows[0, :, 0]
+    places = ((np.cumsum(lengths) - lengths / 2) * most / lengths.sum()).astype(int)
+    return np.add.reduceat(rows, np.flatnonzero(np.diff(places, prepend=-1)), axis=1)
 
 
 def transient(adequacy: SampleAdequacy) -> Expr | None:

@@ -18,10 +18,10 @@ import numpy as np
 
 from simrel.analysis.diagrams.ordering import orders
 from simrel.analysis.diagrams.store import FALSE, TOO_LARGE, TRUE, Diagram, Store, Unfit
+from simrel.analysis.unit_failures import Reading
 from simrel.model.expressions.arithmetic import apply, leaves, nodes
 from simrel.model.expressions.terms import COMPARISON_TOLERANCE, Const, Expr, Op
 
-Reading = Sequence[tuple[Hashable, Sequence[float]]]  # a leaf is the sum of these variables' values, by case
 Number = dict[float, int]  # each value, with the function that says where it is taken
 FIRST_STEPS = 300_000
 _SIGNS = (">=", ">", "<=", "<")

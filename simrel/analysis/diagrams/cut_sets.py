@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from simrel.analysis.diagrams import kernel
-from simrel.analysis.diagrams.building import Reading, build
+from simrel.analysis.diagrams.building import build
 from simrel.analysis.diagrams.store import Store
-from simrel.model.expressions.arithmetic import leaves, substituted
-from simrel.model.expressions.terms import Const, Expr, InState, Level, Op
-from simrel.model.resolve.crew_lint import as_new
+from simrel.analysis.unit_failures import UnitFailures
+from simrel.model.expressions.arithmetic import leaves
+from simrel.model.expressions.terms import Op
 from simrel.model.system import ResolvedSystem
 
 Unit = tuple[str, int]  # a component, and a number from 0
@@ -27,13 +27,12 @@ class CutSets:
     """
 
     def __init__(self, system: ResolvedSystem, steps: float) -> None:
-        self._parts, self._system = {part.name: part for part in system.parts}, system
-        self._start, self._served = as_new(system, {}), dict[Expr, Reading]()
-        down = Op("not", (substituted(system.up, self._without_groups),))
+        units = UnitFailures(system)
+        down = Op("not", (units.written_out(system.up),))
         self.fixed = [
-            leaf for leaf in leaves(down) if all(len(values) == 1 for _, values in self._read(leaf))
+            leaf for leaf in leaves(down) if all(len(values) == 1 for _, values in units.read(leaf))
         ]
-        built = build(down, self._read, steps)
+        built = build(down, units.read, steps)
         self.units: list[Any] = [unit for unit, place in built.places.items() if place]
         source, root = built.diagram.nodes, built.diagram.root
         families = np.zeros(2 * len(source), np.int64)
@@ -53,31 +52,6 @@ class CutSets:
         self._levels = np.split(
             rows, np.flatnonzero(np.diff(self._nodes[rows, 0])) + 1
         )  # the last unit first
-
-    def _without_groups(self, leaf: Expr) -> Expr:
-        """Any good unit serves while the switch is up. Otherwise only those do that served at the start."""
-        if not isinstance(leaf, Level) or leaf.kind != "serving":
-            return leaf
-        group = next(own for own in self._system.groups if own.name == leaf.name)
-        good = tuple(InState(name, self._parts[name].up_states) for name in group.parts)
-        served = Op("min", (Const(group.active), Op("+", good)))
-        if group.switch is None:
-            return served
-        self._served[leaf] = [term for own in good for term in self._read(own)][: group.active]
-        return Op("if", (InState(group.switch, self._parts[group.switch].up_states), served, leaf))
-
-    def _read(self, leaf: Expr) -> Reading:
-        if leaf in self._served:
-            return self._served[leaf]
-        if not isinstance(leaf, InState):
-            return [(leaf, [float(self._start(leaf))])]
-        part = self._parts[leaf.part]
-        down = [state for state in part.states if state not in part.up_states]
-        good = [state for state in (part.kind.start, *part.states) if state in part.up_states]
-        cases = [part.kind.start]
-        if down and good and not (part.auxiliary and part.kind.start in down):
-            cases = [good[0], part.kind.failed or down[0]]
-        return [((part.name, n), [float(state in leaf.states) for state in cases]) for n in range(part.count)]
 
     def orders(self) -> dict[int, int]:
         """How many there are of each size."""

@@ -37,7 +37,7 @@ class CompiledEngine:
         image = self.image
         block = image.block()
         marks = np.array(batch.marks, np.float64)
-        values = np.empty((batch.count, len(marks), len(self.plan.probes)))
+        values = np.empty((batch.count, len(marks), self.plan.width))
         endings = np.empty(batch.count, np.uint8)
         discounts = np.zeros((4, len(self.plan.probes)))
         discounts[0] = [probe.discount for probe in self.plan.probes]
@@ -160,7 +160,7 @@ class CompiledHistory:
                 return ending
 
     def take(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-        values = np.empty(len(self.engine.plan.probes))
+        values = np.empty(self.engine.plan.width)
         self._call(layout.TAKE, until=self.time, values=address(values))
         draws = self.engine.image.draws(self.block)
         taken = draws.copy()

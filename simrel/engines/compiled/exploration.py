@@ -93,7 +93,7 @@ class Exploration:
         self._steps: list[tuple[Any, ...]] = []
         self.work = 0.0  # bytes of state that were stepped
         first = image.start[None, : image.size]
-        _, rows, chances, probes = self._fire(first, np.array([layout.NONE]))
+        _, rows, chances, probes = self._fire(first, np.zeros(1, np.int64), np.array([layout.NONE]))
         if len(rows) == 1:
             self._register(rows, probes, np.zeros(1, np.int64), first)
         elif len(rows):  # a state of its own stands for the start, and is left at once
@@ -189,7 +189,7 @@ class Exploration:
         marks = np.column_stack([states, self._alike[fired], rates.view(np.int64), *conditions])
         _, firsts, several = np.unique(marks, axis=0, return_index=True, return_counts=True)
         states, fired, rates = states[firsts], fired[firsts], rates[firsts] * several
-        origins, after, chances, probes = self._fire(rows[states], fired)
+        origins, after, chances, probes = self._fire(rows, states, fired)
         states, fired, rates = states[origins], fired[origins], rates[origins] * chances
         sources = np.array(numbers)[states]
         targets = self._register(after, probes, sources, rows, states)
@@ -219,7 +219,7 @@ class Exploration:
         self._waiting.update(
             (n, rows[row].copy()) for n, row in zip(fresh.tolist(), new.tolist(), strict=True)
         )
-        now, then = self._counts(rows[new]), self._counts(before)[np.broadcast_to(origins, len(rows))[new]]
+        now, then = self._counts(rows)[new], self._counts(before)[np.broadcast_to(origins, len(rows))[new]]
         changed, columns = np.nonzero(now != then)
         for n, feature in zip(
             fresh[changed].tolist(),
@@ -244,13 +244,13 @@ class Exploration:
             ]
         )
 
-    def _fire(self, rows: Memory, clocks: Ints) -> tuple[Ints, Memory, Floats, Floats]:
-        """Each way in which an event and its consequences can end: origin, state, chance and probes."""
-        origins, chances = np.arange(len(rows)), np.ones(len(rows))
-        so_far = np.zeros((len(rows), len(self._counted)))
+    def _fire(self, rows: Memory, states: Ints, clocks: Ints) -> tuple[Ints, Memory, Floats, Floats]:
+        """Each way in which a clock's firing in ``rows[state]`` can end: origin, state, chance and probes."""
+        origins, chances = np.arange(len(states)), np.ones(len(states))
+        so_far = np.zeros((len(states), len(self._counted)))
         done = []
         for _ in range(LONGEST_BURST + len(self._alike)):
-            picks, rows, own, probes = self._outcomes(rows, clocks)
+            picks, rows, own, probes = self._outcomes(rows, states, clocks)
             origins, chances, so_far = (
                 origins[picks],
                 chances[picks] * own,
@@ -258,21 +258,22 @@ class Exploration:
             )
             due = self.image.view(rows, "clocks")["place"] == layout.DUE
             more = due.any(axis=1)
-            done.append((origins[~more], rows[~more], chances[~more], so_far[~more]))
+            over = ~more if more.any() else slice(None)  # which copies nothing
+            done.append((origins[over], rows[over], chances[over], so_far[over]))
             if not more.any() or more.sum() * self.image.size > MOST_BYTES:
                 break
             origins, rows, chances, so_far = origins[more], rows[more], chances[more], so_far[more]
-            clocks = due[more].argmax(axis=1)
+            states, clocks = np.arange(len(rows)), due[more].argmax(axis=1)
         return done[0] if len(done) == 1 else tuple(map(np.concatenate, zip(*done, strict=True)))  # type: ignore[return-value]
 
-    def _outcomes(self, rows: Memory, clocks: Ints) -> tuple[Ints, Memory, Floats, Floats]:
+    def _outcomes(self, rows: Memory, states: Ints, clocks: Ints) -> tuple[Ints, Memory, Floats, Floats]:
         """As ``_fire``, for one event."""
-        picks, scripts = np.arange(len(rows)), np.zeros((len(rows), MOST_CHOICES), np.uint8)
-        dictated, ways = np.zeros(len(rows), np.int64), np.ones(len(rows))
+        picks, scripts = np.arange(len(states)), np.zeros((len(states), MOST_CHOICES), np.uint8)
+        dictated, ways = np.zeros(len(states), np.int64), np.ones(len(states))
         found = [(picks[:0], rows[:0], ways[:0], np.zeros((0, len(self._counted))))]
         while len(picks):
             self.work += len(picks) * self.image.size
-            steps = self.stepper.fire(rows[picks], clocks[picks], scripts, in_place=True)
+            steps = self.stepper.fire(rows[states[picks]], clocks[picks], scripts, in_place=True)
             if len(found) == 1 and not steps.choices.any():
                 return picks, steps.states, ways, steps.probes
             many = (steps.choices > MOST_CHOICES) & (dictated == 0)

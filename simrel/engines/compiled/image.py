@@ -57,6 +57,7 @@ class Image:
             self.call(new_task(mode=layout.BEGIN), self.start)
             self.view(self.start, "streams")[["count", "ready"]] = 0
             self.draws(self.start)[:] = 0
+        self.header(self.start)["n_controls"] = self.lengths["controls"]
 
     def _lay_out(self, lowering: Lowering) -> list[tuple[str, int, str]]:
         plan = self.plan
@@ -66,7 +67,9 @@ class Image:
         self._tables = rows["tables"]
         rows["laws"].extend(map(self._law, plan.timings))
 
-        for row, timing in zip(rows["laws"], plan.timings, strict=True):
+        for n, (row, timing) in enumerate(zip(rows["laws"], plan.timings, strict=True)):
+            if plan.controls and (control := plan.controls.laws[n]) and control.hazard:
+                row["hazard"] = self._table(sampling.sampler(timing.law).hazard)
             if isinstance(law := timing.law, StateLaw):
                 read = {"speed_node": law.speed, "factor_node": law.factor}
                 row |= {key: lowering.network.node(expr) for key, expr in read.items() if expr != ONE}

@@ -144,7 +144,9 @@ part_at, state_at, edge_at, outcome_at = (_ROWS[n] for n in ("parts", "states", 
 shock_at, cause_at, link_at, probe_at = (_ROWS[n] for n in ("shocks", "causes", "links", "probes"))
 alert_at, armed_at, reviewed_at, raised_at = (_ROWS[n] for n in ("alerts", "armed", "reviewed", "raised"))
 event_at, action_at, program_at, step_at = (_ROWS[n] for n in ("happenings", "actions", "programs", "steps"))
-value_at = _ROWS["values"]
+value_at, control_at, watch_at = _ROWS["values"], _ROWS["controls"], _ROWS["watches"]
+conjunct_at, member_at, critical_at = _ROWS["conjuncts"], _ROWS["members"], _ROWS["critical"]
+law_control_at = _ROWS["law_controls"]
 law_at, table_at, list_at = _ROWS["laws"], _ROWS["tables"], _ROWS["lists"]
 
 as_block, as_task = _pointer(_TYPES["StateBlock"]), _pointer(_TYPES["Task"])

@@ -167,6 +167,14 @@ LAW = record(
     u1="kind memoryless",
 )
 
+# Control variates, as in analysis/controls.py. A clock with a `law` is watched, and has been tallied up to
+# its cumulative `hazard`. If `exposed`, its window has that `length`, and hazard `to_come` by the age `end`.
+LAW_CONTROL = record(f8="weight mean cap square stay", i4="column", u1="hazard")
+WATCH = record(f8="hazard length to_come end", i4="law conjunct", u1="exposed")
+CONJUNCT = record(i8="exposed", i4="members members_end critical critical_end")
+MEMBER = record(i4="unit watched watched_end others others_end")  # and its clocks
+CRITICAL = record(i8="failed units")
+
 INT, KEY, FLOAT = record(i4="value"), record(i8="value"), record(f8="value")
 
 STATE = {
@@ -181,6 +189,9 @@ STATE = {
     "groups": GROUP,
     "shelves": SHELF,
     "trees": KEY,
+    "controls": FLOAT,  # and last, the work that they took
+    "watches": WATCH,
+    "conjuncts": CONJUNCT,
 }
 SCRATCH = {
     "draws": KEY,
@@ -211,6 +222,9 @@ FIXED = {
     "probes": PROBE,
     "laws": LAW,
     "tables": TABLE,
+    "law_controls": LAW_CONTROL,
+    "members": MEMBER,
+    "critical": CRITICAL,
     "lists": INT,
 }
 
@@ -223,6 +237,7 @@ HEADER = record(
     "failures outages script script_length choices signature handled readings firings",
     i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_probes n_restoring "
     "n_due n_changed n_stale n_woken_groups n_busy_pools n_leavers "
+    "n_controls n_conjuncts queued_conjunct "
     "up_node unfailed_node tally_failures tally_outages "
     "displaced stopped "  # units away from home; units in maintenance or in a changeover
     "prefetch_level coming_clock coming_1 coming_2 coming_3 "  # see kernel/prefetch.py

@@ -9,6 +9,7 @@ from typing import Any
 from simrel.analysis.declarations import TIME
 from simrel.engines import streams
 from simrel.engines.compiled import layout
+from simrel.engines.compiled.controls import lower_controls
 from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.network import Atom, Network
 from simrel.engines.compiled.records import RecordBuilder, Row
@@ -82,6 +83,8 @@ class Lowering:
         for probe in plan.probes:
             self._probe(probe)
         self._wire()
+        if plan.controls:
+            lower_controls(self, plan.controls)
 
     def _first_state(self, part: ComponentSpec) -> str:
         return "standby" if part.kind.life and part.name in self.group_of else part.kind.start

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import threading
 import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,6 +9,7 @@ from typing import Any
 
 from simrel.engines.streams import family_key
 from simrel.errors import InputError
+from simrel.estimators.threads import ONE_THREAD
 from simrel.experiments.grid import Point
 from simrel.experiments.simulate import beside_exact, known_beforehand
 from simrel.experiments.values import identity
@@ -27,38 +26,6 @@ Record = dict[str, Any]
 def key_of(point: Mapping[str, Any]) -> str:
     """A point's name in the journal. The order of the parameters does not count."""
     return "; ".join(f"{name}={identity(point[name])}" for name in sorted(point))
-
-
-class _OneThread:
-    """Linear algebra rounds differently on other numbers of threads, and workers have fewer.
-
-    The limit is the process's, so it is lifted only when the last thread has left.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._inside = threading.Lock(), 0
-
-    @functools.cached_property
-    def _libraries(self) -> Any:
-        import scipy.linalg  # noqa: F401  it must be loaded to be found
-        from threadpoolctl import ThreadpoolController
-
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._inside:
-                self._limit = self._libraries.limit(limits=1)
-            self._inside += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._inside -= 1
-            if not self._inside:
-                self._limit.restore_original_limits()
-
-
-_ONE_THREAD = _OneThread()
 
 
 @dataclass
@@ -79,7 +46,7 @@ class Runner:
 
     def __call__(self, point: Point, jobs: int = 1, cluster: Any = None, /) -> Record:
         try:
-            with _ONE_THREAD:
+            with ONE_THREAD:
                 return self._measure(point, jobs, cluster)
         except ClusterError:
             raise

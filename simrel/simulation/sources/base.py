@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
+from simrel.analysis.controls import Controls
 from simrel.analysis.declarations import Timing, declared
 from simrel.analysis.reduction import relevant_system
 from simrel.analysis.static import StaticAnalysis
 from simrel.engines.interface import Engine, Moment, prepare
 from simrel.engines.plan import Plan, Probe
 from simrel.engines.streams import family_key
-from simrel.estimators.quantities import QuantityEstimate
+from simrel.estimators.controls import controlled, improved
+from simrel.estimators.quantities import Floats, QuantityEstimate
 from simrel.model.expressions.terms import Counted, Expr, Quantity
 from simrel.model.system import ResolvedSystem
 from simrel.simulation.adequacy import SampleAdequacy
 from simrel.simulation.settings import Settings
 from simrel.simulation.workers import Workers
 
+SLOWDOWN, SLOWDOWN_PER_LOOKUP = 1.5, 0.25  # of an event with controls, against a plain one
 LOOPS = (
     "events follow each other without end in zero time; look for times of 0 that lead back to each other, "
     "or a life_factor below 1 without replace_at"
@@ -88,6 +91,7 @@ class RunContext:
     settings: Settings
     asides: dict[Quantity, str] = field(default_factory=dict)
     split_names: set[str] = field(default_factory=set)
+    controls: Controls | None = None  # that its engines tally
 
     @cached_property
     def analysis(self) -> StaticAnalysis:
@@ -109,7 +113,7 @@ class RunContext:
         return prepare(Plan(system), self.settings.engine).moments(0, 0, 1e300)
 
     def engine(self, probes: Iterable[Probe]) -> Engine:
-        return prepare(Plan(self.system, tuple(probes)), self.settings.engine)
+        return prepare(Plan(self.system, tuple(probes), self.controls), self.settings.engine)
 
     def narrowed(self, quantities: Iterable[Quantity]) -> RunContext:
         """The context of only those records that can affect these quantities."""
@@ -128,6 +132,40 @@ class RunContext:
     @cached_property
     def _adequacies(self) -> dict[Any, SampleAdequacy]:
         return {}
+
+
+class Controllable:
+    """A plain source that can be run again with control variates.
+
+    ``gains`` say how many times they cut each quantity's variance, and ``slowdown`` what they cost.
+    """
+
+    context: RunContext
+    quantities: Sequence[Quantity]
+    tried_controls = False
+    on_trial_for: Source | None = None
+    gains: Mapping[Quantity, float] = {}
+    slowdown = 1.0
+
+    def again(self, context: RunContext) -> Self | None:
+        """A new source like it in that context, or None if controls cannot serve it."""
+        return None
+
+    def _with_controls(
+        self,
+        readings: dict[Quantity, QuantityEstimate],
+        sizes: Floats,
+        sums: Floats,
+        tallies: Floats,
+        events: float,
+    ) -> dict[Quantity, QuantityEstimate]:
+        """The arguments are those of ``controlled``. ``tallies`` are [group, row, mark, column]."""
+        if not (found := controlled(sizes, sums, tallies[..., :-1].reshape(*sizes.shape, -1))):
+            return readings
+        pairs = {q: improved(readings[q], *own) for q, *own in zip(self.quantities, *found, strict=True)}
+        self.gains = {quantity: gain for quantity, (_, gain) in pairs.items()}
+        self.slowdown = SLOWDOWN + SLOWDOWN_PER_LOOKUP * float(tallies[:, :, -1, -1].sum()) / max(events, 1.0)
+        return {quantity: reading for quantity, (reading, _) in pairs.items()}
 
 
 def hand_over(old: Source, new: Source) -> Source:

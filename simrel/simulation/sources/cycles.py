@@ -9,7 +9,7 @@ from dataclasses import replace
 from simrel.analysis.declarations import declared
 from simrel.engines.interface import Batch, Ending
 from simrel.engines.plan import Probe
-from simrel.estimators.quantities import QuantityEstimate
+from simrel.estimators.quantities import Floats, QuantityEstimate
 from simrel.model.expressions.terms import ONE, Quantity
 from simrel.report.digits import readable
 from simrel.simulation.samples import Sample, read
@@ -54,8 +54,16 @@ class Cycles(Replicated):
 
     @property
     def method(self) -> str:
-        length = self.tally.sums[:, -1].sum() / max(1, self.runs)
+        length = self.tally.sums[:, len(self.quantities)].sum() / max(1, self.runs)
         return f"{self.runs:,} regeneration cycles of mean length {readable(length)}"
+
+    def again(self, context: RunContext) -> Cycles:
+        found = Cycles(context, self.quantities, self.otherwise)
+        found.tried = True
+        return found
+
+    def _ratio(self, sums: Floats, sizes: Floats) -> Floats:
+        return sums
 
     def grow(self, order: Order, workers: Workers) -> Source:
         if not self.tried:

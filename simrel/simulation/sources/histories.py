@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 from simrel.analysis.declarations import declared
 from simrel.engines import streams
 from simrel.engines.interface import Ending, Engine, History
+from simrel.estimators.controls import ROWS_PER_CONTROL
 from simrel.estimators.quantities import Floats, QuantityEstimate
 from simrel.model.expressions.terms import Quantity
 from simrel.report.digits import readable
 from simrel.simulation.adequacy import SampleAdequacy
 from simrel.simulation.sources.base import (
     LOOPS,
+    Controllable,
     Order,
     RunContext,
     Source,
@@ -88,7 +90,7 @@ def long_run_engine(context: RunContext, quantities: Sequence[Quantity], adequac
     return context.engine(map(running_total, subjects))
 
 
-class Histories:
+class Histories(Controllable):
     """While their start may show, the histories double and lose their first half. Then they only grow.
 
     If they all come to rest, more length is of no use, and ``at_rest`` gives the source that carries on.
@@ -113,6 +115,7 @@ class Histories:
         self.events, self.cost = 0, 0.0
         self.finished = self.loops = self.idle = False
         self.progress: Position | None = None
+        self.first_end = _first_time(context)
         self.latest = _first_time(context) * 2.0**32 if any(no_long_run(self.adequacy)) else LATEST
 
     @property
@@ -124,13 +127,18 @@ class Histories:
         time, start = (self.progress.time, self.progress.kept.start) if self.progress else (0.0, 0.0)
         return f"{self.runs} histories of length about {readable(time)}, less the first {readable(start)}"
 
+    def again(self, context: RunContext) -> Histories:
+        found = Histories(context, self.quantities, self.name, self.fewest, self.at_rest)
+        found.first_end = self.progress.time if self.progress else self.first_end
+        return found
+
     def foreseen(self, factor: float) -> float:
         return self.cost * factor
 
     def grow(self, order: Order, workers: Workers) -> Source:
         if self.progress is None:
             self.histories = self.histories or [self.engine.history(self.family, n) for n in range(self.runs)]
-            self._lengthen(_first_time(self.context), order, workers)
+            self._lengthen(self.first_end, order, workers)
         elif self.ready:
             self._step(order, workers)
         spent = self.cost + order.most
@@ -165,6 +173,10 @@ class Histories:
             false_alarm=alarm,
             at_rest=at_rest,
         )
+        if kept.rows is not None and not at_rest:
+            sums = kept.rows[:, :, [*range(1, 1 + len(self.quantities)), 0]]
+            tallies = kept.rows[:, :, None, 1 + len(self.engine.plan.probes) :]
+            readings = self._with_controls(readings, kept.rows[:, :, 0], sums, tallies, kept.events)
         return certain(readings, NO_CHANCE) if at_rest and self.context.deterministic else readings
 
     def _step(self, order: Order, workers: Workers) -> None:
@@ -195,11 +207,15 @@ class Histories:
         times = [self.progress.time if self.progress else 0.0, *ends]
         kept = self.progress.kept if self.progress else None
         expected = kept.events * (ends[-1] - times[0]) / (times[0] - kept.start) if kept else 0.0
+        # The regression on controls needs more rows than there are histories.
+        controls, probes = self.context.controls, len(self.engine.plan.probes)
+        parts = math.ceil(ROWS_PER_CONTROL * controls.columns / self.runs) if controls else 1
+        marks = np.array([*times[:-2], *np.linspace(times[-2], times[-1], parts + 1)])
         most = math.ceil(
             max(2 * order.most / self.runs, 2 * self.engine.plan.loop_limit if not kept else 1000)
         )
         tasks = (
-            (history, [stretch * end for end in ends], most, workers.task_events)
+            (history, (stretch * marks[1:]).tolist(), most, workers.task_events)
             for history, stretch in zip(self.histories, self.stretches.tolist(), strict=True)
         )
         histories, legs = [], []
@@ -215,15 +231,19 @@ class Histories:
                     self.finished, self.loops = True, ending == Ending.LOOP
                     return None
         self.histories, self.idle = histories, all(history.idle for history in histories)
+        values, draws, events = (np.array([[leg[n] for leg in own] for own in legs]) for n in range(3))
+        rows = np.concatenate([np.diff(self.stretches[:, None] * marks)[:, :, None], values], axis=2)
+        spans = [slice(n, n + 1 if n + 1 < len(ends) else None) for n in range(len(ends))]
         return [
             Window(
                 start,
-                np.array([own[n].values for own in legs]),
+                values[:, span, :probes].sum(axis=1),
                 self.stretches * end - self.stretches * start,
-                np.array([own[n].draws for own in legs]),
-                sum(own[n].events for own in legs),
+                draws[:, span].sum(axis=1),
+                int(events[:, span].sum()),
+                rows[:, span] if controls else None,
             )
-            for n, (start, end) in enumerate(pairwise(times))
+            for span, (start, end) in zip(spans, pairwise(times), strict=True)
         ]
 
 

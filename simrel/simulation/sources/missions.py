@@ -18,6 +18,7 @@ from simrel.simulation.samples import NO_FAILURE, Sample, read
 from simrel.simulation.sources.base import RunContext, certain, running_total
 from simrel.simulation.sources.replicated import GIVEN_UP, Replicated
 
+MOST_CONTROLS = 200  # at all marks together
 NO_CHANCE = "chance has no part in it"
 FIRST_FAILURE = (Probe("value", HAS_FAILED), Probe("integral", UNFAILED))  # nothing later changes these
 HEAVY = (
@@ -71,6 +72,13 @@ class Missions(Replicated):
             return "one history, which chance does not reach"
         return f"{self.runs:,} histories of {self.schedule.length}"
 
+    def again(self, context: RunContext) -> Missions | None:
+        wide = not context.controls or len(self.batch.marks) * context.controls.columns > MOST_CONTROLS
+        return None if wide or self.sure else Missions(context, self.name, self.quantities)
+
+    def _ratio(self, sums: Floats, sizes: Floats) -> Floats:
+        return np.column_stack([self.schedule.pick(sums), sizes])
+
     def _read(self) -> dict[Quantity, QuantityEstimate]:
         sums, sizes = self._sums()
         sums = self.schedule.pick(sums)
@@ -113,6 +121,9 @@ class FirstFailures(Replicated):
     @property
     def method(self) -> str:
         return f"{self.runs:,} histories to the first failure"
+
+    def again(self, context: RunContext) -> FirstFailures:
+        return FirstFailures(context)
 
     def read(self) -> dict[Quantity, QuantityEstimate]:
         if self.ending == Ending.IDLE:

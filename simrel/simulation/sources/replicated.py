@@ -12,15 +12,17 @@ from numpy.typing import NDArray
 
 from simrel.engines.interface import Batch, Ending, Engine
 from simrel.engines.plan import Probe
+from simrel.estimators.controls import ROWS_PER_CONTROL
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, fold
 from simrel.estimators.spreads import Histogram
 from simrel.model.expressions.terms import Expr, Quantity
 from simrel.simulation.adequacy import SampleAdequacy
-from simrel.simulation.sources.base import LOOPS, Order, RunContext, Source, unknown
+from simrel.simulation.sources.base import LOOPS, Controllable, Order, RunContext, Source, unknown
 from simrel.simulation.workers import Workers
 
-MOST_GROUPS, FEWEST_GROUPS = 4096, 128
+MOST_GROUPS, FEWEST_GROUPS, CONTROL_GROUPS = 4096, 128, 2048
 TASK_NUMBERS = 2**18  # that one task may hold before they are summed
+SLOWDOWN_PER_NUMBER = 0.1  # that a run with controls yields, for each of its events
 CHEAP = 20_000  # events
 FIRST_CAP = 100_000  # events of one run, until a longer one has been met
 GIVEN_UP = "a run needed more events than the budget allows"
@@ -60,7 +62,7 @@ def run_chunk(engine: Engine, batch: Batch, groups: int, stop: Callable[[], bool
     return Chunk(len(values), fold(values, groups), rows.events, rows.draws, ending=Ending.DONE, broken=None)
 
 
-class Replicated:
+class Replicated(Controllable):
     """Replications 0, 1, 2, … of one family. None is ever skipped, as that would favour the short ones.
 
     A run that is cut is tried again with more events. If the budget does not allow that, the source ends
@@ -83,7 +85,10 @@ class Replicated:
         self.batch = replace(batch, family=context.family(name))
         self.wanted = context.settings.replications
         self.run_chunk: Callable[..., Chunk] = run_chunk
-        self._set_width(len(batch.marks) * len(probes))
+        width = len(batch.marks) * self.engine.plan.width
+        self._set_width(width, groups=CONTROL_GROUPS if context.controls else None)
+        if context.controls:
+            self.enough = max(self.enough, ROWS_PER_CONTROL * width)
         self.events, self.cost, self.finished = 0, 0.0, False
         self.cap: float = FIRST_CAP
         self.ending = Ending.DONE
@@ -142,7 +147,22 @@ class Replicated:
     def read(self) -> dict[Quantity, QuantityEstimate]:
         if self.ending == Ending.LOOP:
             return unknown(self.quantities, LOOPS)
-        return self._read() if self.runs else {}
+        readings = self._read() if self.runs else {}
+        if not self.context.controls or not readings or self.ending != Ending.DONE:
+            return readings
+        (sums, sizes), plan = self._sums(), self.engine.plan
+        tallies = self.tally.sums[: len(sizes)].reshape(len(sizes), 1, -1, plan.width)[
+            ..., len(plan.probes) :
+        ]
+        readings = self._with_controls(
+            readings, sizes[:, None], self._ratio(sums, sizes)[:, None], tallies, self.tally.events
+        )
+        self.slowdown += SLOWDOWN_PER_NUMBER * self.width / self.each
+        return readings
+
+    def _ratio(self, sums: Floats, sizes: Floats) -> Floats:
+        """[group, column]: each quantity's sum, and then that by which they are divided."""
+        return np.column_stack([sums, sizes])
 
     def _read(self) -> dict[Quantity, QuantityEstimate]:
         raise NotImplementedError
@@ -158,7 +178,10 @@ class Replicated:
         """The sums and the sizes of the groups that have runs."""
         whole, rest = divmod(self.runs, self.groups)
         used = min(self.runs, self.groups)
-        return self.tally.sums[:used], whole + (np.arange(used) < rest).astype(float)
+        sums, plan = self.tally.sums[:used], self.engine.plan
+        if self.context.controls:
+            sums = sums.reshape(used, -1, plan.width)[..., : len(plan.probes)].reshape(used, -1)
+        return sums, whole + (np.arange(used) < rest).astype(float)
 
     def _add(self, count: int, cap: int, workers: Workers) -> None:
         fits = max(TASK_NUMBERS // self.width, self.groups)

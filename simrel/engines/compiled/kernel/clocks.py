@@ -22,8 +22,10 @@ from simrel.engines.compiled.jit import (
     stale_at,
     stream_at,
     tree_at,
+    watch_at,
 )
 from simrel.engines.compiled.kernel.draws import draw, draw_aged
+from simrel.engines.compiled.kernel.hazards import account_to_end
 from simrel.engines.compiled.kernel.signals import fault
 from simrel.engines.compiled.layout import DUE, EMPTY, HELD, NONE, OFF, STEADY, UPTIME
 from simrel.engines.interface import Fault
@@ -133,16 +135,6 @@ def start_given(w: StateBlock, c: int, time: float) -> None:
     start(w, c, time, NONE)
 
 
-@rule
-def cancel(w: StateBlock, c: int) -> None:
-    clock = clock_at(w, c)
-    if clock.place <= DUE:
-        set_leaf(w, clock.place, c, EMPTY)
-        if clock.place == DUE:
-            w.n_due -= 1
-    clock.place = OFF
-
-
 @hot
 def run_down(w: StateBlock, clock: Clock) -> float:
     """How much of its drawn time a clock has used. One that is off has just fired."""
@@ -152,6 +144,18 @@ def run_down(w: StateBlock, clock: Clock) -> float:
         return float(clock.drawn)
     elapsed = tree_time(w, clock.tree) - clock.since
     return float(min(clock.used + elapsed * clock.speed, clock.drawn) if elapsed > 0.0 else clock.used)
+
+
+@rule
+def cancel(w: StateBlock, c: int) -> None:
+    clock = clock_at(w, c)
+    if w.n_controls and clock.place != OFF and watch_at(w, c).law != NONE:
+        account_to_end(w, c, run_down(w, clock), 0.0)
+    if clock.place <= DUE:
+        set_leaf(w, clock.place, c, EMPTY)
+        if clock.place == DUE:
+            w.n_due -= 1
+    clock.place = OFF
 
 
 @hot

@@ -13,9 +13,11 @@ from simrel.engines.compiled.jit import (
     as_bytes,
     as_floats,
     bits_of,
+    control_at,
     draws_at,
     hot,
     law_at,
+    law_control_at,
     outcome_at,
     rule,
     stream_at,
@@ -54,7 +56,7 @@ def uniform(bits: Bits) -> float:
 
 
 @hot
-def _polynomial(address: int, first: int, x: float) -> float:
+def polynomial(address: int, first: int, x: float) -> float:
     """A table's value at x, which is within its range."""
     rows = as_floats(address)
     at = 6 * ((bits_of(x) >> 48) - first)
@@ -70,7 +72,7 @@ def _polynomial(address: int, first: int, x: float) -> float:
 @rule
 def lookup(w: StateBlock, t: int, x: float) -> float:
     table = table_at(w, t)
-    return _polynomial(table.rows, table.first, min(max(x, table.low), table.high))
+    return polynomial(table.rows, table.first, min(max(x, table.low), table.high))
 
 
 @hot
@@ -83,7 +85,7 @@ def _time(w: StateBlock, s: int, count: Bits) -> float:
         signed = np.int64(bits)
         rows = law.upper if signed < 0 else law.lower
         tail = float((signed & _TAIL) | 1) * 2.0**-64
-        return float(max(law.shift + law.scale * _polynomial(rows, _FIRST_QUANTILE_ROW, tail), 0.0))
+        return float(max(law.shift + law.scale * polynomial(rows, _FIRST_QUANTILE_ROW, tail), 0.0))
     if law.kind == CONSTANT:
         return float(law.shift)
     if law.kind == GEOMETRIC:
@@ -94,6 +96,16 @@ def _time(w: StateBlock, s: int, count: Bits) -> float:
 @rule
 def _time_now(w: StateBlock, s: int, count: Bits) -> float:
     return _time(w, s, count)
+
+
+@rule
+def _tally_draw(w: StateBlock, n: int, time: float) -> None:
+    own = law_control_at(w, n)
+    if own.column != NONE:
+        control_at(w, own.column).value += own.weight * (time - own.mean)
+        if not own.hazard:
+            capped = min(time, own.cap)
+            control_at(w, own.column + 1).value += own.weight * (capped * capped - own.square) / own.mean
 
 
 @hot
@@ -110,6 +122,8 @@ def draw(w: StateBlock, s: int) -> float:
     if count >= w.steady:
         stream.ahead = _time(w, s, count + np.uint64(1))
         stream.ready = True
+    if w.n_controls:
+        _tally_draw(w, stream.law, time)
     return float(time)
 
 

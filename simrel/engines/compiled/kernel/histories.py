@@ -25,6 +25,7 @@ from simrel.engines.compiled.jit import (
 )
 from simrel.engines.compiled.kernel.agenda import earliest, move_origin, next_clock, tolerance
 from simrel.engines.compiled.kernel.clocks import run_for
+from simrel.engines.compiled.kernel.controls import after_event, before_event
 from simrel.engines.compiled.kernel.draws import GAMMA, draw, mix
 from simrel.engines.compiled.kernel.events import begin, happen
 from simrel.engines.compiled.kernel.prefetch import look_ahead
@@ -108,7 +109,11 @@ def advance(w: StateBlock, time: float, until: int, last_event: int) -> int:
             move_origin(w)
         if w.prefetch_level:
             look_ahead(w, clock_at(w, c))
+        if w.n_controls:
+            before_event(w, c)
         happen(w, c)
+        if w.n_controls:
+            after_event(w, c)
         if (
             until == REGENERATION
             and w.bad_clock == NONE

@@ -15,11 +15,13 @@ from simrel.engines.compiled.jit import (
     as_floats,
     as_keys,
     as_task,
+    control_at,
     copy_bytes,
     rule,
 )
 from simrel.engines.compiled.kernel.agenda import earliest, gather
 from simrel.engines.compiled.kernel.clocks import cancel
+from simrel.engines.compiled.kernel.controls import read_controls
 from simrel.engines.compiled.kernel.draws import GAMMA, mix, uniform
 from simrel.engines.compiled.kernel.events import begin, handle
 from simrel.engines.compiled.kernel.histories import CUT, DONE, IDLE, STOPPED, advance, replication_key, reset
@@ -59,12 +61,14 @@ def _replicate(w: StateBlock, task: Task) -> int:
                 if ending == FAULT or (ending == CUT and w.events < task.max_events):
                     return ending
                 time = mark - w.origin if ending == DONE else w.now
-            row = task.values + 8 * w.n_probes * (task.done * task.n_marks + task.mark)
+            row = task.values + 8 * (w.n_probes + w.n_controls) * (task.done * task.n_marks + task.mark)
             if task.has_discounts:
                 discount(w, task, time, row)
             else:
                 read_probes(w, time, row)
             task.mark += 1
+            if w.n_controls:
+                read_controls(w, time, row + 8 * w.n_probes, task.mark < task.n_marks)
         as_bytes(task.endings)[task.done] = DONE if ending == STOPPED else ending
         task.running = False
         task.events += w.events
@@ -116,6 +120,10 @@ def run(task_address: int, block_address: int) -> int:
         reset(w, task.start, replication_key(task.family, task.first))
     elif task.mode == TAKE:
         read_probes(w, task.until - w.origin, task.values)
+        if w.n_controls:
+            read_controls(w, task.until - w.origin, task.values + 8 * w.n_probes, True)
+            for n in range(w.n_controls):
+                control_at(w, n).value = 0.0
         clear_tallies(w, max(task.until - w.origin, w.now))
     else:
         return IDLE if earliest(w) == np.inf else DONE

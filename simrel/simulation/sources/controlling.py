@@ -1,0 +1,55 @@
+"""Whether a plain source is to carry on with control variates."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Collection, Mapping
+
+from simrel.analysis.controls import controls
+from simrel.estimators.controls import MOST_RAW_ERROR, relative_error
+from simrel.estimators.quantities import QuantityEstimate
+from simrel.estimators.stopping import Want
+from simrel.model.expressions.terms import Quantity
+from simrel.simulation.sources.base import RunContext, Source, hand_over
+from simrel.simulation.sources.histories import Histories
+from simrel.simulation.sources.replicated import Replicated
+
+# A trial repeats the work so far, so it must be small against what is foreseen, as must its preparation.
+LEAST_GROWTH, LEAST_EVENTS = 12, 3e6
+ROUGHEST = 0.3  # relative error at which the foreseen work means something
+
+
+def reconsider_controls(
+    context: RunContext,
+    source: Source,
+    readings: Mapping[Quantity, QuantityEstimate],
+    unsettled: Collection[Quantity],
+    want: Want,
+) -> Source:
+    """After a round: begin a trial with controls, or judge one and perhaps go back to the plain source."""
+    if not isinstance(source, Histories | Replicated):
+        return source
+    if source.finished or not source.ready:
+        return hand_over(source, source.on_trial_for) if source.finished and source.on_trial_for else source
+    if plain := source.on_trial_for:
+        source.on_trial_for = None
+        open_ = [q for q in source.quantities if q in unsettled] or source.quantities
+        if source.gains.get(max(open_, key=lambda q: relative_error(readings[q])), 1.0) < source.slowdown:
+            return hand_over(source, plain)
+        return source
+    if source.tried_controls or want.hopeless or want.longer:
+        return source
+    errors = [relative_error(readings[q]) for q in source.quantities if q in unsettled]
+    growth = min(want.factor, (context.settings.budget / source.cost) if source.cost else 0.0)
+    if growth < LEAST_GROWTH or growth * source.cost < LEAST_EVENTS or not errors or max(errors) > ROUGHEST:
+        return source
+    source.tried_controls = True
+    if max(errors) ** 2 / growth > MOST_RAW_ERROR**2 / 4:  # it would end before they may be used
+        return source
+    own = copy.copy(context)
+    own.controls = controls(context.analysis)
+    trial = source.again(own) if own.controls else None
+    if trial is None:
+        return source
+    trial.on_trial_for, trial.tried_controls = source, True
+    return hand_over(source, trial)
