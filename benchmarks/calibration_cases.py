@@ -104,6 +104,31 @@ def importance():
     return Case("a valve and three pumps; importance", model, truths, (LOOSE,))
 
 
+@case
+def shutdown():
+    """Each stop of 2 renews the unit, which then has 8 to fail (0.05) and be repaired (1) in."""
+    model = Model(
+        components={"a": unit("exponential(rate=0.05)", "exponential(rate=1)")},
+        shutdowns={"stop": {"every": 10, "duration": 2, "renews": True}},
+    )
+    down = 2 + 0.05 / 1.05 * (8 + math.expm1(-8.4) / 1.05)
+    return Case("one unit and a shutdown", model, {"unavailability": down / 10}, (LOOSE,))
+
+
+@case
+def tank():
+    """A fluid queue: a level that rises and falls at 1 has the density c·exp(3x), and atoms at its ends."""
+    model = Model(
+        components={"a": unit("exponential(rate=1)", "exponential(rate=4)")},
+        tanks={"t": {"capacity": 1, "rate": "2*a - 1"}},
+        system={"up": "not t.empty"},
+    )
+    empty, between, full = 1 / 4, 2 * math.expm1(3) / 3, math.exp(3)
+    return Case(
+        "a tank fed by one unit", model, {"unavailability": empty / (empty + between + full)}, (LOOSE,)
+    )
+
+
 def _controlled(title, model, truths, precision=0.004):
     return Case(f"controls: {title}", model, truths, ({"precision": precision},), seeds=400, settings={})
 

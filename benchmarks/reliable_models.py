@@ -135,6 +135,24 @@ class Builder:
             renewals = [f"renew({own})" for own in components]
             scenario["rules"] = {"rebuild": {"when": "not system", "after": self.job(), "do": renewals}}
 
+    def plant(self, long_run):
+        """Adds machines with failure modes, two trains or a scheduled need, and returns their condition."""
+        scenario, components = self.scenario, self.scenario["components"]
+
+        def unit(**more):
+            return {"life": self.lifetime(), "repair": self.job(), **more}
+
+        if long_run and self.maybe(0.5):
+            components["engine"] = unit(count=3)
+            scenario["schedules"] = {"need": {"values": [1, 2, 1, 3], "step": self.between(100, 1e4)}}
+            return "engine >= need"
+        if self.maybe(0.5):
+            components["machine"] = {"count": 2, "modes": {"wear": unit(), "trip": unit()}}
+            return "machine >= 1"
+        components |= {f"{name}_{side}": unit(part_of=side) for name in "pq" for side in ("east", "west")}
+        scenario["standby"]["trains"] = {"units": ["east", "west"], "switch_success": 0.99}
+        return "trains"
+
     def build(self):
         blocks = [self.block(name) for name in "abc"[: self.random.choice([1, 1, 2, 2, 3])]]
         system = {"up": " and ".join(blocks), "when_down": self.random.choice(["run", "run", "pause"])}
@@ -144,6 +162,8 @@ class Builder:
         measure = self.random.choice(measures)
         if self.maybe(0.4):
             self.policy()
+        elif self.maybe(0.3):
+            system["up"] += f" and {self.plant(measure == 'unavailability')}"
         return self.scenario | {"system": system}, measure
 
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 ANY_EVENT = ""  # in place of a purpose
 # What a record may remember, beyond its units' states and its running clocks.
 CALENDAR, REPAIRS, START = "a calendar", "its past repairs", "its start"
+STEP = "how far its schedule has come"
 FACTOR, TIME, DRAWS = "by what a time was multiplied", "the time or an age", "the numbers that it draws"
 
 
@@ -295,6 +296,11 @@ def _actions(own: Declaration, edge: records.TransitionSpec, actions: tuple[reco
         own.numbers += action.targets * (action.kind == "fail" and action.value is not None)
 
 
+def _steps(own: Declaration, edge: records.TransitionSpec, steps: records.Steps) -> None:
+    own.moves, own.remembers = (*own.moves, steps.variable), (*own.remembers, STEP)
+    _declare(own, steps)
+
+
 def _start_age(own: Declaration, plain: records.Plain, age: float) -> None:
     own.remembers += (START, TIME) if plain.life.rate is None or plain.preventive else (START,)
     own.moves += (own.name,)
@@ -383,8 +389,10 @@ ROLES: dict[type, dict[str, Role]] = {
         "name": _shares,
         "calendar": _adds("remembers", CALENDAR),
         "actions": _actions,
+        "steps": _steps,
     },
     records.Action: _locals("kind targets") | {"value": _read_on_demand},
+    records.Steps: _locals("variable times values period"),
     records.VariableSpec: _locals("name start"),
     records.EventSpec: _locals("name"),
     records.Work: _locals("times") | {"crews": _shares},

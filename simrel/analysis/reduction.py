@@ -4,12 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
 
 from simrel.analysis.declarations import declared, names_read
 from simrel.analysis.static import StaticAnalysis
 from simrel.model.expressions.arithmetic import leaves, substituted
 from simrel.model.expressions.terms import ONE, Const, Counted, Expr, Failures, InState, Level, Rises
-from simrel.model.system import RECORDS, ResolvedSystem
+from simrel.model.system import RECORDS, ResolvedSystem, Steps
+
+MOST_STEPS = 24  # of a schedule that a chain follows one by one
 
 
 def _keeping(system: ResolvedSystem, names: set[str], up: Expr) -> ResolvedSystem:
@@ -71,6 +76,25 @@ def part_of_system(
         return substituted(subject, as_new)
 
     return _keeping(system, kept, substituted(system.up, as_new)), translated
+
+
+def long_schedules(system: ResolvedSystem) -> list[str]:
+    return [
+        rule.name for rule in system.rules if (s := rule.kind.edges[0].steps) and len(s.times) > MOST_STEPS
+    ]
+
+
+def with_short_schedules(system: ResolvedSystem) -> ResolvedSystem:
+    """Roughly the same, in which a long schedule takes turns among its quartiles and its extremes."""
+    rules, long = list(system.rules), long_schedules(system)
+    for n, rule in enumerate(rules):
+        if rule.name in long and (steps := (edge := rule.kind.edges[0]).steps):
+            values = np.quantile(steps.values, [0.0, 0.25, 0.5, 0.75, 1.0]).tolist()
+            times = (np.arange(1, 6) * steps.times[-1] / len(steps.times)).tolist()
+            steps = Steps(steps.variable, tuple(times), tuple(values), times[-1])
+            edge = replace(edge, steps=steps, calendar=(times[0], times[-1]))
+            rules[n] = replace(rule, kind=replace(rule.kind, edges=(edge,)))  # type: ignore[arg-type]
+    return replace(system, rules=tuple(rules)) if long else system
 
 
 def idle_vacationers(system: ResolvedSystem) -> set[str]:

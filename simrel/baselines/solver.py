@@ -76,7 +76,8 @@ def _solve(system: ResolvedSystem, asked: list[Quantity], budget: Budget) -> Ans
 
 
 def _is_unrepaired(system: ResolvedSystem) -> bool:
-    return not declared(system).has_stops and not any(part.kind.repair for part in system.parts)
+    scheduled = any(rule.kind.edges[0].steps for rule in system.rules)
+    return not (scheduled or declared(system).has_stops or any(part.kind.repair for part in system.parts))
 
 
 def _of_being_up(quantity: Quantity) -> Quantity:

@@ -118,7 +118,7 @@ def examples(
         import tomllib
         from difflib import get_close_matches
 
-        from simrel.files.scenario import bundled
+        from simrel.files.scenario import bundled, load, to_toml
 
         texts = {key: path.read_text(encoding="utf-8") for key, path in bundled().items()}
         if name is None:
@@ -126,7 +126,8 @@ def examples(
             for key, text in texts.items():
                 write(f"{key:{width}}  {tomllib.loads(text).get('name', '')}".rstrip() + "\n")
         elif text := texts.get(name.removesuffix(".toml"), ""):
-            write(text, is_file=True)
+            whole = "component_table" not in text  # or else its table must come with it
+            write(text if whole else to_toml(load(bundled()[name.removesuffix(".toml")])), is_file=True)
         else:
             close = get_close_matches(name, texts, n=1)
             mend = f"did you mean {close[0]}?" if close else "`simrel examples` lists them"

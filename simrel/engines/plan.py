@@ -9,11 +9,13 @@ from typing import Literal
 
 from simrel.analysis.controls import Controls
 from simrel.analysis.declarations import Declarations, Timing, declared
+from simrel.engines.sampling import Sampler, sampler
 from simrel.model.expressions.laws import StateLaw
 from simrel.model.expressions.terms import Counted, Expr
 from simrel.model.system import ResolvedSystem
 
 ROUNDING = 1e-12
+MOST_SHAPES = 100  # whose sampling tables are worth their memory, 100 kB each
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,13 @@ class Plan:
     @property
     def timings(self) -> tuple[Timing, ...]:
         return self.declared.times
+
+    @cached_property
+    def _is_varied(self) -> bool:
+        return len({timing.law.standard for timing in self.timings}) > MOST_SHAPES
+
+    def sampler(self, timing: Timing) -> Sampler:
+        return sampler(timing.law, self._is_varied and not timing.ages)
 
     @cached_property
     def span(self) -> float:

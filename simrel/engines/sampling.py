@@ -13,7 +13,7 @@ from simrel.engines.tables import PolynomialTable as PolynomialTable
 from simrel.engines.tables import tabulate
 from simrel.model.distributions import Distribution
 from simrel.model.distributions.base import Shape
-from simrel.model.distributions.shapes import Geometric, Values
+from simrel.model.distributions.shapes import Geometric, Values, Weibull
 
 _LOW_BITS = 2**63 - 1
 # The cumulative hazards that the tables for aged units span. Minimal repair adds 1 with each failure.
@@ -29,6 +29,7 @@ class Kind(IntEnum):
     TABLE = 1
     VALUES = 2
     GEOMETRIC = 3
+    POWER = 4
 
 
 def _tail(hazard: np.ndarray) -> np.ndarray:
@@ -82,17 +83,20 @@ class Sampler:
     FIXED: the time is ``shift``. VALUES: it is one of ``values``. TABLE: it is ``shift`` plus ``scale`` times
     a standard time, which ``lower`` and ``upper`` give for a tail probability, and ``inverse`` for a
     cumulative hazard; ``hazard`` is the inverse of that. GEOMETRIC: the standard time is the number of
-    ``step`` that an exponential one takes.
+    ``step`` that an exponential one takes. POWER: it is an exponential one to the power ``step``. That is a
+    slower way to a Weibull time, which needs no table of its own, and is taken to be ``compact``.
     """
 
-    def __init__(self, law: Distribution) -> None:
-        self.law = law
+    def __init__(self, law: Distribution, compact: bool = False) -> None:
+        self.law, self.compact = law, compact
         self.kind, self.shift, self.scale = Kind.TABLE, law.shift, law.scale
         self.values = np.empty(0)
         if (constant := law.constant) is not None:
             self.kind, self.shift, self.scale = Kind.FIXED, constant, 1.0
         elif isinstance(law.standard, Geometric):
             self.kind, self.step = Kind.GEOMETRIC, law.standard.step
+        elif compact and isinstance(law.standard, Weibull):
+            self.kind, self.step = Kind.POWER, 1 / law.standard.shape
         elif isinstance(law.standard, Values) and not law.standard.chances:
             self.kind, self.values = Kind.VALUES, np.array(law.standard.values)
             self._listed = law.standard.values
@@ -100,7 +104,7 @@ class Sampler:
             self._tables = _tables(law.standard)
 
     def __reduce__(self) -> tuple:
-        return sampler, (self.law,)
+        return sampler, (self.law, self.compact)
 
     @property
     def lower(self) -> PolynomialTable:
@@ -125,6 +129,11 @@ class Sampler:
             return time if time > 0.0 else 0.0
         if self.kind is Kind.FIXED:
             return self.shift
+        if self.kind is Kind.POWER:
+            tail = float(bits & _LOW_BITS | 1) * 2.0**-64
+            return (
+                self.shift + self.scale * (-math.log(tail) if bits >> 63 else -math.log1p(-tail)) ** self.step
+            )
         if self.kind is Kind.GEOMETRIC:
             return self.shift + self.scale * math.ceil(-math.log(uniform(bits)) / self.step)
         return self._listed[int(uniform(bits) * len(self._listed))]
@@ -153,6 +162,6 @@ class Sampler:
         return max(end - age, 0.0)
 
 
-def sampler(law: Distribution) -> Sampler:
+def sampler(law: Distribution, compact: bool = False) -> Sampler:
     """Cheap: tables are shared, and built on first use."""
-    return Sampler(law)
+    return Sampler(law, compact)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,7 @@ from simrel.errors import InputError, Interrupted
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import InState, Quantity
 from simrel.model.resolve import Resolved, resolve
-from simrel.report.html.causes import shares_losses
+from simrel.report.html.causes import shares_losses, systems
 from simrel.report.result import CONFIDENCE, Estimate, Outcome, Result, Study
 from simrel.report.rows import Row, estimate_of, few_points, point_of, study_row
 from simrel.report.saving import save
@@ -20,7 +22,9 @@ from simrel.simulation.settings import settle
 # A ranking of causes needs far less precision than a published number.
 PRECISION = 0.05
 BUDGET = {"compiled": 20_000_000, "simpy": 200_000}
+LOSS_COST = 5  # of an event whose loss is shared out, against a plain one
 MOST_CAUSES = 2000
+BAND_RUNS = 1000
 CUT_SETS = 10
 
 
@@ -55,6 +59,7 @@ def _add_causes(outcome: Outcome, jobs: int | None) -> None:
     if isinstance(outcome, Result) and not (outcome.solution and outcome.solution.value is None):
         outcome.causes = _shares(resolve(outcome.model), outcome.measures, outcome.run, jobs)
         outcome._cut_sets = _likeliest_cut_sets(resolve(outcome.model), outcome)
+        outcome._bands = _bands(resolve(outcome.model), outcome, jobs)
     elif isinstance(outcome, Study):
         for rows in few_points(filter(_is_valid, outcome.rows), outcome.varied):
             point = point_of(rows[0], outcome.varied)
@@ -73,6 +78,7 @@ def _likeliest_cut_sets(resolved: Resolved, result: Result) -> dict[str, Any]:
     from simrel.analysis.diagrams.store import Unfit
     from simrel.experiments.cuts import found_in
 
+    telling = len(_names(resolved)) > 1 and not shares_losses(resolved.model)
     try:
         asked = resolved.for_measures(keys := {own.curve or key for key, own in result.items()}).measures(
             keys
@@ -80,10 +86,32 @@ def _likeliest_cut_sets(resolved: Resolved, result: Result) -> dict[str, Any]:
         read = [leaf for own in asked for leaf in leaves(own.formula) if isinstance(leaf, Quantity)]
         times = [own.argument for own in read if own.kind == "at"]
         time = None if any(own.kind == "long_run" for own in read) else max(times, default=None)
-        found = found_in(resolved, CUT_SETS, time, quick=True) if len(_names(resolved)) > 1 else {}
+        found = found_in(resolved, CUT_SETS, time, quick=True) if telling else {}
     except (Unfit, InputError):
         return {}
     return found if found.get("count") else {}
+
+
+def _bands(resolved: Resolved, result: Result, jobs: int | None) -> dict[str, list[list[float | None]]]:
+    """For each curve of windows, such as years: its 10th, 50th and 90th percentiles among histories."""
+    from simrel.simulation import runs
+
+    found = {}
+    for curve in dict.fromkeys(own.curve for own in result.values() if own.curve):
+        text = str(resolved.model.measures.get(curve, curve))
+        if (
+            re.search(r"\bover\s*=", text)
+            and "reliability" not in text
+            and result.run.get("engine") != "simpy"
+        ):
+            with suppress(InputError):  # it is a spread already
+                asked = resolved.measures(f"quantile({curve}, {p})" for p in (0.1, 0.5, 0.9))
+                settings = settle(resolved.run, replications=BAND_RUNS, seed=result.run.get("seed", 0))
+                values = [
+                    own.value for own in runs.run(resolved.system, asked, settings, jobs).estimates.values()
+                ]
+                found[curve] = [values[n * len(values) // 3 : (n + 1) * len(values) // 3] for n in range(3)]
+    return found
 
 
 def _is_valid(row: Row) -> bool:
@@ -112,7 +140,10 @@ def _shares(
 ) -> dict[str, Estimate]:
     from simrel.simulation import runs  # a trace on SimPy has no need of the estimators
 
-    names = _names(resolved)
+    names, model = _names(resolved), resolved.model
+    if losses := shares_losses(model):
+        modes = [f"{name}.{mode}" for name, own in model.components.items() for mode in own.modes or ()]
+        names += [*systems(model), *modes] if len(names) + len(modes) <= MOST_CAUSES else []
     if len(names) > MOST_CAUSES:
         note = f"With over {MOST_CAUSES:,} components this is not found unasked: measure {_key('NAME')}."
         return {names[0]: Estimate(note=note)}
@@ -120,7 +151,9 @@ def _shares(
         return {name: measured[_key(name, resolved)] for name in names}
     engine = run.get("engine", "compiled")
     choices = {"confidence": run.get("confidence", CONFIDENCE), "seed": run.get("seed", 0), "engine": engine}
-    settings = settle(resolved.run, precision=PRECISION, budget=BUDGET[engine], **choices)
+    settings = settle(
+        resolved.run, precision=PRECISION, budget=BUDGET[engine] // (LOSS_COST if losses else 1), **choices
+    )
     try:
         found = runs.run(
             resolved.system, resolved.measures(_key(name, resolved) for name in names), settings, jobs

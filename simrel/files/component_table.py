@@ -156,6 +156,7 @@ class ComponentTable:
                                     f"{table.place(number)}: the modes of `{clip(name)}` differ in `{key}`; "
                                     "give it once, or alike"
                                 )
+                        whole |= {"tag": tag} if name != tag else {}
                         if mode:
                             whole["modes"][mode] = own
                     except InputError as error:

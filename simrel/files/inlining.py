@@ -117,7 +117,7 @@ def _edited(value: Any, path: mistakes.Path, edit: Callable[[str], str], problem
     if isinstance(value, dict):
         return {
             key: item
-            if key == "description" and len(path) > 1
+            if key in ("description", "tag") and len(path) > 1 and path[0] == "components"
             else _edited(item, (*path, key), edit, problems)
             for key, item in value.items()
         }

@@ -170,6 +170,8 @@ class Component(Section):
     """Of each failure."""
     description: Text | None = None
     """What it is, in words."""
+    tag: Text | None = None
+    """What a report calls it. A table's tag that is no name is kept here."""
 
     @field_validator("after_repair", mode="wrap")
     @classmethod
@@ -261,6 +263,8 @@ class Schedule(Section):
     """In place of `step`: when each value begins, from 0."""
     period: Number | None = None
     """With `times`: the time after which it begins again."""
+    repeat: Flag | None = None
+    """False if it keeps its last value for ever. Default: true."""
 
 
 class Shutdown(Section):

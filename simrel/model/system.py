@@ -47,6 +47,21 @@ class Action:
 
 
 @dataclass(frozen=True)
+class Steps:
+    """A variable takes these values at these times, and again after each ``period``, if that is finite."""
+
+    variable: str
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    period: float
+
+    def date(self, number: int) -> float:
+        """Of a step, counted from 0 over all periods."""
+        periods, place = divmod(number, len(self.times))
+        return self.times[place] + (periods * self.period if periods else 0.0)
+
+
+@dataclass(frozen=True)
 class TransitionSpec:
     """A transition from one state, or with the source "" from any. The target "" leaves the unit where it is.
 
@@ -69,6 +84,7 @@ class TransitionSpec:
     odds: tuple[Expr, ...] = ()
     name: str | None = None
     actions: tuple[Action, ...] = ()
+    steps: Steps | None = None  # whose dates replace those of the calendar
 
     @property
     def immediate(self) -> bool:

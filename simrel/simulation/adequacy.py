@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from simrel.analysis.reduction import part_of_system, relevant_system
+from simrel.analysis.reduction import part_of_system, relevant_system, with_short_schedules
 from simrel.analysis.static import StaticAnalysis
 from simrel.analysis.times import LIGHT_TAIL, LawUse, excess_renewals, label, law_uses, moments, queue_waits
 from simrel.estimators.quantities import Doubt, Floats
@@ -39,7 +39,7 @@ class SampleAdequacy:
         self.analysis, self.horizon = analysis, horizon
         self.subjects = list(dict.fromkeys(map(stand_in, subjects)))
         self.until_failure = set(subjects) <= {UNFAILED, HAS_FAILED}
-        relevant = analysis.relevant(subjects)
+        relevant = self.relevant = analysis.relevant(subjects)
         self.reaches = [reach for name, reach in analysis.reaches.items() if name in relevant]
         self.every_use = law_uses(analysis, relevant, horizon)
         self.uses = [use for use in self.every_use if use.rate > 0 and not self._is_over(use)]
@@ -81,7 +81,7 @@ class SampleAdequacy:
         model = None
         if system.parts and followed:
             model = surrogate(
-                system,
+                with_short_schedules(system),
                 followed,
                 horizon=self.horizon,
                 until_failure=self.until_failure,

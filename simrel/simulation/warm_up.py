@@ -161,11 +161,11 @@ def _on_the_way(adequacy: SampleAdequacy, kept: Window, count: int) -> Iterator[
 
 
 def _too_early(adequacy: SampleAdequacy, kept: Window) -> Iterator[Doubt]:
-    for reach in adequacy.reaches:
-        periods = adequacy.analysis.declared.of[reach.part.name].periods
+    for own in adequacy.analysis.declared:
+        periods = own.periods if own.name in adequacy.relevant else ()
         ends = [first + FEWEST_PERIODS * length for _, length, first in periods if first is not None]
         if kept.start < max(ends, default=0.0) < math.inf:
-            yield Doubt(f"the histories span too few periods of {reach.part.name}'s calendar", cure="longer")
+            yield Doubt(f"the histories span too few periods of {own.name}'s calendar", cure="longer")
             return
     if kept.start < adequacy.longest(kept.draws.sum(axis=0)):
         yield Doubt("the histories are too short for the longest times that can be drawn", cure="longer")

@@ -98,6 +98,53 @@ STORIES = {
         plant("not t.empty", {"a": fixed(4, 3)}, tanks={"t": {"capacity": 4, "rate": "3 * a - 2"}}),
         {"mttff": 6, "total(t.empty, 15)": 2, "failures(15)": 2},
     ),
+    "a schedule that does not repeat keeps its last value": (
+        plant(
+            "a >= load",
+            {"a": fixed(50, 1)},
+            schedules={"load": {"values": [1, 2, 0.5], "step": 2, "repeat": False}},
+        ),
+        {"total(load, 20)": 14, "failures(20)": 1, "mean_availability(20)": 0.9},
+    ),
+    # The 500 steps of each period of 50 rise from 0, so the load is over 4 for its last 9.9.
+    "steps that change nothing are not lost": (
+        plant(
+            "4 * a >= load",
+            {"a": fixed(500, 1)},
+            schedules={"load": {"values": [n / 100 for n in range(500)], "step": 0.1}},
+        ),
+        {"total(not system, 120)": 19.8, "failures(120)": 2, "average(load, 77.75)": 2.77},
+    ),
+    # The units fail at 2 and are back at 3. The shock at 2.4 finds them down, and that at 4.8 up.
+    "a shock has the loss of the units that it fails": (
+        plant(
+            "a >= 1",
+            {"a": fixed(2, 1, count=2), "b": fixed(50, 1)},
+            "a + b",
+            3,
+            shocks={"s": {"after": "fixed(2.4)", "hits": ["a"]}},
+        ),
+        {"loss_share(s, 6)": 0.5, "loss_share(a, 6)": 0.5, "loss_share(b, 6)": 0},
+    ),
+    # a and b are in series. They are down in (2, 5) and (4, 6), and share the hour in which both are.
+    "units in series share what they lose together": (
+        plant("a and b", {"a": fixed(2, 3), "b": fixed(4, 2)}, "5 * (a and b)", 5),
+        {"loss_share(a, 6.5)": 2.5 / 4, "loss_share(b, 6.5)": 1.5 / 4},
+    ),
+    "the modes of a unit share its variables": (
+        plant(
+            "p >= 1",
+            {
+                "p": {
+                    "count": 2,
+                    "variables": {"k": 1},
+                    "modes": {"m": fixed(4, 1, speed="k"), "n": fixed(9, 1)},
+                }
+            },
+            rules={"load": {"every": 100, "first": 0, "do": ["p[2].k = 2"]}},
+        ),
+        {"total(down(p[2]), 3.5)": 1, "total(down(p[1]), 3.5)": 0},
+    ),
     # It is full in (1.5, 4), falls to 1 by 7, and is full again from 8.5.
     "a tank runs full": (
         plant("a", {"a": fixed(4, 3)}, tanks={"t": {"capacity": 4, "start": 1, "rate": "3 * a - 1"}}),
@@ -118,6 +165,17 @@ MARKOV = {
     "modes": (
         plant("p", {"p": {"modes": {"seal": markov(10, 1), "shaft": markov(20, 4)}}}),
         {"availability": 1 / 1.3, "frequency(p.shaft.failed)": 0.05 / 1.3},
+    ),
+    "a schedule": (
+        plant(
+            "a >= load",
+            {"a": markov(9, 1, count=2)},
+            schedules={"load": {"values": [1, 2], "times": [0, 3], "period": 4}},
+        ),
+        {
+            "unavailability": 0.75 * 0.01 + 0.25 * 0.19,
+            "failure_frequency": 0.75 * 0.02 + 0.25 * 0.18 + 0.18 / 4,
+        },
     ),
     "production": (
         plant("a >= 1", {"a": markov(9, 1, count=2, capacity=60)}, "capacity(a)", 100),
@@ -163,3 +221,24 @@ def test_a_register_gives_modes_and_sets_under_its_own_headings(tmp_path):
     found = simrel.exact(tmp_path / "plant.toml", ["availability", "probability(Export)"])
     assert found["availability"].exact == pytest.approx(0.9 / 1.3)
     assert found["probability(Export)"].exact == pytest.approx(1 / 1.3)
+
+
+def test_many_weibull_shapes_give_one_history_and_their_means():
+    """Above 100 shapes they are drawn without tables."""
+    units = {
+        f"u{n}": {"life": f"weibull(shape={1 + n / 50}, mean=9)", "repair": "fixed(1)"} for n in range(120)
+    }
+    model = plant(" and ".join(units), units)
+    ours, theirs = (simrel.trace(model, until=30, seed=1, engine=name).rows for name in ("compiled", "simpy"))
+    assert [row.time for row in ours] == pytest.approx([row.time for row in theirs], rel=1e-12)
+    meets(model, {"average(down(u0) + down(u119))": 0.2}, precision=0.003)
+
+
+def test_a_plants_report_has_its_tags_and_its_losses_at_each_level(tmp_path):
+    measures = ["production_availability(1 y : 2 y : 1 y, over=1 y)"]
+    found = simrel.simulate("gas_plant", measures, replications=50, seed=1, save=tmp_path / "plant.html")
+    page = (tmp_path / "plant.html").read_text("utf-8")
+    for words in ("By system", "By equipment", "By failure mode", "<td>20-K-201A.BRD</td>", "The spread of"):
+        assert words in page
+    shares = {name: own.estimate for name, own in found.causes.items()}
+    assert sum(shares[name] for name in (*found.model.components, "turnaround")) == pytest.approx(1)

@@ -77,7 +77,7 @@ def test_a_large_plant_is_drawn_and_described_in_part():
     names = [f"u{number}" for number in range(300)]
     large = system(" and ".join(names), names)
     assert len(boxes(diagram.diagram(large))) == 23 and "277 more" in diagram.diagram(large)
-    assert "100 more" in words.entries(large)[-1][1]
+    assert "100 more" in words.entries(large, outcomes.pumps())[-1][1]
 
 
 def test_the_system_is_put_in_words():
@@ -86,7 +86,7 @@ def test_the_system_is_put_in_words():
         "The system has 4 units. It is up when at least 2 of the 3 units of pump are up and valve is up. "
         "While it is down, good units go on ageing."
     )
-    assert dict(words.entries(pumps))["pump"] == (
+    assert dict(words.entries(pumps, outcomes.pumps()))["pump"] == (
         "3 identical units. Its life is exponential(rate=0.01), of mean 100. A repair takes 2, by fitters."
     )
 

@@ -26,7 +26,7 @@ def plant_scenario(seed):
         }
         conditions.append("trains")
     if pick([True, False]):
-        data["schedules"] = {"need": {"values": [0, 1, 2], "step": pick([1, 1.5])}}
+        data["schedules"] = {"need": {"values": [0, 1, 2], "step": pick([1, 1.5]), "repeat": seed % 3 > 0}}
         conditions.append("machine + east >= need")
     if pick([True, False]):
         stop = {"every": pick([3, 4.5]), "duration": pick(["fixed(1)", "exponential(mean=1)"])}
@@ -34,5 +34,11 @@ def plant_scenario(seed):
     if pick([True, False]):
         data["tanks"] = {"buffer": {"capacity": 2, "rate": "2 * east + machine - 2"}}
         conditions.append("not buffer.empty")
+    if seed % 4 == 0:
+        system |= {"output": "machine + east", "demand": 2}
+        data["shocks"] = {
+            **data["shocks"],
+            "storm": {"after": "exponential(mean=3)", "hits": ["machine", "east"]},
+        }
     system["up"] = f"({system['up']}) {pick(['and', 'or'])} ({pick(conditions)})"
     return data

@@ -15,7 +15,7 @@ from simrel.baselines.budget import LEAST_SUBSYSTEM_WORK, Budget
 from simrel.baselines.independent.conditions import SharedCondition, never_recovers, shares_parts
 from simrel.baselines.independent.diagram import Layer, SubsystemDiagram
 from simrel.baselines.independent.integrals import integrals
-from simrel.baselines.independent.piece import Explored, Piece, TwoStates
+from simrel.baselines.independent.piece import Explored, Piece, Scheduled, TwoStates
 from simrel.baselines.outcome import NOT_FINITE, Answers, Declined, NotCovered, judged
 from simrel.baselines.whole import Subject
 from simrel.model.expressions.arithmetic import leaves
@@ -58,7 +58,9 @@ class Combination:
         self._homes: dict[Expr | Entries, list[Subsystem]] = {}
         for read in dict.fromkeys(observed(quantity.subject) for quantity in quantities):
             own = [read] if isinstance(read, Entries) else leaves(split.inlined(read))
-            self._homes[read] = list(dict.fromkeys(map(split.home, own)))
+            # A schedule has many values, so it goes last, when the others have been summed.
+            homes = dict.fromkeys(map(split.home, own))
+            self._homes[read] = sorted(homes, key=lambda home: Scheduled.covers(home, True, False))
             for leaf in own:
                 self._read[split.home(leaf)][leaf] = None
         self._solved: dict[Subsystem, Explored | NotCovered] = {}
@@ -107,10 +109,13 @@ class Combination:
         """The subsystems, by formula where one gives what is needed."""
         if _LEAST_LAYER_WORK * len(subsystems) > self._budget.left:
             self._budget.refuse(f"combining {len(subsystems):,} subsystems")
-        simple = {own: TwoStates.covers(own, long_run, counts) for own in subsystems}
+        simple = {
+            own: next((k for k in (TwoStates, Scheduled) if k.covers(own, long_run, counts)), None)
+            for own in subsystems
+        }
         for own in subsystems:
-            if simple[own] and own not in self._simple:
-                self._simple[own] = TwoStates(own, list(self._read[own]), self._budget)
+            if (kind := simple[own]) and own not in self._simple:
+                self._simple[own] = kind(own, list(self._read[own]), self._budget)
         others = iter(self._explored([own for own in subsystems if not simple[own]]))
         return [self._simple[own] if simple[own] else next(others) for own in subsystems]
 

@@ -21,7 +21,7 @@ from simrel.model.expressions.terms import Const, Expr, Op
 
 _RUNNING = ("+", "*", "min", "max", "and", "or")  # can take their arguments one at a time
 _WHAT = "combining the independent subsystems"
-_MOST_NUMBERS = 3e7
+_MOST_NUMBERS = 6e7
 
 
 @dataclass(frozen=True)

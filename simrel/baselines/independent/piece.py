@@ -250,3 +250,38 @@ class TwoStates(Piece):
         errors = error * table
         errors[:, :2] = error * (up * down)[:, None]
         return np.vstack([table, table + errors])
+
+
+class Scheduled(Piece):
+    """A schedule that nothing else in its subsystem follows. Its cases are its values."""
+
+    method, periodic = "a schedule", True
+
+    def __init__(self, subsystem: Subsystem, read: Sequence[Expr | Entries], budget: Budget) -> None:
+        steps = self._steps = subsystem.system.rules[0].kind.edges[0].steps
+        assert steps
+        budget.spend(100 + len(steps.times), "solving the independent subsystems")
+        values, cases = np.unique([subsystem.system.variables[0].start, *steps.values], return_inverse=True)
+        self._turns, self.states = cases, len(values)
+        times = np.array([0.0, *steps.times])
+        if steps.period == np.inf:
+            self.periodic, shares, moves = False, np.eye(1, len(values), cases[-1])[0], np.zeros((0, 3), int)
+        else:
+            shares = np.bincount(cases, np.diff(times, append=steps.period), len(values)) / steps.period
+            moves = np.column_stack([cases[:-1], cases[1:], np.full(len(steps.times), -1)])
+        super().__init__(subsystem, read, values[:, None].repeat(len(read), axis=1), moves, budget)
+        table = np.append(shares, np.full(len(moves), 1 / steps.period))
+        self.long_run = np.array([table, table * (1 + 1e-12)])
+
+    @staticmethod
+    def covers(subsystem: Subsystem, long_run: bool, counts: bool) -> bool:
+        system = subsystem.system
+        alone = len(system.records) == 2 and len(system.rules) == 1 == len(system.variables)
+        return bool(alone and system.rules[0].kind.edges[0].steps and (long_run or not counts))
+
+    def at(self, times: Floats) -> Floats:
+        assert self._steps
+        places = np.searchsorted(self._steps.times, times * (1 + TIE) % self._steps.period, "right")
+        table = np.zeros((len(times), self._moves.stop))
+        table[np.arange(len(times)), self._turns[places]] = 1.0
+        return np.vstack([table, table])

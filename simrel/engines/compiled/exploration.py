@@ -27,7 +27,7 @@ from simrel.engines.plan import Plan
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 MOST_WAVES, SMALLEST_WAVE = 200, 32
-MOST_BYTES = 100_000_000  # of the states that wait
+MOST_BYTES = 50_000_000  # of the states that wait, and of those that one wave steps
 MOST_CHOICES, MOST_HITS = 6, 10  # of one event that are all tried; beyond that, only how many come out yes
 LONGEST_BURST = 50  # of events at one instant, beyond one for each clock
 
@@ -113,7 +113,11 @@ class Exploration:
             for period in self.image.plan.declared.of[owner].periods
             if period.purpose == purpose
         ]
-        return found[0] if found else math.inf
+        rules = self.image.plan.system.rules
+        steps = (
+            next((rule.kind.edges[0].steps for rule in rules if rule.name == owner), None) if found else None
+        )
+        return found[0] / (len(steps.times) if steps else 1) if found else math.inf
 
     def run(self, states: int, work: float, urgency: Callable[[Chain], Floats]) -> Chain | None:
         """Explore so many states and bytes in all.
@@ -125,7 +129,7 @@ class Exploration:
             room = min(states - len(self._expanded), int((work - self.work) / each) if each else 1)
             if room <= 0 or not self._waiting:
                 break
-            room = min(room, max(SMALLEST_WAVE, len(self._expanded) // 2))
+            room = min(room, max(SMALLEST_WAVE, len(self._expanded) // 2), 1 + int(MOST_BYTES / (each or 1)))
             self._novel = [n for n in self._novel if n in self._waiting]
             if len(self._waiting) <= room:
                 chosen = list(self._waiting)

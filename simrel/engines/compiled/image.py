@@ -68,7 +68,12 @@ class Image:
         rows["laws"].extend(map(self._law, plan.timings))
 
         for n, (row, timing) in enumerate(zip(rows["laws"], plan.timings, strict=True)):
-            if plan.controls and (control := plan.controls.laws[n]) and control.hazard:
+            if (
+                plan.controls
+                and (control := plan.controls.laws[n])
+                and control.hazard
+                and row["kind"] != layout.POWER
+            ):
                 row["hazard"] = self._table(sampling.sampler(timing.law).hazard)
             if isinstance(law := timing.law, StateLaw):
                 read = {"speed_node": law.speed, "factor_node": law.factor}
@@ -86,6 +91,7 @@ class Image:
 
         ruled = len(rows["clocks"]) * plan.has_rules
         self.lengths |= {"alerts": len(lowering.transitions.guards), "armed": ruled, "reviewed": ruled}
+        self.lengths["deferred"] = len(rows["nodes"]) // 32 + 1
         odds = max((edge.get("odds_end", 0) - edge.get("odds", 0) for edge in rows["edges"]), default=0)
         self.lengths |= {
             "raised": 256 * plan.has_rules + 8 * ruled,
@@ -124,12 +130,12 @@ class Image:
         return lowering.labels
 
     def _law(self, timing: Timing) -> Row:
-        sampler = sampling.sampler(timing.law)
+        sampler = self.plan.sampler(timing)
         row: Row = {"kind": int(sampler.kind), "shift": sampler.shift, "scale": sampler.scale}
         row["memoryless"] = timing.law.rate is not None or timing.law.never
         if sampler.kind == layout.VALUES:
             row.update(values=self._keep(sampler.values), size=len(sampler.values))
-        elif sampler.kind == layout.GEOMETRIC:
+        elif sampler.kind in (layout.GEOMETRIC, layout.POWER):
             row["step"] = sampler.step
         elif sampler.kind == layout.QUANTILES:
             row.update(lower=self._keep(sampler.lower.rows), upper=self._keep(sampler.upper.rows))

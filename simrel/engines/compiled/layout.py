@@ -87,7 +87,7 @@ PART = record(
     i4="first_state failed_state start_down units "
     # `groups` are those it belongs to or switches.
     "speed_node group preference groups groups_end shelf preventive_shelf detection failed_chance always "
-    "always_end",
+    "always_end steps steps_end variable",  # of a schedule: rows of `dates`, and a node
     u1="graph is_rule imperfect kijima rests_when_down "
     "elaborate",  # its failure involves more than its lives and a repair
 )
@@ -158,7 +158,7 @@ LINK = record(f8="weight", i4="node")
 VALUE, INTEGRAL, COUNT = range(3)
 PROBE = record(i4="node how")
 
-CONSTANT, QUANTILES, VALUES, GEOMETRIC = range(4)
+CONSTANT, QUANTILES, VALUES, GEOMETRIC, POWER = range(5)
 TABLE = record(f8="low high", i8="rows first")
 LAW = record(
     f8="shift scale step",
@@ -175,6 +175,7 @@ CONJUNCT = record(i8="exposed", i4="members members_end critical critical_end")
 MEMBER = record(i4="unit watched watched_end others others_end")  # and its clocks
 CRITICAL = record(i8="failed units")
 
+DATE_ROW = record(f8="time value")
 INT, KEY, FLOAT = record(i4="value"), record(i8="value"), record(f8="value")
 
 STATE = {
@@ -198,6 +199,7 @@ SCRATCH = {
     "stack": INT,
     "changed": INT,
     "stale": INT,
+    "deferred": KEY,  # a bit for each node, 32 in each
     "woken_groups": INT,
     "busy_pools": INT,
     "leavers": INT,
@@ -223,6 +225,7 @@ FIXED = {
     "laws": LAW,
     "tables": TABLE,
     "law_controls": LAW_CONTROL,
+    "dates": DATE_ROW,
     "members": MEMBER,
     "critical": CRITICAL,
     "lists": INT,
@@ -231,13 +234,13 @@ FIXED = {
 AFTER_FAILURE = 0x5851F42D4C957F2D  # stands for the signature of any state that a first failure has led to
 NO_STOP = -2
 HEADER = record(
-    f8="now origin lag worn span chance lean",  # UPTIME's time is now − lag while up, and `worn` while down
+    f8="now origin lag worn span chance lean limit",  # UPTIME's time is now − lag while up, and `worn` while down
     u8="key steady",  # a stream that has been drawn from `steady` times works one time ahead
     i8=" ".join([*STATE, *SCRATCH, *FIXED]) + " size leaves mask events requests burst loop_limit "
-    "failures outages script script_length choices signature handled readings firings",
+    "last_event failures outages script script_length choices signature handled readings firings",
     i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_probes n_restoring "
     "n_due n_changed n_stale n_woken_groups n_busy_pools n_leavers "
-    "n_controls n_conjuncts queued_conjunct "
+    "first_deferred n_deferred n_controls n_conjuncts queued_conjunct "
     "up_node unfailed_node tally_failures tally_outages "
     "displaced stopped "  # units away from home; units in maintenance or in a changeover
     "prefetch_level coming_clock coming_1 coming_2 coming_3 "  # see kernel/prefetch.py

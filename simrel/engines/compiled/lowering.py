@@ -33,6 +33,7 @@ from simrel.model.expressions.terms import (
 from simrel.model.system import PLAIN_STATES, ComponentSpec, Graph, ImperfectRepair, Plain, Work
 
 RESTORING, PLANNED, FAILING = range(3)
+MOST_PROMPT_NODES = 60  # that only probes read. More are worked out once, at the end of an event
 
 
 class Lowering:
@@ -80,8 +81,11 @@ class Lowering:
         self._groups()
         self._pace()
         self.transitions.wire()
+        first = len(self.rows["nodes"])
         for probe in plan.probes:
             self._probe(probe)
+        many = len(self.rows["nodes"]) - first > MOST_PROMPT_NODES
+        self.rows.header["first_deferred"] = first if many else len(self.rows["nodes"])
         self._wire()
         if plan.controls:
             lower_controls(self, plan.controls)
@@ -264,6 +268,13 @@ class Lowering:
             if edge.calendar:  # its dates are kept as those of tests are
                 row["action"] = layout.DATE
                 self.rows["parts"][-1].update(test_first=edge.calendar[0], test_every=edge.calendar[1])
+            if steps := edge.steps:
+                dates = ({"time": t, "value": v} for t, v in zip(steps.times, steps.values, strict=True))
+                first, end = self.rows.extend("dates", dates).values()
+                variable = self.network.node(Level("variable", steps.variable))
+                self.rows["parts"][-1].update(
+                    steps=first, steps_end=end, variable=variable, test_every=steps.period
+                )
             self._clock(rank, (part.name, index, purpose), numbers, n, **row)
 
     def _changeover_clock(self, part: ComponentSpec, u: int, index: int) -> None:

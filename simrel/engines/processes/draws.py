@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 from simrel.engines import streams
 from simrel.engines.interface import Fault
 from simrel.engines.plan import Plan
-from simrel.engines.sampling import sampler
 from simrel.model.expressions.laws import StateLaw
 from simrel.model.expressions.terms import ONE
 
@@ -22,7 +21,7 @@ class Laws:
 
     def __init__(self, plan: Plan) -> None:
         self.numbers = {(timing.owner, timing.purpose): n for n, timing in enumerate(plan.timings)}
-        self.samplers = [sampler(timing.law) for timing in plan.timings]
+        self.samplers = list(map(plan.sampler, plan.timings))
         self.laws = [timing.law for timing in plan.timings]
         self.memoryless = [timing.law.rate is not None for timing in plan.timings]
 

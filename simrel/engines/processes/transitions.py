@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import accumulate, count
 from math import inf, isnan
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ from simrel.engines.processes.environment import ProcessGenerator, first_of
 from simrel.engines.processes.units import Unit
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import ONE, SYSTEM, Draw, Entries
-from simrel.model.system import ComponentSpec, Graph, TransitionSpec
+from simrel.model.system import ComponentSpec, Graph, Steps, TransitionSpec
 
 if TYPE_CHECKING:
     from simrel.engines.processes.plant import Plant
@@ -110,6 +111,9 @@ class GraphUnit(Unit):
         self.fired_at: dict[int, int] = {}  # for each declaration that reads the system, the last reading
 
     def run(self) -> ProcessGenerator:
+        if steps := self.graph.edges[0].steps:
+            yield from self.take_steps(self.transitions[0], steps)
+            return
         if calendar := self.graph.edges[0].calendar:
             yield from self.keep_dates(self.transitions[0], *calendar)
         if self.starts_down:
@@ -127,6 +131,12 @@ class GraphUnit(Unit):
             yield rule.job.clock.run_until(first + dates * every)
             if rule.enabled:
                 rule.fire()
+
+    def take_steps(self, rule: Transition, steps: Steps) -> ProcessGenerator:
+        readings = self.plant.readings
+        for number in count() if steps.period < math.inf else range(len(steps.times)):
+            yield rule.job.clock.run_until(steps.date(number))
+            readings.set(readings.level("variable", steps.variable), steps.values[number % len(steps.values)])
 
     def force_failure(self, cause: str) -> None:
         assert self.graph.failed  # a model that can send the unit there has such a state

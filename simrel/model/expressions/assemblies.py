@@ -60,12 +60,19 @@ class Assemblies:
         if len(parts) == 1 and known[parts[0]].count == 1:
             return parts[0]
         name = next((own for own, its in self.stand_ins.items() if its == parts), None)
-        name = name or f"all of {parts[0]} to {parts[-1]} ({len(self.stand_ins) + 1})"
+        name = name or f"all of {self._owner(parts)}"
         self.stand_ins[name] = parts
         known[name] = replace(
             known[parts[0]], count=1, states=PLAIN_STATES, up=PLAIN_UP, plain=True, failed="failed"
         )
         return name
+
+    def _owner(self, parts: Unit) -> str:
+        """The unit with these modes, or the set with these parts."""
+        component, _, mode = parts[0].partition(".")
+        if parts in self.units.get(component, ()):
+            return component + "".join(mode.partition("[")[1:])
+        return next(name for name, units in self.units.items() if sum(units, ()) == parts)
 
     def holds(self, parts: Unit) -> Expr:
         scope, op = self.scope, self.scope.algebra.op

@@ -116,6 +116,21 @@ class Forcing:
                 else self._serving(leaf, moves, up)
             )
             changed[id(leaf)] = new
+        return self._with(changed)
+
+    def series_of(self, part: str) -> Op | None:
+        """The conjunction through which alone the expression reads that a component's one unit is up."""
+        leaf, *others = self._leaves[part]
+        above, members = self._above[id(leaf)], self.scope.members(part)
+        alone = not others and len(above) == 1 and members.count == 1 and leaf == InState(part, members.up)
+        return above[0][0] if alone and above[0][0].name == "and" and members.failed else None
+
+    def holding(self, condition: Op) -> Expr:
+        """With one of its conditions true."""
+        return self._with({id(condition): ONE})
+
+    def _with(self, changed: dict[int, Expr]) -> Expr:
+        """With these nodes, by their ids, replaced."""
         touched: dict[int, tuple[Op, list[int]]] = {}
         stack = list(changed)
         while stack:

@@ -217,7 +217,7 @@ def of_production(
             mean
         )
     if not isinstance(args[0], Name) or args[0].state:
-        raise InputError("`loss_share` takes the name of a component, mode, set or shutdown")
+        raise InputError("`loss_share` takes the name of a component, mode, set, shock or shutdown")
     return scope.production.loss_share(args[0], mean)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -66,6 +67,11 @@ EVENTS = "events"  # in place of a table, for the names of transitions
 SETS = "sets"  # likewise, for what `part_of` names
 WHAT = KINDS | {EVENTS: "the name of a transition", SETS: "a set"}
 CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": 1.0, "false": 0.0}
+
+
+def unit_of(part: str) -> str:
+    """The unit of which it is a mode: `pump[2]` for `pump.seal[2]`."""
+    return re.sub(r"\.\w+", "", part)
 
 
 @dataclass(frozen=True)
@@ -366,7 +372,7 @@ class Scope:
     def _named(self, node: Name, context: Context) -> Value:
         name, word = node.text, node.text.lower()
         entity = None if self._means_built_in(name, self.defining) else self.entities.get(name)
-        if units := self.assemblies.at(node):
+        if not (node.state and self.unit_variable(node)) and (units := self.assemblies.at(node)):
             self.require(context, Context.STATE, name)
             return self.assemblies.value(node, units)
         if entity and entity.table == "tanks":
@@ -488,10 +494,11 @@ class Scope:
     def unit_variable(self, node: Name) -> str | None:
         """The full name of ``pump[2].k``, if that is a variable."""
         entity = self.entities.get(node.text)
-        own = self.parts.get(entity.name) if entity else None
+        modes = self.assemblies.modes.get(entity.name, ()) if entity else ()
+        own = self.parts.get(".".join([entity.name, *modes[:1]])) if entity else None
         if not own or canonical(node.state or "") not in map(canonical, own.variables):
             return None
-        unit, *others = self.parts_at(node)
+        unit, *others = dict.fromkeys(map(unit_of, self.parts_at(node)))
         if others:
             raise InputError(f"each unit has its own `{node.state}`; write `{node.text}[1].{node.state}`")
         return f"{unit}.{canonical(str(node.state))}"
@@ -551,6 +558,7 @@ class Scope:
             node.state is not None
             and any(len(unit) > 1 for unit in self.assemblies.at(node) or ())
             and node.state.lower() != "failed"
+            and not self.unit_variable(node)
         ):
             raise InputError(
                 f"`{node.text}` has modes; name one, as in `{node.text}.MODE.{node.state}`, or give a "

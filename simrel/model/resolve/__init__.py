@@ -136,7 +136,8 @@ class Resolved:
     def measures(self, texts: Iterable[str] | str | None = None) -> list[Measure]:
         """These measures, or else the model's own choice. A curve gives one for each of its points."""
         if texts is None:
-            texts = self.model.run.measures or (*DEFAULTS, *self.model.measures)
+            produces = ["production_availability"] * (self.model.system.output is not None)
+            texts = self.model.run.measures or (*produces, *DEFAULTS, *self.model.measures)
         found: dict[str, Measure] = {}
         with self._asked() as problems:
             for text in [texts] if isinstance(texts, str) else texts:

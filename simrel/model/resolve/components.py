@@ -9,7 +9,7 @@ from simrel import limits
 from simrel.model.distributions import exponential
 from simrel.model.expressions.arithmetic import short
 from simrel.model.expressions.laws import fixed
-from simrel.model.expressions.scope import Members
+from simrel.model.expressions.scope import Members, unit_of
 from simrel.model.expressions.syntax import canonical
 from simrel.model.expressions.terms import ONE, Const, Level
 from simrel.model.problems import clip
@@ -65,7 +65,7 @@ def read_parts(keys: Keys, when_down: WhenDown) -> tuple[list[ComponentSpec], li
     parts, variables = [], []
     for n, own in enumerate(scope.units.get(name, (name,))):
         starts = {
-            f"{own}.{canonical(key)}": (canonical(key), start)
+            f"{unit_of(own)}.{canonical(key)}": (canonical(key), start)
             for key, start in (keys.given("variables") or {}).items()
         }
         scope.bound = {"i": Const(n + 1.0)}

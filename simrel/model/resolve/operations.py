@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from itertools import pairwise
 
 from simrel import limits
@@ -20,6 +21,7 @@ from simrel.model.system import (
     Action,
     ComponentSpec,
     Plain,
+    Steps,
     VariableSpec,
     Work,
     marker_of,
@@ -27,7 +29,7 @@ from simrel.model.system import (
 
 
 def read_schedule(keys: Keys) -> tuple[VariableSpec, list[ComponentSpec]]:
-    """Its value, and a rule for each date on which that changes."""
+    """Its value, and the rule that changes it, if it ever does."""
     scope, name = keys.scope, keys.record
 
     def numbers(given: object) -> list[float]:
@@ -39,9 +41,10 @@ def read_schedule(keys: Keys) -> tuple[VariableSpec, list[ComponentSpec]]:
     keys.require("values", "[80, 100]")
     keys.either("step", "times")
     keys.needs("period", "times")
+    repeats = keys.flag("repeat", True)
     if not keys.has("times"):
         keys.require("step", "12")
-    else:
+    elif repeats:
         keys.require("period", "24")
     values, step = keys.read("values", [0.0], numbers), keys.number("step", 1.0, above=True)
     times = keys.read("times", [n * step for n in range(len(values))], numbers)
@@ -56,13 +59,14 @@ def read_schedule(keys: Keys) -> tuple[VariableSpec, list[ComponentSpec]]:
     changes = [
         (time or period, value)
         for time, value, last in zip(times, values, before, strict=False)
-        if value != last
+        if value != last and (time or repeats)
     ]
-    rules = [
-        own_rule(f"{name} at {time:.15g}", Action("set", (name,), Const(value)), calendar=(time, period))
-        for time, value in changes
-    ]
-    return VariableSpec(name, values[0]), rules
+    if not changes:
+        return VariableSpec(name, values[0]), []
+    dates, later = zip(*sorted(changes), strict=True)
+    steps = Steps(name, dates, later, period if repeats else math.inf)
+    calendar = (dates[0], period if repeats else dates[-1])
+    return VariableSpec(name, values[0]), [own_rule(f"{name} steps", calendar=calendar, steps=steps)]
 
 
 def read_shutdown(keys: Keys, parts: dict[str, ComponentSpec]) -> tuple[ComponentSpec, list[ComponentSpec]]:

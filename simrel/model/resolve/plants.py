@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from simrel.errors import InputError
 from simrel.model.distributions import exponential
-from simrel.model.expressions.scope import SETS, Entity, Scope
+from simrel.model.expressions.scope import SETS, Entity, Members, Scope
 from simrel.model.expressions.syntax import as_name, canonical
 from simrel.model.expressions.terms import ONE, SYSTEM, Const, Entries, Expr
 from simrel.model.problems import Reported, clip
@@ -18,8 +18,8 @@ from simrel.model.system import PLAIN_STATES, PLAIN_UP, Action, ComponentSpec, P
 if TYPE_CHECKING:
     from simrel.model.sections import Component
 
-_OF_THE_UNIT = {"count", "capacity", "part_of", "variables", "modes", "start_down"}
-_NOT_WITH_MODES = {"transitions", "start", "up", "standby_life", "variables"}
+_OF_THE_UNIT = {"count", "capacity", "part_of", "variables", "modes", "start_down", "tag"}
+_NOT_WITH_MODES = {"transitions", "start", "up", "standby_life"}
 
 
 def split_modes(components: dict[str, Keys]) -> dict[str, Keys]:
@@ -100,12 +100,21 @@ def members_of(scope: Scope, name: str) -> tuple[str, ...]:
     return found
 
 
-def exposed(scope: Scope, name: str) -> tuple[str, ...]:
-    """The parts that a shock on a component, set or group hits."""
-    units = scope.assemblies.units.get(name)
-    if units is None:
-        return scope.groups.get(name) or scope.units.get(name, (name,))
-    return tuple(scope.assemblies.stand_in(unit) if len(unit) > 1 else unit[0] for unit in units)
+def exposed(scope: Scope, name: str, shock: str) -> tuple[str, ...]:
+    """The parts that a shock on a component, set or group hits.
+
+    Where there is production, each unit has a part that passes the shock on, and is down while it lasts.
+    """
+    assemblies = scope.assemblies
+    plain = scope.groups.get(name) or scope.units.get(name, (name,))
+    units = assemblies.units.get(name) or tuple((part,) for part in plain)
+    found = tuple(assemblies.stand_in(unit) if len(unit) > 1 else unit[0] for unit in units)
+    if scope.production.read is None or not all(getattr(scope.parts.get(own), "failed", "") for own in found):
+        return found
+    for part in found:
+        scope.parts[f"{part} struck by {shock}"] = Members(1, PLAIN_STATES, PLAIN_UP, plain=True)
+        scope.production.struck[f"{part} struck by {shock}"] = shock, part
+    return tuple(f"{part} struck by {shock}" for part in found)
 
 
 def ageing(scope: Scope, parts: dict[str, ComponentSpec]) -> dict[str, ComponentSpec]:
@@ -154,6 +163,15 @@ def stand_ins(scope: Scope) -> tuple[dict[str, ComponentSpec], list[ComponentSpe
             own_rule(f"{name}: struck", first, when=holds, on=(Entries(name, "failed"),)),
             own_rule(f"{name}: down", Action("fail", (name,)), when=op("and", up, op("not", holds))),
             own_rule(f"{name}: up", Action("renew", (name,)), when=op("and", holds, op("not", up))),
+        ]
+    for name, (_, part) in scope.production.struck.items():
+        holds, hit = scope.assemblies.holds((part,)), (Entries(name, "failed"),)
+        parts[name] = ComponentSpec(name, Plain(exponential(rate=0)), auxiliary=True)
+        over = op("and", holds, op("not", scope.in_state(name, PLAIN_UP)))
+        rules += [
+            own_rule(f"{name}: in vain", Action("renew", (name,)), when=op("not", holds), on=hit),
+            own_rule(f"{name}: fails", Action("fail", (part,)), when=holds, on=hit),
+            own_rule(f"{name}: over", Action("renew", (name,)), when=over),
         ]
     return parts, rules
 

@@ -48,14 +48,14 @@ def read_system(model: Description, scope: Scope, slips: Problems, indexed: froz
         scope.problems.add(("components",), "there are none; add a table such as [components.pump]")
     when_down: WhenDown = model.system.when_down or "run"
     apart = told_apart(model, indexed, "i" in scope.entities)
+    struck = bool(model.shocks) and model.system.output is not None  # its loss is followed unit by unit
     for name, keys in components.items():
-        declare_part(keys, name in apart or name not in written)
+        declare_part(keys, name in apart or name not in written or struck)
     _check_units(scope, components)
     if scope.problems and any(name not in scope.parts for name in components):
         written = {name: keys for name, keys in written.items() if name in scope.parts}
     plants.declare_assemblies(scope, written, components)
     plants.declare_production(whole := Keys(scope, slips, ("system",), model.system))
-    scope.production.has_shocks = bool(model.shocks)
     scope.tanks = {name: keys.number("capacity", 1.0, above=True) for name, keys in tables("tanks").items()}
     standby, spares, rules = tables("standby"), tables("spares"), tables("rules")
     for keys in standby.values():
@@ -98,7 +98,7 @@ def read_system(model: Description, scope: Scope, slips: Problems, indexed: froz
         shelves=tuple(map(_shelf, spares.values())),
         shocks=tuple(_shock(keys, shocks[name], parts, order) for name, keys in tables("shocks").items()),
         rules=tuple(own_rules),
-        variables=(*variables, *(variable for _, own in read.values() for variable in own)),
+        variables=(*variables, *dict.fromkeys(variable for _, own in read.values() for variable in own)),
         events=tuple(EventSpec(its.name) for its in scope.entities.values() if its.table == EVENTS),
         once_an_instant=model.system.read == "instant",
     )
@@ -238,7 +238,7 @@ def _exposed(keys: Keys) -> set[str]:
     return {
         part
         for name in keys.names("hits", "components", "standby")
-        for part in plants.exposed(keys.scope, name)
+        for part in plants.exposed(keys.scope, name, keys.record)
     }
 
 

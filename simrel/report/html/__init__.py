@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import base64
+import re
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from simrel.errors import InputError
 from simrel.model.resolve import resolve
@@ -23,6 +25,7 @@ from simrel.report.text import printable
 
 NOTEBOOK_ROWS = 60
 REPORT_ROWS = 2000
+YEARS = 50  # of a curve of windows that are all listed
 
 
 @cache
@@ -47,7 +50,9 @@ def fragment(outcome: Outcome) -> str:
 def report(outcome: Outcome) -> str:
     scenario, left_out = repeat.scenario_data(outcome)
     content = {
-        "page": lay_out(outcome, REPORT_ROWS, curve_points=11),
+        "page": lay_out(
+            outcome, REPORT_ROWS, curve_points=11 if not getattr(outcome, "_bands", None) else YEARS
+        ),
         "varied": outcome.varied if isinstance(outcome, Study) else [],
         "description": outcome.model and outcome.model.description,
         "system": _system(outcome),
@@ -55,6 +60,7 @@ def report(outcome: Outcome) -> str:
         "figures": _figures(outcome),
         "causes": causes.charts(outcome),
         "cuts": (found := getattr(outcome, "_cut_sets", None)) and (cuts.table(found), cuts.sentences(found)),
+        "tagged": _tagging(outcome),
         "losses": causes.shares_losses(outcome.model) and not isinstance(outcome, Trace),
         "one_history": isinstance(outcome, Trace),
         "interval": interval_heading({"confidence": CONFIDENCE} | outcome.run),
@@ -71,6 +77,21 @@ def report(outcome: Outcome) -> str:
     return printable(_templates().get_template("report.html").render(content))
 
 
+def _tagging(outcome: Outcome) -> Callable[[str], str]:
+    """Puts the components' tags in place of their names, in text or in markup."""
+    components = outcome.model.components if outcome.model else {}
+    tags = {name: own.tag for name, own in components.items() if own.tag}
+
+    def tagged(text: str) -> str:
+        if not isinstance(text, Markup):
+            return re.sub(r"\w+", lambda word: tags.get(word[0], word[0]), text)
+        return Markup(
+            re.sub(r">([^<]+)<", lambda words: f">{escape(tagged(Markup(words[1]).unescape()))}<", text)
+        )
+
+    return tagged if tags else lambda text: text
+
+
 def _system(outcome: Outcome) -> dict[str, Any] | None:
     if outcome.model is None:
         return None
@@ -78,10 +99,12 @@ def _system(outcome: Outcome) -> dict[str, Any] | None:
         system = resolve(outcome.model).system
     except InputError:  # a study's model need only be valid at its points
         return None
+    produces = outcome.model.system.output is not None
+    blocks = not produces or "output" not in str(outcome.model.system.up)  # a formula makes no diagram
     return {
-        "diagram": Markup(diagram.diagram(system)),
-        "summary": words.summary(system),
-        "entries": words.entries(system),
+        "diagram": Markup(diagram.diagram(system) if blocks else ""),
+        "summary": words.summary(system, outcome.model.system if produces else None),
+        "entries": words.entries(system, outcome.model),
     }
 
 
@@ -100,6 +123,8 @@ def _figures(outcome: Outcome) -> dict[str, str]:
             figures["The search"] = plots.plot(outcome)
         if curves := list(dict.fromkeys(found.curve for found in outcome.values() if found.curve)):
             figures["Curves"] = plots.plot(outcome, curves)
+        for curve, band in outcome._bands.items():
+            figures[f"The spread of {curve}"] = plots.band(outcome, curve, band)
         figures |= plots.of_report(outcome)
     else:
         figures["Timeline" if isinstance(outcome, Trace) else "Over the points"] = plots.plot(outcome)

@@ -6,13 +6,14 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from simrel.model.expressions.syntax import as_name
 from simrel.report import digits
 from simrel.report.layout import point_text
 from simrel.report.result import Estimate, Outcome, Result, Study, Trace
 from simrel.report.rows import estimate_of, few_points
 
 MOST_BARS = 20
-_SHARE = re.compile(r"(?:downtime|loss)_share\(\s*(\w+)\s*\)")
+_SHARE = re.compile(r"(?:downtime|loss)_share\(\s*([\w.]+)\s*\)")
 
 
 class Bar(NamedTuple):
@@ -38,7 +39,34 @@ class Chart(NamedTuple):
 
 def shares_losses(model: Any) -> bool:
     """Whether the causes are those of lost production, and not of down time."""
-    return bool(model and model.system.output is not None and not model.shocks)
+    return bool(model and model.system.output is not None)
+
+
+def systems(model: Any) -> list[str]:
+    """The first set of each component."""
+    sets = (own.part_of[0] for own in model.components.values() if own.part_of)
+    return list(dict.fromkeys(name if name.isidentifier() else as_name(name) for name in sets))
+
+
+def _levels(causes: Mapping[str, Estimate], model: Any) -> dict[str, dict[str, Estimate]]:
+    """The shares by system, by component and by mode. Shocks and shutdowns stand in each."""
+    modes = {name for name in causes if "." in name}
+    sets = set(systems(model)) & causes.keys() if model else set()
+    if not modes and not sets:
+        return {"": dict(causes)}
+    units, parted = causes.keys() & model.components.keys(), {name.partition(".")[0] for name in modes}
+    apart = {name for name in units if not model.components[name].part_of}
+    levels = {
+        "By system": sets and sets | apart,
+        "By equipment": units,
+        "By failure mode": modes and modes | (units - parted),
+    }
+    others = causes.keys() & {*model.shocks, *model.shutdowns}
+    return {
+        title: {name: own for name, own in causes.items() if name in names | others}
+        for title, names in levels.items()
+        if names
+    }
 
 
 def charts(outcome: Outcome) -> list[Chart]:
@@ -48,9 +76,11 @@ def charts(outcome: Outcome) -> list[Chart]:
         shares = outcome.causes or [row for row in outcome.rows if _SHARE.fullmatch(row["measure"] or "")]
         for rows in few_points(shares, outcome.varied):
             measured = _by_name((row["measure"], estimate_of(row)) for row in rows)
+            measured = _levels(measured, outcome.model).get("By equipment", measured)
             found.append(_chart(measured, point_text(rows[0], outcome)))
     elif isinstance(outcome, Result):
-        found.append(_chart(outcome.causes or _by_name(outcome.items())))
+        levels = _levels(outcome.causes or _by_name(outcome.items()), outcome.model)
+        found += [_chart(causes, title) for title, causes in levels.items()]
     elif isinstance(outcome, Trace):
         found.append(_chart(outcome.causes))
     return [chart for chart in found if chart.bars or chart.notes]

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 
+from simrel.model.description import Description
 from simrel.model.distributions import Distribution
 from simrel.model.expressions.arithmetic import describe, short
 from simrel.model.expressions.laws import StateLaw
+from simrel.model.expressions.scope import unit_of
 from simrel.model.expressions.terms import ONE, Const, Expr, InState, Level, Op
+from simrel.model.sections import Shutdown, System
 from simrel.model.system import (
     Action,
     ComponentSpec,
@@ -29,36 +33,66 @@ MOST_ENTRIES = 200
 _WHEN_DOWN = {"run": "go on ageing", "standby": "age as standby units do", "pause": "do not age"}
 
 
-def summary(system: ResolvedSystem) -> str:
+def summary(system: ResolvedSystem, production: System | None = None) -> str:
     parts = [part for part in system.parts if part.can_be_down] or system.parts
-    units = _some(sum(part.count for part in parts), "unit")
+    units = _some(sum({unit_of(part.name): part.count for part in parts}.values()), "unit")
     text = f"The system has {units}. It is up when {_condition(system, system.up)}."
+    if production:
+        text = f"The system has {units}. It delivers “{production.output}”"
+        text += f" against a demand of {production.demand}."
+        text += f" It is up when “{production.up}” holds." * (production.up is not None)
     text += " That is read once an instant, after all its events." * system.once_an_instant
     rules = {part.when_down for part in parts}
     return f"{text} While it is down, good units {_WHEN_DOWN[rules.pop()]}." if len(rules) == 1 else text
 
 
-def entries(system: ResolvedSystem) -> list[tuple[str, str]]:
+def entries(system: ResolvedSystem, model: Description) -> list[tuple[str, str]]:
     """A name and its description, for each record of the system."""
     mixed = len({part.when_down for part in system.parts if part.can_be_down}) > 1
     grouped = {name for group in system.groups for name in group.parts}
-    found = [
-        (p.name, _part(p, mixed, p.name in grouped)) for p in system.parts[:MOST_ENTRIES] if not p.auxiliary
+    rules = [rule for rule in system.rules if not rule.auxiliary or rule.kind.edges[0].steps]
+    variables = [
+        own for own in system.variables if own.name.partition(".")[0] not in {*model.tanks, *model.schedules}
+    ]
+    found: list[tuple[str, Iterator[str]]] = [
+        (p.name, chain(_described(p, model), _part(p, mixed, p.name in grouped)))
+        for p in system.parts[:MOST_ENTRIES]
+        if not p.auxiliary
     ]
     found += [(group.name, _group(group)) for group in system.groups[:MOST_ENTRIES]]
     found += [(crew.name, _crew(crew)) for crew in system.crews[:MOST_ENTRIES]]
     found += [(shelf.name, _shelf(shelf)) for shelf in system.shelves[:MOST_ENTRIES]]
     found += [(shock.name, _shock(shock)) for shock in system.shocks[:MOST_ENTRIES]]
-    found += [(rule.name, _rule(rule.kind.edges[0])) for rule in system.rules[:MOST_ENTRIES]]
+    found += [(rule.name, _rule(rule.kind.edges[0])) for rule in rules[:MOST_ENTRIES]]
+    found += [(name, _shutdown(own)) for name, own in model.shutdowns.items()]
+    found += [
+        (name, iter([f"A tank that holds {own.capacity}, with the net inflow {own.rate}."]))
+        for name, own in model.tanks.items()
+    ]
     found += [
         (its.name, iter([f"A variable that starts at {short(its.start)}."]))
-        for its in system.variables[:MOST_ENTRIES]
+        for its in variables[:MOST_ENTRIES]
     ]
     described = [(name, " ".join(sentences)) for name, sentences in found]
-    total = len(system.records) - len(system.events) - sum(part.auxiliary for part in system.parts)
+    parts = [part for part in system.parts if not part.auxiliary]
+    listed = (parts, system.groups, system.crews, system.shelves, system.shocks, rules, variables)
+    total = sum(map(len, listed)) + len(model.shutdowns) + len(model.tanks)
     if total > len(found):
         described.append(("…", f"And {total - len(found):,} more, which the scenario at the end lists."))
     return described
+
+
+def _described(part: ComponentSpec, model: Description) -> Iterator[str]:
+    own = model.components.get((part.family or part.name).partition(".")[0])
+    if own and own.description:
+        yield f"{own.description.rstrip('.')}."
+
+
+def _shutdown(own: Shutdown) -> Iterator[str]:
+    stops = ", ".join(own.stops) if own.stops else "the plant"
+    yield f"A shutdown of {stops}, each {own.every}, that takes {own.duration}."
+    if own.renews:
+        yield f"It renews {'all that it stops' if own.renews is True else ', '.join(own.renews)}."
 
 
 def _some(count: int, one: str, many: str = "") -> str:
@@ -118,7 +152,7 @@ def _part(part: ComponentSpec, own_rule: bool, stands_by: bool) -> Iterator[str]
         yield f"In standby it ages at {short(part.dormancy)} times the speed."
     elif stands_by and not getattr(part.kind, "standby_life", None):
         yield "In standby it does not age."
-    if part.speed != ONE:
+    if part.speed != ONE and unit_of(part.name) == part.name:  # that of a mode follows the others
         yield f"In service it ages at the speed {describe(part.speed, 200)}."
     if math.isfinite(part.priority):
         yield f"Its priority is {short(part.priority)}."
@@ -177,6 +211,11 @@ def _action(action: Action) -> str:
 
 
 def _rule(edge: TransitionSpec) -> Iterator[str]:
+    if steps := edge.steps:
+        again = f", and repeats after {short(steps.period)}" * (steps.period < math.inf)
+        low, high = (digits.readable(end(steps.values)) for end in (min, max))
+        yield f"A schedule of {_some(len(steps.times), 'step')}, to values from {low} to {high}{again}."
+        return
     yield f"A rule that fires {_trigger(edge)}."
     yield from _effects(edge)
 

@@ -54,6 +54,13 @@ def of_report(result: Result) -> dict[str, Figure]:
     return found
 
 
+def band(result: Result, curve: str, percentiles: Sequence[Sequence[float | None]]) -> Figure:
+    with styled():
+        spreads.draw_band(figure := NotebookFigure(layout="constrained"), result, curve, percentiles)
+        choose_fonts(figure)
+    return figure
+
+
 def picture(figure: Figure, form: str) -> bytes:
     """The figure as "png", "svg" or "pdf". One figure always gives the same bytes."""
     stream = io.BytesIO()

@@ -36,3 +36,21 @@ def draw(figure: Figure, result: Result, wanted: Sequence[str] | None) -> None:
         bars.set_yticks(range(len(shares)), [style.literal(name, 20) for name, _ in shares])
         bars.set(xlabel="share of the variance, %", xlim=(0, 100), ylim=(-1, len(shares)))
     style.legend(figure, {"5%, 50% and 95% points": marks[0]})
+
+
+def draw_band(
+    figure: Figure, result: Result, curve: str, percentiles: Sequence[Sequence[float | None]]
+) -> None:
+    """A curve's mean, among the 10th, 50th and 90th percentiles of single histories."""
+    (axes,), (low, middle, high) = style.panels(figure, 1, 3.2), map(style.numbers, percentiles)
+    points = [own for own in result.values() if own.curve == curve]
+    times, means = (style.numbers(getattr(own, key) for own in points) for key in ("at", "value"))
+    entries = {
+        "10th to 90th percentile": axes.vlines(
+            times, low, high, color=style.COLOURS[0], alpha=0.35, linewidth=7
+        ),
+        "median": axes.plot(times, middle, "_", color=style.COLOURS[0], markersize=9, mew=2)[0],
+        "mean": axes.plot(times, means, "o", color=style.COLOURS[1], markersize=4)[0],
+    }
+    axes.set(xlabel=style.time_label(result, curve), ylabel=style.measure_label(result, curve))
+    style.legend(figure, entries)

@@ -138,7 +138,12 @@ def plain(context: RunContext, horizons: Mapping[Quantity, float]) -> list[Sourc
     sources: list[Source] = []
     if lasting := [quantity for quantity in horizons if quantity.kind == "long_run"]:
         sources.append(long_run(context, lasting))
-    for name, kinds in (("missions", ("at", "integral", "discounted")), ("transforms", ("transform",))):
+    # Discounting slows every event, so it has histories of its own.
+    for name, *kinds in (
+        ("missions", "at", "integral"),
+        ("discounts", "discounted"),
+        ("transforms", "transform"),
+    ):
         own = {q: horizon for q, horizon in horizons.items() if q.kind in kinds and q != MTTFF}
         sources += [Missions(context, f"{name} {n}", band) for n, band in enumerate(bands(own), 1)]
     if MTTFF in horizons:

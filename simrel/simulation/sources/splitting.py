@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from simrel.analysis.reduction import long_schedules
 from simrel.analysis.structure_function import Unfit
 from simrel.analysis.times import moments
 from simrel.engines.compiled.splitting.engine import SplittingEngine, prepared
@@ -51,6 +52,8 @@ def split(context: RunContext, name: str, quantities: Sequence[Quantity]) -> Sou
     context = context.narrowed(quantities)
     if any(part.kind.failed_chance for part in context.system.parts):
         raise Unfit("it cannot hasten what is failed from the start")
+    if long_schedules(context.system):
+        raise Unfit("it cannot follow a long schedule")
     pilot, uses = Pilot(context), context.adequacy(quantities).every_use
     if not any(is_smooth(use.timing.law) for use in uses if use.holds_up or context.analysis.declared.moved):
         raise Unfit("no time to failure has a hazard rate")

@@ -24,7 +24,7 @@ from simrel.engines.compiled.jit import (
     table_at,
     value_at,
 )
-from simrel.engines.compiled.layout import CONSTANT, GEOMETRIC, NONE, QUANTILES
+from simrel.engines.compiled.layout import CONSTANT, GEOMETRIC, NONE, POWER, QUANTILES
 from simrel.engines.plan import ROUNDING
 
 GAMMA = np.uint64(streams.GAMMA)
@@ -75,6 +75,18 @@ def lookup(w: StateBlock, t: int, x: float) -> float:
     return polynomial(table.rows, table.first, min(max(x, table.low), table.high))
 
 
+@rule
+def _other_time(w: StateBlock, n: int, bits: Bits) -> float:
+    law = law_at(w, n)
+    if law.kind == POWER:
+        tail = float((np.int64(bits) & _TAIL) | 1) * 2.0**-64
+        hazard = -math.log(tail) if np.int64(bits) < 0 else -math.log1p(-tail)
+        return float(law.shift + law.scale * math.pow(hazard, law.step))
+    if law.kind == GEOMETRIC:
+        return float(law.shift + law.scale * np.ceil(-math.log(uniform(bits)) / law.step))
+    return float(as_floats(law.values)[int(uniform(bits) * law.size)])
+
+
 @hot
 def _time(w: StateBlock, s: int, count: Bits) -> float:
     """The time with this number in a stream."""
@@ -88,9 +100,7 @@ def _time(w: StateBlock, s: int, count: Bits) -> float:
         return float(max(law.shift + law.scale * polynomial(rows, _FIRST_QUANTILE_ROW, tail), 0.0))
     if law.kind == CONSTANT:
         return float(law.shift)
-    if law.kind == GEOMETRIC:
-        return float(law.shift + law.scale * np.ceil(-math.log(uniform(bits)) / law.step))
-    return float(as_floats(law.values)[int(uniform(bits) * law.size)])
+    return _other_time(w, stream.law, bits)
 
 
 @rule

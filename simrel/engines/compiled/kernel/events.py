@@ -32,6 +32,7 @@ from simrel.engines.compiled.kernel.reading import (
     read_system,
 )
 from simrel.engines.compiled.kernel.rules import count_step, fire, follow_rules, holds, rearm
+from simrel.engines.compiled.kernel.schedules import take_steps
 from simrel.engines.compiled.kernel.signals import evaluate_all, level
 from simrel.engines.compiled.kernel.spares import order_lots
 from simrel.engines.compiled.kernel.standby import change_over, end_changeover, serve
@@ -105,6 +106,8 @@ def _other_event(w: StateBlock, c: int) -> int:
     unit = unit_at(w, u)
     if action == TRANSITION:
         fire(w, c)
+    elif action == DATE and part_at(w, unit.part).steps_end:
+        take_steps(w, unit)
     elif action == DATE:
         plan_test(w, unit)
         if holds(w, c):
@@ -182,7 +185,7 @@ def _conclude(w: StateBlock, cause: int, first: bool) -> None:
         if not (w.n_alerts or w.held_back or w.once_an_instant):
             break
         count_step(w, max(w.culprit, 0))
-    if w.n_changed or w.n_stale:
+    if w.n_changed or w.n_stale or w.n_deferred:
         _pace(w)
     if w.once_an_instant:
         count_rises(w)
@@ -216,7 +219,7 @@ def happen(w: StateBlock, c: int) -> None:
     if c == START:
         _first_reading(w)
     read_system(w, cause)
-    if w.n_changed:
+    if w.n_changed or w.n_deferred:
         read_nodes(w)
     if w.n_stale:
         pace_clocks(w)

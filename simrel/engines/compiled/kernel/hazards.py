@@ -15,6 +15,7 @@ from simrel.engines.compiled.jit import (
     watch_at,
 )
 from simrel.engines.compiled.kernel.draws import polynomial
+from simrel.engines.compiled.layout import POWER
 
 
 @hot
@@ -22,6 +23,8 @@ def cumulative_hazard(w: StateBlock, n: int, age: float) -> float:
     law = law_at(w, n)
     x = (age - law.shift) / law.scale
     control_at(w, w.n_controls - 1).value += 1.0  # the work that the controls cost
+    if law.kind == POWER:
+        return math.pow(x, 1.0 / law.step) if x > 0.0 else 0.0
     table = table_at(w, law.hazard)
     return polynomial(table.rows, table.first, min(max(x, table.low), table.high)) if x > 0.0 else 0.0
 

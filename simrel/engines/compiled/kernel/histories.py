@@ -93,6 +93,7 @@ def advance(w: StateBlock, time: float, until: int, last_event: int) -> int:
     """Handle the events up to an absolute time, but none past the one with the number ``last_event``."""
     limit = min(time + tolerance(w, time), LONGEST)
     move_at = w.span / 16.0
+    w.limit, w.last_event = limit, last_event
     while True:
         if w.bad_clock != NONE:
             return FAULT

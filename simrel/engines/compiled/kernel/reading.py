@@ -26,7 +26,7 @@ from simrel.engines.compiled.jit import (
     unit_at,
 )
 from simrel.engines.compiled.kernel.clocks import mark_stale, set_speed
-from simrel.engines.compiled.kernel.signals import area_until, count, fault, level
+from simrel.engines.compiled.kernel.signals import area_until, catch_up, count, fault, level
 from simrel.engines.compiled.layout import (
     COUNT,
     CREW_SPEED,
@@ -103,6 +103,8 @@ def read_system(w: StateBlock, cause: int) -> None:
 
 @rule
 def read_nodes(w: StateBlock) -> None:
+    if w.n_deferred:
+        catch_up(w)
     for at in range(w.n_changed):
         node = node_at(w, changed_at(w, at).value)
         node.listed = False

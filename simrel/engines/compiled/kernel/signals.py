@@ -10,7 +10,9 @@ from simrel.engines.compiled.jit import (
     Node,
     StateBlock,
     alert_at,
+    bits_of,
     changed_at,
+    deferred_at,
     hot,
     link_at,
     node_at,
@@ -110,6 +112,37 @@ def _set(w: StateBlock, n: int, node: Node, value: float) -> None:
         w.n_alerts += 1
 
 
+@hot
+def _defer(w: StateBlock, n: int, node: Node, amount: float) -> None:
+    if node.kind <= GATE:
+        node.total += amount
+    deferred_at(w, n >> 5).value |= 1 << (n & 31)
+    w.n_deferred = 1
+
+
+@rule
+def catch_up(w: StateBlock) -> None:
+    """Work out each deferred node that has heard of a change, once, after all that it reads."""
+    for word in range(w.first_deferred >> 5, (w.n_nodes >> 5) + 1):
+        marks = deferred_at(w, word)
+        while marks.value:
+            lowest = marks.value & -marks.value
+            marks.value ^= lowest
+            n = 32 * word + (bits_of(float(lowest)) >> 52) - 1023
+            node = node_at(w, n)
+            if node.kind <= GATE:
+                value = _add(node, 0.0)
+            else:
+                value = operate(node.kind, node_at(w, node.a).value, node_at(w, node.b).value)
+            if value != node.value:
+                _set(w, n, node, value)
+                change, node.sent = value - node.sent, value
+                for at in range(node.links, node.links_end):
+                    link = link_at(w, at)
+                    _defer(w, link.node, node_at(w, link.node), link.weight * change)
+    w.n_deferred = 0
+
+
 @rule
 def _climb(w: StateBlock, n: int) -> None:
     """Pass a node's change on to all above it."""
@@ -124,6 +157,9 @@ def _climb(w: StateBlock, n: int) -> None:
         for at in range(source.links, source.links_end):
             link = link_at(w, at)
             node = node_at(w, link.node)
+            if link.node >= w.first_deferred:
+                _defer(w, link.node, node, link.weight * change)
+                continue
             if node.kind <= GATE:
                 value = _add(node, link.weight * change)
             else:

@@ -33,7 +33,8 @@ def discrete_state(w: StateBlock) -> int:
     key = feature(0, 0, w.planned)
     for u in range(w.n_units):
         unit = unit_at(w, u)
-        failures = unit.failures if part_at(w, unit.part).replace_at else 0
+        part = part_at(w, unit.part)
+        failures = unit.failures if part.replace_at or part.steps_end else 0
         key += feature(
             1,
             unit.state,

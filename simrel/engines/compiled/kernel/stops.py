@@ -32,21 +32,21 @@ from simrel.engines.compiled.layout import FAILED, MAINTENANCE, NO_STOP, NONE, O
 
 
 @rule
-def _start_at(w: StateBlock, c: int, time: float) -> None:
+def start_at(w: StateBlock, c: int, time: float) -> None:
     start_given(w, c, max(time - w.origin - w.now, 0.0))
 
 
 @rule
 def plan_test(w: StateBlock, unit: Unit) -> None:
     part = part_at(w, unit.part)
-    _start_at(w, unit.test_due, part.test_first + unit.tests * part.test_every)
+    start_at(w, unit.test_due, part.test_first + (unit.tests * part.test_every if unit.tests else 0.0))
     unit.tests += 1
 
 
 @rule
 def plan_renewal(w: StateBlock, unit: Unit) -> None:
     part = part_at(w, unit.part)
-    _start_at(w, unit.preventive_due, part.renew_first + unit.renewals * part.renew_every)
+    start_at(w, unit.preventive_due, part.renew_first + unit.renewals * part.renew_every)
     unit.renewals += 1
 
 
