@@ -119,7 +119,7 @@ def test_round_trips(name, tmp_path):
     for other in (simrel.load(tmp_path / "saved.toml"), through_json, pickle.loads(pickle.dumps(model))):
         assert other == model
         assert resolve(other).system == resolve(model).system
-    assert resolve(model).warnings == []
+    assert resolve(model).warnings == list(model._notices)  # such as the units of a table
 
 
 def test_what_no_file_can_hold_is_not_saved(tmp_path):

@@ -234,7 +234,7 @@ FIXED = {
 AFTER_FAILURE = 0x5851F42D4C957F2D  # stands for the signature of any state that a first failure has led to
 NO_STOP = -2
 HEADER = record(
-    f8="now origin lag worn span chance lean limit",  # UPTIME's time is now − lag while up, and `worn` while down
+    f8="now origin lag worn span chance lean limit",  # UPTIME's time: now − lag while up, else `worn`
     u8="key steady",  # a stream that has been drawn from `steady` times works one time ahead
     i8=" ".join([*STATE, *SCRATCH, *FIXED]) + " size leaves mask events requests burst loop_limit "
     "last_event failures outages script script_length choices signature handled readings firings",
