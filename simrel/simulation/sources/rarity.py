@@ -25,6 +25,7 @@ from simrel.simulation.surrogate import Surrogate, stand_in
 BREAK_EVEN, BREAK_EVEN_PER_UNIT = 3_000, 40
 EVIDENCE = 10  # times that many events, before failures are judged to be rare
 WORTH_WHILE = 2e7  # events that plain simulation would need: about a second
+MOST_CONDITIONS = 64  # beyond which, as with every unit's importance, one steering cannot serve them
 MOST_UNAVAILABILITY = 1e-3
 WHOLE = (DOWN, HAS_FAILED, UNFAILED, Failures(), Outages())
 
@@ -52,6 +53,8 @@ def rare_quantities(
     asked = [
         q for q in source.quantities if q in unsettled and (q.subject in WHOLE or not is_of_the_system(q))
     ]
+    if len({quantity.subject for quantity in asked}) > MOST_CONDITIONS:
+        asked = list(filter(is_of_the_system, asked))
     latest = {
         (quantity.kind, quantity.subject): quantity for quantity in sorted(asked, key=lambda q: q.argument)
     }
@@ -111,6 +114,6 @@ def _events_per_failure(quantity: Quantity, reading: QuantityEstimate, cost: flo
         return 0.0
     if not 0 < reading.value < math.inf or len(reading.errors) < 2:
         return cost
-    if quantity == Quantity("long_run", DOWN) and reading.value > MOST_UNAVAILABILITY:
+    if quantity.subject == DOWN and quantity.kind in ("long_run", "at") and reading.value > MOST_UNAVAILABILITY:
         return 0.0
     return cost * min(1.0, (reading.std_error / reading.value) ** 2)
