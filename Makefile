@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint results calibrate bench
+.PHONY: run test lint docs results calibrate bench
 
 run: $(VENV)/.has-run  ## the 500 000-run check of Wu, Tang and Zhang, beside its closed form
 	$(BIN)/python results/table5.py
@@ -15,6 +15,11 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.has-docs  ## the manual as a site with search, in build/site; a broken link fails it
+	rm -rf build/manual && mkdir -p build/manual
+	cp -R README.md LICENSE docs results build/manual
+	$(BIN)/mkdocs build
 
 results: $(VENV)/.has-run  ## the pages in results/
 	$(BIN)/python results/table5.py --write

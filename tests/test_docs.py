@@ -7,6 +7,7 @@ A `text` block straight after an `sh` block shows paragraphs of what its last co
 To rewrite those blocks with today's output: REFRESH_DOCS=1 pytest tests/test_docs.py
 """
 
+import json
 import math
 import os
 import re
@@ -147,3 +148,11 @@ def test_the_reference_is_current_and_describes_every_argument():
     ]
     assert undescribed == []
     assert reference["PAGE"].read_text("utf-8") == reference["page"](), "run python docs/reference.py"
+
+
+def test_the_notebook_runs_and_each_cell_shows_something():
+    cells, names = json.loads((ROOT / "docs" / "tour.ipynb").read_text("utf-8"))["cells"], {}
+    for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+        *first, last = cell["source"]
+        exec("".join(first), names)
+        assert eval(last, names) is not None

@@ -3,13 +3,32 @@
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from simrel.cli import flags
 from simrel.cli.console import guarded, perform, tell, write
 from simrel.errors import InputError
 from simrel.version import __version__
 
+JOBS = {
+    "Find measures": "run exact trace",
+    "Study a model": "sweep solve cuts",
+    "Work with formulas": "check states derive",
+    "Start from data": "fit uncertainty convert examples",
+}
+
+
+class _ByJob(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for job, names in JOBS.items():
+            with formatter.section(job):
+                formatter.write_dl(
+                    [(f"{name:11}", self.commands[name].get_short_help_str(90)) for name in names.split()]
+                )
+
+
 app = typer.Typer(
+    cls=_ByJob,
     help="Simulate repairable systems: availability, failure frequency and MTTFF, with confidence intervals "
     "and, where they exist, exact values.",
     epilog="Exit status: 0 done, 1 a claim was refuted or a target cannot be met, 2 bad input, "

@@ -81,6 +81,8 @@ def guarded() -> Iterator[None]:
     except InputError as error:
         for problem in error.problems:
             tell(f"error: {problem}")
+        for note in getattr(error, "__notes__", ()):
+            tell(note)
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt:
         tell("interrupted")

@@ -28,7 +28,13 @@ SHORTHANDS = {
 }
 _INNER: dict[str, Any] = {"inspection": Inspection, "preventive": Preventive, "after_repair": AfterRepair}
 NESTED = {f"{outer}_{key}": (outer, key) for outer, section in _INNER.items() for key in section.file_keys()}
-COLUMNS = ("name", "mode", *(key for key in Component.file_keys() if key not in ("modes", "tag")), *SHORTHANDS, *NESTED)
+COLUMNS = (
+    "name",
+    "mode",
+    *(key for key in Component.file_keys() if key not in ("modes", "tag")),
+    *SHORTHANDS,
+    *NESTED,
+)
 # Tables of format 1 may hold anything under these headings, so they are read only when they are needed.
 _ON_DEMAND = {
     *("mode", "part_of", "capacity", "repair_cost", "description"),

@@ -177,4 +177,4 @@ def assemble(kind: type[D], data: dict[str, Any], problems: Problems, notices: t
             return model
         Resolved(model, problems)
         break
-    raise InputError(*problems.lines())
+    raise problems.error()

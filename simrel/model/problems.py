@@ -67,6 +67,20 @@ def _position(line: str) -> tuple[int, int]:
     return (1, int(in_table[1])) if in_table else (0, int(in_file[1]) if in_file else 0)
 
 
+_PAGES = {  # by top-level key: the section of docs/format.md
+    **{
+        key: key
+        for key in ("system", "components", "rules", "crews", "spares", "shocks", "measures", "claims", "run")
+    },
+    **dict.fromkeys(("schedules", "shutdowns", "tanks"), "plants"),
+    **dict.fromkeys(("parameters", "uncertain"), "expressions"),
+    "blocks": "state-expressions",
+    "variables": "variables-and-actions",
+    "standby": "standby-groups",
+    "component_table": "component-tables",
+}
+
+
 class Problems:
     """Messages, each at a path."""
 
@@ -108,4 +122,16 @@ class Problems:
     def stop(self) -> None:
         """Raise, if anything is wrong."""
         if self.found:
-            raise InputError(*self.lines())
+            raise self.error()
+
+    def error(self) -> InputError:
+        """All that is wrong, with a note of the manual's pages on those keys."""
+        error = InputError(*self.lines())
+        keys = [str(path[0]) for path, _ in self.found if path]
+        parts = (
+            _PAGES.get(key.replace("measure `", "measures ").partition(" ")[0], "the-scenario-format")
+            for key in keys
+        )
+        if pages := [f"docs/format.md#{part}" for part in dict.fromkeys(parts)]:
+            error.add_note(f"The manual explains this in {', '.join(pages)}")
+        return error

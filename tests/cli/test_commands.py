@@ -9,9 +9,11 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+import typer
 
 import simrel
 from simrel.cli import main
+from simrel.cli.commands import JOBS, app
 from simrel.errors import Interrupted
 
 SCENARIO = """
@@ -237,3 +239,13 @@ def test_an_example_is_a_scenario_to_start_from(call):
 
 def test_the_version_is_printed(call):
     assert call("--version").out == f"simrel {simrel.__version__}\n"
+
+
+def test_help_lists_every_command_under_a_job():
+    assert sorted(" ".join(JOBS.values()).split()) == sorted(typer.main.get_command(app).commands)
+
+
+def test_a_mistake_in_a_key_names_its_page(tmp_path, capsys):
+    (tmp_path / "bad.toml").write_text('[components.a]\nlife = "fixed(1)"\n[spares.kit]\nstock = -1\n')
+    assert main(["run", str(tmp_path / "bad.toml")]) == 2
+    assert "docs/format.md#spares" in capsys.readouterr().err

@@ -45,7 +45,7 @@ def _digest(module: str) -> str:
 
 @cache
 def _compile(module: str) -> Any:
-    logging.getLogger("simrel").info("Compiling the engine. This takes about 20 s, and only once.")
+    logging.getLogger("simrel").info("Compiling the engine. This takes under a minute, and only once.")
     return import_module(f"simrel.engines.compiled.kernel.{module}").run
 
 

@@ -114,6 +114,10 @@ def _events_per_failure(quantity: Quantity, reading: QuantityEstimate, cost: flo
         return 0.0
     if not 0 < reading.value < math.inf or len(reading.errors) < 2:
         return cost
-    if quantity.subject == DOWN and quantity.kind in ("long_run", "at") and reading.value > MOST_UNAVAILABILITY:
+    if (
+        quantity.subject == DOWN
+        and quantity.kind in ("long_run", "at")
+        and reading.value > MOST_UNAVAILABILITY
+    ):
         return 0.0
     return cost * min(1.0, (reading.std_error / reading.value) ** 2)
