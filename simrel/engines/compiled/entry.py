@@ -11,13 +11,14 @@ from typing import Any
 
 import numba
 from numba import types
-from numba.extending import overload
+from numba.extending import intrinsic
 
 from simrel.compiling import compiled
 from simrel.errors import InputError
 
 Kernel = Callable[[int, int], int]
 MODULES = ("runs", "splitting.runs")
+_NAMES = ("the engine", "the engine's second part, for rare failures")
 _LOCK = Lock()
 
 
@@ -34,6 +35,7 @@ def _digest(module: str) -> str:
         here / "layout.py",
         here / "jit.py",
         here / "linking.py",
+        here / "rows.py",
         *sorted((here / "kernel").glob("*.py")),
     ]
     if "." in module:  # a kernel in a package of its own, on which no other depends
@@ -45,22 +47,25 @@ def _digest(module: str) -> str:
 
 @cache
 def _compile(module: str) -> Any:
-    logging.getLogger("simrel").info("Compiling the engine. This takes under a minute, and only once.")
+    what = _NAMES[MODULES.index(module)]
+    logging.getLogger("simrel").info(f"Compiling {what}. This takes about half a minute, and only once.")
     return import_module(f"simrel.engines.compiled.kernel.{module}").run
 
 
-def _run(module: int, task: int, block: int) -> int:
-    """Calls a kernel module's ``run``, in compiled code only."""
-    raise NotImplementedError
-
-
-@overload(_run, prefer_literal=True)
-def _compiled_run(module, task, block):  # type: ignore[no-untyped-def]
-    """The module is imported only if the disk has no machine code."""
+def _call_run(typing: Any, module: Any, task: Any, block: Any) -> Any:
+    """Calls a kernel module's ``run``. The module is imported only if the disk has no machine code."""
     if not isinstance(module, types.IntegerLiteral):
         return None
-    run = _compile(MODULES[module.literal_value])
-    return lambda module, task, block: run(task, block)
+    run = typing.resolve_value_type(_compile(MODULES[module.literal_value]))
+    signature = typing.resolve_function_type(run, (task, block), {})
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return context.get_function(run, signature)(builder, args[1:])
+
+    return types.int64(module, task, block), generate
+
+
+_run: Any = intrinsic(prefer_literal=True)(_call_run)
 
 
 @cache
@@ -72,6 +77,6 @@ def _load(module: str) -> Kernel:
     number = MODULES.index(module)
 
     def enter(task: int, block: int) -> int:
-        return _run(number, task, block)
+        return _run(number, task, block)  # type: ignore[no-any-return]
 
     return compiled(enter, "int64(int64, int64)", f"enter{number}", _digest(module))  # type: ignore[no-any-return]

@@ -43,7 +43,7 @@ class Image:
     Where rules or chances act at time 0, it has yet to begin.
     """
 
-    steady = 4  # draws of a stream, after which it pays to work out each time early
+    steady = 4  # draws of a stream, after which it pays to work out several times at once
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -91,10 +91,11 @@ class Image:
 
         ruled = len(rows["clocks"]) * plan.has_rules
         self.lengths |= {"alerts": len(lowering.transitions.guards), "armed": ruled, "reviewed": ruled}
+        self.lengths["ahead"] = layout.AHEAD * len(rows["streams"]) * (self.steady < 2**63)
         self.lengths["deferred"] = len(rows["nodes"]) // 32 + 1
         odds = max((edge.get("odds_end", 0) - edge.get("odds", 0) for edge in rows["edges"]), default=0)
         self.lengths |= {
-            "raised": 256 * plan.has_rules + 8 * ruled,
+            "raised": plan.has_rules << (255 + 8 * ruled).bit_length(),  # a ring, of a power of two
             "values": 3 + odds + lowering.transitions.programs.longest,
         }
         self.offsets: dict[str, int] = {}

@@ -7,7 +7,6 @@ would cost more than the simulation itself, and calls between functions are chea
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -15,6 +14,7 @@ from numba.extending import intrinsic
 
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.linking import lower
+from simrel.engines.compiled.rows import WORD, Row, read
 
 # Names for annotations. `rule` reads them, to compile each function for one signature only.
 StateBlock: TypeAlias = Any
@@ -27,20 +27,20 @@ Group: TypeAlias = Any
 Bits: TypeAlias = Any
 
 _TYPES = {
-    "StateBlock": numba.from_dtype(layout.HEADER),
-    "Task": numba.from_dtype(layout.TASK),
-    "Clock": numba.from_dtype(layout.CLOCK),
-    "Unit": numba.from_dtype(layout.UNIT),
-    "Node": numba.from_dtype(layout.NODE),
-    "Crew": numba.from_dtype(layout.CREW),
-    "Group": numba.from_dtype(layout.GROUP),
+    "StateBlock": Row("header", layout.HEADER),
+    "Task": Row("task", layout.TASK),
+    "Clock": Row("clocks", layout.CLOCK),
+    "Unit": Row("units", layout.UNIT),
+    "Node": Row("nodes", layout.NODE),
+    "Crew": Row("crews", layout.CREW),
+    "Group": Row("groups", layout.GROUP),
     "Bits": types.uint64,
     "int": types.int64,
     "float": types.float64,
     "bool": types.boolean,
     "None": types.none,
 }
-_BYTE, _WORD = ir.IntType(8), ir.IntType(64)
+_BYTE = ir.IntType(8)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -60,22 +60,16 @@ def hot(function: F) -> F:
     return _compile(function, inline=True)
 
 
-def section(name: str, dtype: Any, inside: bool, owner: Any = layout.HEADER) -> Any:
+def section(name: str, dtype: Any, inside: bool) -> Any:
     """The function (record, i) -> row i of the array that this field of the record leads to."""
-    row = numba.from_dtype(dtype)
-    field = owner.fields[name][1]
 
-    def address(builder: Any, block: Any, index: Any) -> Any:
-        base = builder.bitcast(block, _BYTE.as_pointer())
-        start = builder.load(builder.bitcast(builder.gep(base, [_WORD(field)]), _WORD.as_pointer()))
-        first = builder.gep(base, [start]) if inside else builder.inttoptr(start, _BYTE.as_pointer())
-        return builder.gep(first, [builder.mul(index, _WORD(dtype.itemsize))])
-
-    def typer(context: Any, block: Any, index: Any) -> Any:
+    def typer(context: Any, owner: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.bitcast(address(builder, *args), context.get_value_type(row))
+            start = read(context, builder, owner, args[0], name)
+            first = builder.gep(args[0], [start]) if inside else builder.inttoptr(start, _BYTE.as_pointer())
+            return builder.gep(first, [builder.mul(args[1], WORD(dtype.itemsize))])
 
-        return row(block, types.int64), generate
+        return Row(name, dtype)(owner, types.int64), generate
 
     return intrinsic(typer)
 
@@ -92,9 +86,9 @@ def _pointer(target: Any) -> Any:
     return intrinsic(typer)
 
 
-def declare(name: str, dtype: Any) -> Any:
-    """Let annotations name another record. Returns the function address -> record."""
-    _TYPES[name] = numba.from_dtype(dtype)
+def declare(name: str, array: str, dtype: Any) -> Any:
+    """Let annotations name the rows of another array. Returns the function address -> row."""
+    _TYPES[name] = Row(array, dtype)
     return _pointer(_TYPES[name])
 
 
@@ -109,7 +103,7 @@ def _same_bits(source: Any, target: Any) -> Any:
 
 
 def _address_of(context: Any, record: Any) -> Any:
-    return types.int64(record), lambda context, builder, signature, args: builder.ptrtoint(args[0], _WORD)
+    return types.int64(record), lambda context, builder, signature, args: builder.ptrtoint(args[0], WORD)
 
 
 def _copy(context: Any, target: Any, source: Any, size: Any) -> Any:
@@ -147,10 +141,11 @@ event_at, action_at, program_at, step_at = (_ROWS[n] for n in ("happenings", "ac
 value_at, control_at, watch_at = _ROWS["values"], _ROWS["controls"], _ROWS["watches"]
 conjunct_at, member_at, critical_at = _ROWS["conjuncts"], _ROWS["members"], _ROWS["critical"]
 law_control_at, deferred_at = _ROWS["law_controls"], _ROWS["deferred"]
-date_at = _ROWS["dates"]
+date_at, ahead_at = _ROWS["dates"], _ROWS["ahead"]
 law_at, table_at, list_at = _ROWS["laws"], _ROWS["tables"], _ROWS["lists"]
 
 as_block, as_task = _pointer(_TYPES["StateBlock"]), _pointer(_TYPES["Task"])
+as_key = _pointer(Row("trees", layout.KEY))
 as_floats, as_bytes = _pointer(types.CPointer(types.float64)), _pointer(types.CPointer(types.uint8))
 as_keys, as_ints = _pointer(types.CPointer(types.int64)), _pointer(types.CPointer(types.int32))
 bits_of, float_of = _same_bits(types.float64, types.int64), _same_bits(types.int64, types.float64)

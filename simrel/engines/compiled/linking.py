@@ -6,6 +6,7 @@ serve on the versions of Numba with which they have been tried, and ``numba.njit
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
@@ -16,13 +17,22 @@ F = TypeVar("F", bound=Callable[..., Any])
 VERSION = tuple(numba.version_info.short)
 TRIED = (0, 62) <= VERSION <= (0, 68)
 
-_libraries: list[Any] = []  # the last one takes new functions, until it is linked into an entry
+
+@cache
+def _library(context: Any) -> Any:
+    """It is never made into machine code itself."""
+    return context.codegen().create_library("simrel")
 
 
-def _open_library(context: Any) -> Any:
-    if not _libraries or _libraries[-1]._finalized:
-        _libraries.append(context.codegen().create_library("simrel"))
-    return _libraries[-1]
+def _copy_into(caller: Any, library: Any, name: str) -> None:
+    """Give a caller this function, and all that it calls as private ones, which LLVM is free to change."""
+    module = library._final_module.clone()
+    for function in module.functions:
+        if not function.is_declaration and function.name != name:
+            function.linkage = "internal"
+    caller._final_module.link_in(module)
+    for needed in library._linking_libraries:
+        caller.add_linking_library(needed)
 
 
 def lower(function: F, signature: Any, inline: bool) -> F:
@@ -40,7 +50,7 @@ def lower(function: F, signature: Any, inline: bool) -> F:
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
     flags.error_model = "numpy"
     flags.forceinline = inline
-    library = _open_library(cpu_target.target_context)
+    library = _library(cpu_target.target_context)
     contexts = cpu_target.typing_context, cpu_target.target_context
     compiled = compiler.compile_extra(
         *contexts, function, signature.args, signature.return_type, flags, {}, library=library
@@ -53,7 +63,7 @@ def lower(function: F, signature: Any, inline: bool) -> F:
 
     def call(context: Any, builder: Any, _: Any, args: Any) -> Any:
         if context.active_code_library is not library:
-            context.add_linking_libs([library])
+            _copy_into(context.active_code_library, library, compiled.fndesc.llvm_func_name)
         return context.call_internal_no_propagate(builder, compiled.fndesc, signature, args)[1]
 
     template = make_concrete_template(function.__name__, function, [signature])

@@ -59,6 +59,7 @@ class Network:
         self._forms: dict[Expr, Form | None] = {}
         self._nodes: dict[Expr, int] = {}
         self._largest: dict[int, float] = {}
+        self._gates: dict[tuple[frozenset[tuple[Atom, float]], float], int] = {}
         rows.header["variables"] = len(rows["nodes"])
         for variable in system.variables:
             self._nodes[Level("variable", variable.name)] = rows.add("nodes", kind=SUM, total=variable.start)
@@ -150,7 +151,20 @@ class Network:
             weights = {atom: round(weight / grid) * grid for atom, weight in form.weights.items()}
             units = self._size(Form(0.0, dict.fromkeys(weights, 1.0)))
             threshold += (COMPARISON_TOLERANCE * size + units * grid) * (1 if strict else -1)
-        return Form(0.0, {self._sum(Form(0.0, weights), kind=GATE, threshold=threshold): 1.0})
+        key = frozenset(weights.items()), threshold
+        if key not in self._gates:
+            self._gates[key] = self._sum(Form(0.0, weights), kind=GATE, threshold=threshold)
+        return Form(0.0, {self._gates[key]: 1.0})
+
+    def _never_negative(self, form: Form) -> bool:
+        least, by_part = form.constant, defaultdict[str, list[float]](list)
+        for atom, weight in form.weights.items():
+            if isinstance(atom, tuple):
+                by_part[atom[0]].append(weight)
+            elif weight < 0.0:  # a condition is at most 1
+                least += -math.inf if atom in self._largest else weight
+        least += sum(self.parts[name].count * min(0.0, *weights) for name, weights in by_part.items())
+        return least >= 0.0
 
     def _form(self, expr: Expr) -> Form | None:
         """The expression as a weighted sum, if it is one. Every condition is."""
@@ -206,6 +220,9 @@ class Network:
         more, less = Form.total((1.0, a), (-1.0, b)), Form.total((-1.0, a), (1.0, b))
         if name not in ("==", "!="):
             return self._gate(more if ">" in name else less, strict="=" not in name)
+        for one, other in ((more, less), (less, more)):
+            if self._never_negative(one):  # as in `down(pump) == 0`, which then takes one gate
+                return self._gate(other) if name == "==" else self._gate(one, strict=True)
         above, below = self._gate(more, strict=True), self._gate(less, strict=True)
         if above is None or below is None:
             return None

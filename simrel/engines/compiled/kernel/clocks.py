@@ -12,7 +12,7 @@ from simrel.engines.compiled.jit import (
     Clock,
     StateBlock,
     address_of,
-    as_keys,
+    as_key,
     bits_of,
     clock_at,
     hot,
@@ -41,13 +41,12 @@ def tree_address(w: StateBlock, tree: int) -> int:
 @hot
 def set_leaf(w: StateBlock, tree: int, c: int, key: int) -> int:
     """Put a key in a clock's leaf, and return the tree's least key."""
-    keys = as_keys(tree_address(w, tree))
-    at = clock_at(w, c).leaf
-    keys[at] = key
+    keys, at = tree_address(w, tree), int(clock_at(w, c).leaf)
+    as_key(keys + 8 * at).value = key
     while at > 1:
-        key = min(key, keys[at ^ 1])
+        key = min(key, as_key(keys + 8 * (at ^ 1)).value)
         at >>= 1
-        keys[at] = key
+        as_key(keys + 8 * at).value = key
     return key
 
 

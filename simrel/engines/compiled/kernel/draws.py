@@ -10,6 +10,7 @@ from simrel.engines import streams
 from simrel.engines.compiled.jit import (
     Bits,
     StateBlock,
+    ahead_at,
     as_bytes,
     as_floats,
     bits_of,
@@ -24,7 +25,7 @@ from simrel.engines.compiled.jit import (
     table_at,
     value_at,
 )
-from simrel.engines.compiled.layout import CONSTANT, GEOMETRIC, NONE, POWER, QUANTILES
+from simrel.engines.compiled.layout import AHEAD, CONSTANT, GEOMETRIC, NONE, POWER, QUANTILES
 from simrel.engines.plan import ROUNDING
 
 GAMMA = np.uint64(streams.GAMMA)
@@ -46,7 +47,7 @@ def mix(z: Bits) -> Bits:
 def next_bits(w: StateBlock, s: int) -> Bits:
     stream = stream_at(w, s)
     stream.count += np.uint64(1)
-    stream.ready = False
+    stream.ready = 0
     return mix(mix(w.key ^ stream.salt) + stream.count * GAMMA)
 
 
@@ -88,24 +89,37 @@ def _other_time(w: StateBlock, n: int, bits: Bits) -> float:
 
 
 @hot
+def _quantile(w: StateBlock, n: int, bits: Bits) -> float:
+    law, signed = law_at(w, n), np.int64(bits)
+    rows = law.upper if signed < 0 else law.lower
+    tail = float((signed & _TAIL) | 1) * 2.0**-64
+    return float(max(law.shift + law.scale * polynomial(rows, _FIRST_QUANTILE_ROW, tail), 0.0))
+
+
+@rule
 def _time(w: StateBlock, s: int, count: Bits) -> float:
     """The time with this number in a stream."""
     stream = stream_at(w, s)
     law = law_at(w, stream.law)
-    bits = mix(mix(w.key ^ stream.salt) + count * GAMMA)
-    if law.kind == QUANTILES:
-        signed = np.int64(bits)
-        rows = law.upper if signed < 0 else law.lower
-        tail = float((signed & _TAIL) | 1) * 2.0**-64
-        return float(max(law.shift + law.scale * polynomial(rows, _FIRST_QUANTILE_ROW, tail), 0.0))
     if law.kind == CONSTANT:
         return float(law.shift)
-    return _other_time(w, stream.law, bits)
+    bits = mix(mix(w.key ^ stream.salt) + count * GAMMA)
+    return _quantile(w, stream.law, bits) if law.kind == QUANTILES else _other_time(w, stream.law, bits)
 
 
 @rule
-def _time_now(w: StateBlock, s: int, count: Bits) -> float:
-    return _time(w, s, count)
+def _work_ahead(w: StateBlock, s: int) -> None:
+    """Each time is a long chain of steps, and the processor overlaps those of several."""
+    stream = stream_at(w, s)
+    stream.ready = min(np.int64(stream.count) >> 1, AHEAD)
+    seed, last = mix(w.key ^ stream.salt), stream.count + np.uint64(stream.ready)
+    if law_at(w, stream.law).kind == QUANTILES:
+        for n in range(stream.ready):
+            bits = mix(seed + (last - np.uint64(n)) * GAMMA)
+            ahead_at(w, AHEAD * s + n).value = _quantile(w, stream.law, bits)
+    else:
+        for n in range(stream.ready):
+            ahead_at(w, AHEAD * s + n).value = _time(w, s, last - np.uint64(n))
 
 
 @rule
@@ -120,18 +134,17 @@ def _tally_draw(w: StateBlock, n: int, time: float) -> None:
 
 @hot
 def draw(w: StateBlock, s: int) -> float:
-    """The next time of a stream.
-
-    A stream in steady use works out each time one draw early, so that the next event need not wait for it.
-    """
+    """The next time of a stream. One in steady use works ahead, so that no event waits for a draw."""
     stream = stream_at(w, s)
     draws_at(w, stream.law).value += 1
-    count = stream.count + np.uint64(1)
-    stream.count = count
-    time = stream.ahead if stream.ready else _time_now(w, s, count)
-    if count >= w.steady:
-        stream.ahead = _time(w, s, count + np.uint64(1))
-        stream.ready = True
+    stream.count += np.uint64(1)
+    if stream.ready:
+        stream.ready -= 1
+        time = ahead_at(w, AHEAD * s + stream.ready).value
+    else:
+        time = _time(w, s, stream.count)
+    if not stream.ready and stream.count >= w.steady:
+        _work_ahead(w, s)
     if w.n_controls:
         _tally_draw(w, stream.law, time)
     return float(time)

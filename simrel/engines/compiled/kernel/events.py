@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from simrel.engines.compiled.jit import (
     StateBlock,
+    Unit,
     clock_at,
     crew_at,
     group_at,
@@ -90,9 +91,14 @@ def _strike(w: StateBlock, c: int) -> int:
     return int(shock.cause)
 
 
+@hot
+def _cause(w: StateBlock, unit: Unit) -> int:
+    return NONE if part_at(w, unit.part).is_rule else int(unit.part)
+
+
 @rule
 def _other_event(w: StateBlock, c: int) -> int:
-    """Any event but a plain life or repair. Returns the component or shock that it belongs to."""
+    """Any event but a life, a repair or a transition. Returns the component or shock that it belongs to."""
     clock = clock_at(w, c)
     action, u = clock.action, clock.owner
     if action == SHOCK:
@@ -104,9 +110,7 @@ def _other_event(w: StateBlock, c: int) -> int:
         deliver_spares(w, u)
         return NONE
     unit = unit_at(w, u)
-    if action == TRANSITION:
-        fire(w, c)
-    elif action == DATE and part_at(w, unit.part).steps_end:
+    if action == DATE and part_at(w, unit.part).steps_end:
         take_steps(w, unit)
     elif action == DATE:
         plan_test(w, unit)
@@ -129,7 +133,7 @@ def _other_event(w: StateBlock, c: int) -> int:
         begin_test(w, u)
     elif action == SWITCH_TIME:
         end_changeover(w, u)
-    return NONE if part_at(w, unit.part).is_rule else int(unit.part)
+    return _cause(w, unit)
 
 
 @hot
@@ -152,10 +156,12 @@ def _first_reading(w: StateBlock) -> None:
         lose_reliability(w)
 
 
-@rule
+@hot
 def _pace(w: StateBlock) -> None:
-    read_nodes(w)
-    pace_clocks(w)
+    if w.n_changed or w.n_deferred:
+        read_nodes(w)
+    if w.n_stale:
+        pace_clocks(w)
 
 
 @rule
@@ -185,8 +191,7 @@ def _conclude(w: StateBlock, cause: int, first: bool) -> None:
         if not (w.n_alerts or w.held_back or w.once_an_instant):
             break
         count_step(w, max(w.culprit, 0))
-    if w.n_changed or w.n_stale or w.n_deferred:
-        _pace(w)
+    _pace(w)
     if w.once_an_instant:
         count_rises(w)
 
@@ -210,6 +215,9 @@ def happen(w: StateBlock, c: int) -> None:
             cause = unit.part
             close(w, clock)
             end_repair(w, unit)
+        elif clock.action == TRANSITION:
+            cause = _cause(w, unit_at(w, clock.owner))
+            fire(w, c)
         else:
             cause = _other_event(w, c)
     if w.has_rules:
@@ -219,10 +227,7 @@ def happen(w: StateBlock, c: int) -> None:
     if c == START:
         _first_reading(w)
     read_system(w, cause)
-    if w.n_changed or w.n_deferred:
-        read_nodes(w)
-    if w.n_stale:
-        pace_clocks(w)
+    _pace(w)
 
 
 @rule

@@ -12,6 +12,7 @@ from simrel.engines.compiled.jit import (
     StateBlock,
     Unit,
     address_of,
+    ahead_at,
     as_keys,
     clock_at,
     crew_at,
@@ -31,7 +32,7 @@ from simrel.engines.compiled.jit import (
     unit_at,
 )
 from simrel.engines.compiled.kernel.clocks import tree_address
-from simrel.engines.compiled.layout import FAILED, LINE, NONE, REPAIR
+from simrel.engines.compiled.layout import AHEAD, FAILED, LINE, NONE, REPAIR
 
 
 @hot
@@ -57,8 +58,9 @@ def _first_links(w: StateBlock, unit: Unit) -> None:
 @hot
 def _second_links(w: StateBlock, unit: Unit) -> None:
     job = clock_at(w, _repair(unit))
-    prefetch(address_of(stream_at(w, clock_at(w, unit.life).stream)))
-    prefetch(address_of(stream_at(w, job.stream)))
+    for s in (clock_at(w, unit.life).stream, job.stream):
+        prefetch(address_of(stream_at(w, s)))
+        prefetch(address_of(ahead_at(w, AHEAD * s)))
     prefetch(address_of(queue_at(w, job.queue)))
     prefetch(address_of(link_at(w, state_at(w, part_at(w, unit.part).first_state + FAILED).links)))
 

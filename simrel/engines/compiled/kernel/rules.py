@@ -104,7 +104,7 @@ def fire(w: StateBlock, c: int) -> None:
 def _tell_listeners(w: StateBlock) -> None:
     """Of the event that has waited longest."""
     event = event_at(w, raised_at(w, w.first_raised).value)
-    w.first_raised, w.n_raised = (w.first_raised + 1) % w.most_raised, w.n_raised - 1
+    w.first_raised, w.n_raised = (w.first_raised + 1) & (w.most_raised - 1), w.n_raised - 1
     w.handled += 1
     declaration, left = NONE, 0
     for at in range(event.listeners, event.listeners_end):

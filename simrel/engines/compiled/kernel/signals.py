@@ -48,20 +48,7 @@ from simrel.model.expressions.terms import COMPARISON_TOLERANCE
 
 
 @rule
-def operate(kind: int, a: float, b: float) -> float:
-    if BELOW <= kind <= UNEQUAL:
-        equal = a == b or abs(a - b) < COMPARISON_TOLERANCE * max(abs(a), abs(b))
-        if kind == BELOW:
-            return 1.0 if a < b and not equal else 0.0
-        if kind == AT_MOST:
-            return 1.0 if a < b or equal else 0.0
-        return 1.0 if equal == (kind == EQUAL) else 0.0
-    if kind == PLUS:
-        return a + b
-    if kind == MINUS:
-        return a - b
-    if kind == TIMES:
-        return a * b
+def _other_operation(kind: int, a: float, b: float) -> float:
     if kind == OVER:
         return a / b
     if kind == WHEN:
@@ -89,6 +76,20 @@ def operate(kind: int, a: float, b: float) -> float:
     if kind == CEIL:
         return float(np.ceil(a))
     return math.gamma(a + 1.0)
+
+
+@hot
+def operate(kind: int, a: float, b: float) -> float:
+    if BELOW <= kind <= UNEQUAL:
+        equal = a == b or abs(a - b) < COMPARISON_TOLERANCE * max(abs(a), abs(b))
+        if kind == BELOW:
+            return 1.0 if a < b and not equal else 0.0
+        if kind == AT_MOST:
+            return 1.0 if a < b or equal else 0.0
+        return 1.0 if equal == (kind == EQUAL) else 0.0
+    if kind <= TIMES:
+        return a + b if kind == PLUS else a - b if kind == MINUS else a * b
+    return _other_operation(kind, a, b)
 
 
 @hot
@@ -143,14 +144,20 @@ def catch_up(w: StateBlock) -> None:
     w.n_deferred = 0
 
 
+@hot
+def _stack(w: StateBlock, n: int, node: Node) -> None:
+    if node.links != node.links_end and not node.stacked:
+        node.stacked = True
+        stack_at(w, w.n_stacked).value = n
+        w.n_stacked += 1
+
+
 @rule
-def _climb(w: StateBlock, n: int) -> None:
-    """Pass a node's change on to all above it."""
-    stack_at(w, 0).value = n
-    height = 1
-    while height:
-        height -= 1
-        source = node_at(w, stack_at(w, height).value)
+def climb(w: StateBlock) -> None:
+    """Pass the changes of the stacked nodes on to all above them."""
+    while w.n_stacked:
+        w.n_stacked -= 1
+        source = node_at(w, stack_at(w, w.n_stacked).value)
         source.stacked = False
         change = source.value - source.sent
         source.sent = source.value
@@ -166,26 +173,24 @@ def _climb(w: StateBlock, n: int) -> None:
                 value = operate(node.kind, node_at(w, node.a).value, node_at(w, node.b).value)
             if value != node.value:
                 _set(w, link.node, node, value)
-                if node.links != node.links_end and not node.stacked:
-                    node.stacked = True
-                    stack_at(w, height).value = link.node
-                    height += 1
+                _stack(w, link.node, node)
 
 
 @hot
 def shift(w: StateBlock, n: int, amount: float) -> None:
-    """Add to a node's running sum."""
+    """Add to a node's running sum. ``climb`` must follow."""
     node = node_at(w, n)
     value = _add(node, amount)
     if value != node.value:
         _set(w, n, node, value)
-        if node.links != node.links_end:
-            _climb(w, n)
+        _stack(w, n, node)
 
 
 @rule
 def _shift_level(w: StateBlock, n: int, amount: float) -> None:
     shift(w, n, amount)
+    if w.n_stacked:
+        climb(w)
 
 
 @hot
@@ -202,7 +207,9 @@ def assign(w: StateBlock, n: int, value: float) -> None:
     if value != node.value:
         node.total = value
         _set(w, n, node, value)
-        _climb(w, n)
+        _stack(w, n, node)
+        if w.n_stacked:
+            climb(w)
 
 
 @rule

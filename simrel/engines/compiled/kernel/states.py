@@ -22,7 +22,7 @@ from simrel.engines.compiled.jit import (
 )
 from simrel.engines.compiled.kernel.clocks import cancel, mark_stale
 from simrel.engines.compiled.kernel.jobs import request, withdraw
-from simrel.engines.compiled.kernel.signals import count, fault, level, shift
+from simrel.engines.compiled.kernel.signals import climb, count, fault, level, shift
 from simrel.engines.compiled.layout import IMMEDIATE, NONE, OFF, TIMED
 from simrel.engines.interface import Fault
 
@@ -80,7 +80,7 @@ def raise_event(w: StateBlock, e: int) -> None:
     if w.n_raised == w.most_raised:
         fault(w, w.culprit, NO_REST)
         return
-    raised_at(w, (w.first_raised + w.n_raised) % w.most_raised).value = e
+    raised_at(w, (w.first_raised + w.n_raised) & (w.most_raised - 1)).value = e
     w.n_raised += 1
 
 
@@ -121,6 +121,8 @@ def move(w: StateBlock, unit: Unit, s: int) -> None:
         raise_event(w, new.event)
     _send(w, was, -1.0)
     _send(w, s, 1.0)
+    if w.n_stacked:
+        climb(w)
     part = part_at(w, unit.part)
     if part.groups != part.groups_end and old.up != new.up:
         _tell_groups(w, unit, new.up != 0)
@@ -151,8 +153,8 @@ def mark(w: StateBlock, c: int) -> None:
         w.n_reviewed += 1
 
 
-@rule
-def start_edges(w: StateBlock, unit: Unit, first: int, end: int) -> None:
+@hot
+def _start_edges(w: StateBlock, unit: Unit, first: int, end: int) -> None:
     for e in range(first, end):
         edge = edge_at(w, e)
         c = list_at(w, unit.transitions + edge.slot).value
@@ -163,9 +165,16 @@ def start_edges(w: StateBlock, unit: Unit, first: int, end: int) -> None:
 
 
 @rule
+def start_edges(w: StateBlock, unit: Unit, first: int, end: int) -> None:
+    _start_edges(w, unit, first, end)
+
+
+@hot
 def end_edges(w: StateBlock, unit: Unit, first: int, end: int) -> None:
     for e in range(first, end):
-        withdraw(w, list_at(w, unit.transitions + edge_at(w, e).slot).value)
+        c = list_at(w, unit.transitions + edge_at(w, e).slot).value
+        if clock_at(w, c).place != OFF or clock_at(w, c).requested:
+            withdraw(w, c)
 
 
 @rule
@@ -175,5 +184,5 @@ def enter(w: StateBlock, unit: Unit, s: int, cause: int) -> None:
     end_edges(w, unit, old.edges, old.edges_end)
     if old.up and not new.up:
         w.last_failed = cause
-    set_state(w, unit, s)
-    start_edges(w, unit, new.edges, new.edges_end)
+    move(w, unit, s)
+    _start_edges(w, unit, new.edges, new.edges_end)

@@ -12,12 +12,12 @@ Split: TypeAlias = Any
 Frame: TypeAlias = Any
 Count: TypeAlias = Any
 
-as_split = declare("Split", records.SPLIT)
-declare("Frame", records.FRAME)
-declare("Count", records.COUNT)
+as_split = declare("Split", "split", records.SPLIT)
+declare("Frame", "frames", records.FRAME)
+declare("Count", "counts", records.COUNT)
 
 count_at, branch_at, move_at, use_at, track_at, member_at, pool_curve_at, shortage_at, frame_at = (
-    section(name, dtype, False, records.SPLIT) for name, dtype in records.ARRAYS.items()
+    section(name, dtype, False) for name, dtype in records.ARRAYS.items()
 )
 
 
