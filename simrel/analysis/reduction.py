@@ -11,7 +11,7 @@ import numpy as np
 from simrel.analysis.declarations import declared, names_read
 from simrel.analysis.static import StaticAnalysis
 from simrel.model.expressions.arithmetic import leaves, substituted
-from simrel.model.expressions.terms import ONE, Const, Counted, Expr, Failures, InState, Level, Rises
+from simrel.model.expressions.terms import ONE, Const, Counted, Expr, Failures, InState, Level, Op, Rises
 from simrel.model.system import RECORDS, ResolvedSystem, Steps
 
 MOST_STEPS = 24  # of a schedule that a chain follows one by one
@@ -28,7 +28,7 @@ def relevant_system(analysis: StaticAnalysis, subjects: Iterable[Expr | Counted]
     names = analysis.relevant(subjects)
     # Any unit in maintenance keeps an outage planned, and any record may be asked for its share.
     causes = {subject.cause for subject in subjects if isinstance(subject, Failures) and subject.cause}
-    levels = [leaf for subject in subjects if not isinstance(subject, Counted) for leaf in leaves(subject)]
+    levels = leaves(Op("+", tuple(subject for subject in subjects if not isinstance(subject, Counted))))
     causes |= {leaf.name for leaf in levels if isinstance(leaf, Level) and leaf.kind == "down_by"}
     planned = "" in names and analysis.declared.has_stops
     if planned or not causes <= names or names >= analysis.declared.of.keys():
@@ -68,14 +68,16 @@ def part_of_system(
             return Const(float(part.count * (part.kind.start in leaf.states)))
         return Const(analysis.start.range(leaf)[leaf.kind in ("serving", "stock")])
 
+    done: dict[Expr, Expr] = {}
+
     def translated(subject: Expr | Counted) -> Expr | Counted | None:
         if isinstance(subject, Rises):
-            return Rises(substituted(subject.condition, as_new))
+            return Rises(substituted(subject.condition, as_new, done))
         if isinstance(subject, Counted):
             return subject if {"", *kept}.issuperset(names_read(subject)) else None
-        return substituted(subject, as_new)
+        return substituted(subject, as_new, done)
 
-    return _keeping(system, kept, substituted(system.up, as_new)), translated
+    return _keeping(system, kept, substituted(system.up, as_new, done)), translated
 
 
 def long_schedules(system: ResolvedSystem) -> list[str]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from simrel.analysis.declarations import declared, names_read
 from simrel.analysis.reachability import FAILED, GOOD, Lasts, Reachability, States, reaches
+from simrel.analysis.reachability import reach as reachable
 from simrel.model.expressions.arithmetic import leaves, nodes
 from simrel.model.expressions.ranges import ANYTHING, YES_OR_NO, Range, only, range_of
 from simrel.model.expressions.terms import (
@@ -166,13 +167,10 @@ class StaticAnalysis:
             ties.setdefault(own.name, set()).update(own.writes, *map(names_read, own.reads))
             for other in own.writes:
                 ties.setdefault(other, set()).add(own.name)
-        found = set[str]().union(*map(names_read, subjects))
-        stack = list(found)
-        while stack:
-            fresh = ties.get(stack.pop(), set()) - found
-            found |= fresh
-            stack += fresh
-        return found
+        subjects = list(subjects)
+        states = Op("+", tuple(subject for subject in subjects if not isinstance(subject, Counted)))
+        read = [names_read(subject) for subject in subjects if isinstance(subject, Counted)]
+        return set(reachable(set(names_read(states)).union(*read), ties))
 
     @cached_property
     def _may_loop(self) -> bool:

@@ -52,6 +52,7 @@ class SampleAdequacy:
         waits = queue_waits(analysis, self.uses)
         self._waits = np.minimum([waits[use.timing.owner] for use in self.uses], horizon)
         self._left: tuple[Any, Floats] = None, np.zeros(0)
+        self._by_range: dict[tuple[float, float], Subject] = {}
         self._heavy = self._draws > LIGHT_TAIL
 
     def _is_over(self, use: LawUse) -> bool:
@@ -105,6 +106,12 @@ class SampleAdequacy:
         model, columns, _ = self._chain
         column = columns.get(stand_in(subject))
         return None if model is None or column is None else (model, column)
+
+    def alike(self, subject: Subject) -> Subject:
+        """One with the same doubts: of a subject that the chain does not follow, only the range counts."""
+        if isinstance(subject, Counted) or stand_in(subject) is not subject or self.chain_of(subject):
+            return subject
+        return self._by_range.setdefault(self.analysis.ever.range(subject), subject)
 
     @property
     def typical_length(self) -> float:
@@ -249,7 +256,8 @@ class SampleAdequacy:
         ages = [p.length for p in self.analysis.declared.of[timing.owner].periods if p.first is None]
         if not use.begins or (timing.law.rate is not None and not ages):
             # Where the chain does not follow a stay, that takes its own length to fill its share.
-            return 0.0 if use.begins or self._follows(use) or not use.stay else math.exp(-start / use.stay)
+            settled = use.begins or use.place in self._followed or not use.stay
+            return 0.0 if settled else math.exp(-start / use.stay)
         lives = max(1.3 * start * draw_rates[use.place] / use.units, 0.0)
         if self._beats < 2:
             return max(math.exp(-lives), excess_renewals(timing.law, 1 << int(math.log2(max(lives, 1)))))
@@ -269,9 +277,6 @@ class SampleAdequacy:
             )
         decay = min(1.0, 2 * math.pi**2 * variance / mean**2) if 0 < variance < math.inf and mean else 1.0
         return max(math.exp(-lives * decay), excess_renewals(timing.law, 1 << int(math.log2(max(lives, 1)))))
-
-    def _follows(self, use: LawUse) -> bool:
-        return use.place in self._followed
 
     @cached_property
     def _followed(self) -> set[int]:

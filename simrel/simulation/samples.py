@@ -58,7 +58,7 @@ def read(
     """Each quantity's ratio of sums, with the doubts that the model and the sample raise."""
     values, errors = ratios(sample.sums, sample.weights)
     length = adequacy.typical_length or sample.time / max(1.0, sample.events)
-    found = {}
+    found, raised = {}, dict[object, list[Doubt]]()
     for n, quantity in enumerate(quantities):
         subject, value, long_run = quantity.subject, float(values[n]), quantity.kind == "long_run"
         if not math.isfinite(value):
@@ -87,9 +87,10 @@ def read(
                 grain = width * min(lasts, quantity.span) / sample.runs
         doubts: list[Doubt] = []
         if sample.time and not trials:
-            doubts += adequacy.unseen(subject, sample.draws, sample.time, sample.events)
-            doubts += [*adequacy.unmet(subject, sample.time), *warm_up(quantity, value)]
-            doubts = [replace(doubt, size=doubt.size * reach) for doubt in doubts]
+            if (alike := adequacy.alike(subject)) not in raised or adequacy.chain_of(subject):
+                unseen = adequacy.unseen(subject, sample.draws, sample.time, sample.events)
+                raised[alike] = [*unseen, *adequacy.unmet(subject, sample.time), *warm_up(quantity, value)]
+            doubts = [replace(doubt, size=doubt.size * reach) for doubt in raised[alike]]
         reason = None
         reached = [limit for limit in limits if math.isclose(value, limit, rel_tol=ROUNDING)]
         if reached and not errors[n].any():

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +23,7 @@ from simrel.engines.plan import Plan, Probe
 from simrel.errors import InputError
 from simrel.estimators.quantities import Floats
 from simrel.estimators.stopping import NEGLIGIBLE
-from simrel.model.expressions.arithmetic import leaves
-from simrel.model.expressions.terms import DOWN, UNFAILED, Counted, Expr, Failures, Level
+from simrel.model.expressions.terms import DOWN, UNFAILED, Counted, Expr, Failures, Op
 from simrel.model.system import ResolvedSystem
 
 Subject = Expr | Counted
@@ -38,12 +37,11 @@ OFTEN = 2_000  # steps with effects as large or larger, of which a sample can ju
 EULER_STEPS = 6  # through the warm-up
 
 
-@lru_cache(maxsize=4096)
 def stand_in(subject: Subject) -> Subject:
     """What the chain follows in place of a subject that reads the system's past."""
     if isinstance(subject, Counted):
         return Failures() if isinstance(subject, Failures) else subject
-    kinds = {leaf.kind for leaf in leaves(subject) if isinstance(leaf, Level)}
+    kinds = Op("+", (subject,)).levels
     return Failures() if UNFAILED.kind in kinds else DOWN if "down_by" in kinds else subject
 
 

@@ -151,13 +151,14 @@ OPERATIONS = (
 NODE = record(
     f8="total threshold value sent seen since area count",  # `sent` to its links; `seen` at the last reading
     # Followers are clocks, and repairmen as −1 − number.
-    i4="links links_end a b followers followers_end guards guards_end",
+    i4="links links_end a b followers followers_end guards guards_end "
+    "during",  # a condition, whose area is this node's time
     u1="kind watched listed stacked alerted held",
 )
 LINK = record(f8="weight", i4="node")
 
 VALUE, INTEGRAL, COUNT = range(3)
-PROBE = record(i4="node how")
+PROBE = record(i4="terms terms_end how")  # the sum of these nodes
 
 CONSTANT, QUANTILES, VALUES, GEOMETRIC, POWER = range(5)
 TABLE = record(f8="low high", i8="rows first")

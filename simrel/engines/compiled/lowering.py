@@ -12,10 +12,11 @@ from simrel.engines.compiled import layout
 from simrel.engines.compiled.controls import lower_controls
 from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.network import Atom, Network
+from simrel.engines.compiled.probes import lower_probes
 from simrel.engines.compiled.records import RecordBuilder, Row
 from simrel.engines.compiled.staffing import Staffing
 from simrel.engines.compiled.transitions import Transitions
-from simrel.engines.plan import Plan, Probe
+from simrel.engines.plan import Plan
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.laws import StateLaw
 from simrel.model.expressions.terms import (
@@ -23,17 +24,12 @@ from simrel.model.expressions.terms import (
     SYSTEM,
     UNFAILED,
     Counted,
-    Entries,
     Expr,
-    Failures,
     Level,
-    Outages,
-    Rises,
 )
 from simrel.model.system import PLAIN_STATES, ComponentSpec, Graph, ImperfectRepair, Plain, Work
 
 RESTORING, PLANNED, FAILING = range(3)
-MOST_PROMPT_NODES = 60  # that only probes read. More are worked out once, at the end of an event
 
 
 class Lowering:
@@ -81,11 +77,7 @@ class Lowering:
         self._groups()
         self._pace()
         self.transitions.wire()
-        first = len(self.rows["nodes"])
-        for probe in plan.probes:
-            self._probe(probe)
-        many = len(self.rows["nodes"]) - first > MOST_PROMPT_NODES
-        self.rows.header["first_deferred"] = first if many else len(self.rows["nodes"])
+        lower_probes(self, plan.probes)
         self._wire()
         if plan.controls:
             lower_controls(self, plan.controls)
@@ -403,31 +395,6 @@ class Lowering:
         for crew in rows["crews"]:
             if crew["speed_node"] != NONE:
                 self.followers[crew["speed_node"]] += [-1 - m for m in range(crew["men"], crew["men_end"])]
-
-    def _probe(self, probe: Probe) -> None:
-        rows = self.rows
-
-        def counter(row: Row, field: str) -> int:
-            if field not in row:
-                row[field] = rows.add("nodes")
-            return int(row[field])
-
-        match probe.subject:
-            case Entries(_, "") as named:
-                node = counter(rows["happenings"][self.transitions.event(named)], "count_node")
-            case Entries(part, state):
-                node = counter(self.state_rows[part, state], "entries_node")
-            case Failures(None):
-                node = counter(rows.header, "tally_failures")
-            case Failures(str(cause)):
-                node = counter(rows["causes"][self.cause_of[cause]], "failures_node")
-            case Outages():
-                node = counter(rows.header, "tally_outages")
-            case subject:
-                assert not isinstance(subject, Failures)
-                node = self.network.node(subject.condition if isinstance(subject, Rises) else subject)
-                rows["nodes"][node]["watched"] = True
-        rows.add("probes", node=node, how=getattr(layout, probe.how.upper()))
 
     def _wire(self) -> None:
         """Connect the nodes to what feeds them and what follows them."""

@@ -74,6 +74,17 @@ class Network:
             self._nodes[expr] = self._build(expr)
         return self._nodes[expr]
 
+    def term(self, value: Expr, condition: Expr) -> int:
+        """A watched node of its own, that counts only while a condition holds."""
+        during, form = self.node(condition), self._form(value)
+        if form is not None and self._whole(form) and form.constant.is_integer():
+            node = self._sum(form, kind=SUM)
+        else:
+            node = self._operation("min", [self.node(value)] * 2)
+        self.rows["nodes"][during]["watched"] = True
+        self.rows["nodes"][node].update(during=during, watched=True)
+        return node
+
     def _build(self, expr: Expr) -> int:
         if isinstance(expr, Const):
             return self.rows.add("nodes", kind=SUM, total=expr.value)

@@ -114,13 +114,19 @@ def leaves(expr: Expr) -> list[Expr]:
     return list(dict.fromkeys(node for node in nodes(expr) if not isinstance(node, Op | Const)))
 
 
-def substituted(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """The expression with each node changed, after its arguments."""
+def substituted(expr: Expr, change: Callable[[Expr], Expr], wide: dict[Expr, Expr] | None = None) -> Expr:
+    """The expression with each node changed, after its arguments. ``wide`` is kept between calls."""
     done: dict[int, Expr] = {}
-    for node in nodes(expr):
+    wide = {} if wide is None else wide
+    for node in nodes(expr, wide):
+        if is_wide(node) and node in wide:
+            done[id(node)] = wide[node]
+            continue
         args = tuple(done[id(arg)] for arg in node.args) if isinstance(node, Op) else ()
         same = not isinstance(node, Op) or all(new is old for new, old in zip(args, node.args, strict=True))
         done[id(node)] = change(node if same or not isinstance(node, Op) else Op(node.name, args))
+        if is_wide(node):
+            wide[node] = done[id(node)]
     return done[id(expr)]
 
 

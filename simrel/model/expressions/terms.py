@@ -95,6 +95,12 @@ class Op:
         # Blocks make an expression a graph whose unfolded tree can be exponentially large.
         return hash((self.name, self.args))
 
+    @cached_property
+    def levels(self) -> frozenset[str]:
+        """The kinds of Level that it reads."""
+        inner = (arg.levels for arg in self.args if isinstance(arg, Op))
+        return frozenset(arg.kind for arg in self.args if isinstance(arg, Level)).union(*inner)
+
     def __hash__(self) -> int:
         return self._hash
 

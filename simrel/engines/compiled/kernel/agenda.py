@@ -92,7 +92,8 @@ def move_origin(w: StateBlock) -> None:
             clock.deadline = max(clock.deadline - present, 0.0)
             set_leaf(w, clock.place, c, key_of(w, c, clock.deadline))
     for n in range(w.n_nodes):
-        node_at(w, n).since -= w.now
+        if node_at(w, n).during == NONE:
+            node_at(w, n).since -= w.now
     w.origin += w.now
     w.now = w.lag = w.worn = 0.0
 

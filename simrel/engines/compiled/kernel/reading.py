@@ -6,6 +6,7 @@ import math
 
 from simrel.engines.compiled.jit import (
     Clock,
+    Node,
     StateBlock,
     as_floats,
     cause_at,
@@ -26,7 +27,7 @@ from simrel.engines.compiled.jit import (
     unit_at,
 )
 from simrel.engines.compiled.kernel.clocks import mark_stale, set_speed
-from simrel.engines.compiled.kernel.signals import area_until, catch_up, count, fault, level
+from simrel.engines.compiled.kernel.signals import area_until, catch_up, count, fault, level, own_time
 from simrel.engines.compiled.layout import (
     COUNT,
     CREW_SPEED,
@@ -110,8 +111,9 @@ def read_nodes(w: StateBlock) -> None:
         node.listed = False
         if node.value == node.seen:
             continue
-        node.area = area_until(node, w.now)
-        node.since = max(w.now, node.since)
+        now = own_time(w, node, w.now)
+        node.area = area_until(node, now)
+        node.since = max(now, node.since)
         node.count += 1.0 if node.seen == 0.0 and not w.once_an_instant else 0.0
         node.seen = node.value
         for entry in range(node.followers, node.followers_end):
@@ -123,12 +125,18 @@ def read_nodes(w: StateBlock) -> None:
     w.n_changed = 0
 
 
+@hot
+def counter(w: StateBlock, p: int) -> Node:
+    """The one node of a probe that counts."""
+    return node_at(w, list_at(w, probe_at(w, p).terms).value)
+
+
 @rule
 def count_rises(w: StateBlock) -> None:
     """Where conditions are read once an instant."""
     for p in range(w.n_probes):
-        node = node_at(w, probe_at(w, p).node)
-        if node.watched:
+        node = counter(w, p)
+        if probe_at(w, p).how == COUNT and node.watched:
             node.count += 1.0 if node.value != 0.0 and not node.held else 0.0
             node.held = node.value != 0.0
 
@@ -179,16 +187,29 @@ def pace_clocks(w: StateBlock) -> None:
 
 
 @hot
+def present_value(w: StateBlock, p: int) -> float:
+    """Of a probe's subject."""
+    probe, value = probe_at(w, p), 0.0
+    for at in range(probe.terms, probe.terms_end):
+        node = node_at(w, list_at(w, at).value)
+        if node.during == NONE or node_at(w, node.during).seen != 0.0:
+            value += node.count if probe.how == COUNT else node.seen
+    return value
+
+
+@rule
 def read_probes(w: StateBlock, time: float, address: int) -> None:
     """Write each probe's value at a time that is not past the next event."""
     values = as_floats(address)
     for p in range(w.n_probes):
         probe = probe_at(w, p)
-        node = node_at(w, probe.node)
-        if probe.how == INTEGRAL:
-            values[p] = area_until(node, time)
-        else:
-            values[p] = node.count if probe.how == COUNT else node.seen
+        if probe.how != INTEGRAL:
+            values[p] = present_value(w, p)
+            continue
+        values[p] = 0.0
+        for at in range(probe.terms, probe.terms_end):
+            node = node_at(w, list_at(w, at).value)
+            values[p] += area_until(node, own_time(w, node, time))
 
 
 @rule
@@ -196,4 +217,4 @@ def clear_tallies(w: StateBlock, time: float) -> None:
     for n in range(w.n_nodes):
         node = node_at(w, n)
         node.area = node.count = 0.0
-        node.since = time
+        node.since = time if node.during == NONE else 0.0

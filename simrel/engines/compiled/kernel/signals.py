@@ -231,6 +231,12 @@ def area_until(node: Node, time: float) -> float:
     return float(node.area + node.seen * elapsed if elapsed > 0.0 else node.area)
 
 
+@hot
+def own_time(w: StateBlock, node: Node, time: float) -> float:
+    """What a node is integrated over: the time, or how much of it a condition has held."""
+    return time if node.during == NONE else area_until(node_at(w, node.during), time)
+
+
 @rule
 def evaluate_all(w: StateBlock) -> None:
     """Give the nodes their first values. Each comes after those that it reads."""

@@ -22,7 +22,6 @@ from simrel.engines.compiled.jit import (
     float_of,
     hot,
     law_at,
-    node_at,
     probe_at,
     rule,
 )
@@ -40,6 +39,7 @@ from simrel.engines.compiled.kernel.histories import (
     replication_key,
     reset,
 )
+from simrel.engines.compiled.kernel.reading import counter, present_value
 from simrel.engines.compiled.kernel.splitting.access import (
     Frame,
     Split,
@@ -119,17 +119,15 @@ def _push(w: StateBlock, g: Split, below: int, level: int) -> StateBlock:
 def _score(w: StateBlock, g: Split, frame: Frame, how: int, mark: int, factor: float) -> None:
     values = as_floats(g.values + 8 * w.n_probes * (g.done * g.n_marks + mark))
     for p in range(w.n_probes):
-        probe = probe_at(w, p)
-        if probe.how == how:
-            node = node_at(w, probe.node)
-            values[p] += (node.count if how == COUNT else node.seen) * factor * _power(-frame.level)
+        if probe_at(w, p).how == how:
+            values[p] += present_value(w, p) * factor * _power(-frame.level)
 
 
 @rule
 def _score_counts(w: StateBlock, g: Split, frame: Frame) -> None:
     _score(w, g, frame, COUNT, frame.mark, 1.0)
     for p in range(w.n_probes):
-        node_at(w, probe_at(w, p).node).count = 0.0
+        counter(w, p).count = 0.0
 
 
 @rule
