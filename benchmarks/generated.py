@@ -1,4 +1,4 @@
-"""Do intervals hold on models that nobody chose? The truths are the exact solver's.
+"""Do intervals hold on models that nobody chose? The truths are the exact solver's, or formulas.
 
 python benchmarks/generated.py [MODELS]
 """
@@ -7,7 +7,7 @@ import sys
 from typing import NamedTuple
 
 import joblib
-from reliable_models import scenario
+from reliable_models import scenario, with_operations
 from scipy import stats
 
 import simrel
@@ -35,7 +35,9 @@ def attempt(seed):
         return None
     if not truth or (truth > 0.01 and measure != "mttff"):
         return None
-    result = simrel.simulate(model, [measure], seed=seed, **SETTINGS)
+    if measure == "unavailability":
+        keys, truth = with_operations(seed, keys, truth)
+    result = simrel.simulate(simrel.Model(**keys), [measure], seed=seed, **SETTINGS)
     found = result[measure]
     holds = found.low is not None and found.high is not None and found.low <= truth <= found.high
     text = (

@@ -1,6 +1,11 @@
 """Random Markov models of highly reliable systems, over all rules, with rates up to 1e4 apart."""
 
+import math
 import random
+
+
+def _markov(life, repair):
+    return {"life": f"exponential(mean={life})", "repair": f"exponential(mean={repair})"}
 
 
 class Builder:
@@ -153,6 +158,35 @@ class Builder:
         scenario["standby"]["trains"] = {"units": ["east", "west"], "switch_success": 0.99}
         return "trains"
 
+    def tank(self):
+        """A source and its buffer, and the share of the time that this is empty, as for any fluid queue."""
+        life, repair, rise = self.between(1e3, 1e4), self.between(3, 30), self.between(0.1, 1)
+        capacity = repair * self.between(0.3, 5)
+        growth = 1 / repair - 1 / (life * rise)
+        between = (1 + 1 / rise) * math.expm1(growth * capacity) / growth
+        keys = {
+            "components": {"source": _markov(life, repair)},
+            "tanks": {"buffer": {"capacity": capacity, "rate": f"if(source, {rise}, -1)"}},
+        }
+        return keys, "not buffer.empty", repair / (repair + between + life * math.exp(growth * capacity))
+
+    def shutdown(self):
+        """Two units, of which one is stopped and renewed by the calendar, and the share with both down."""
+        life, repair, every = self.between(1e3, 1e4), self.between(3, 100), self.between(1e3, 3e4)
+        duration, share, rate = (
+            every * self.between(1e-3, 0.05),
+            repair / (life + repair),
+            1 / life + 1 / repair,
+        )
+        down = duration + share * (every - duration + math.expm1(-rate * (every - duration)) / rate)
+        keys = {
+            "components": {"stopped": _markov(life, repair), "other": _markov(life, repair)},
+            "shutdowns": {
+                "stop": {"every": every, "duration": duration, "stops": ["stopped"], "renews": True}
+            },
+        }
+        return keys, "(stopped or other)", share * down / every
+
     def build(self):
         blocks = [self.block(name) for name in "abc"[: self.random.choice([1, 1, 2, 2, 3])]]
         system = {"up": " and ".join(blocks), "when_down": self.random.choice(["run", "run", "pause"])}
@@ -170,3 +204,17 @@ class Builder:
 def scenario(seed):
     """A scenario's keys, and a measure to ask of it."""
     return Builder(seed).build()
+
+
+def with_operations(seed, keys, unavailability):
+    """Now and then, the scenario in series with a tank or a shutdown, and the unavailability of both.
+
+    The exact solver takes neither, so they are independent of the rest and have formulas.
+    """
+    builder = Builder(f"operations {seed}")
+    if keys["system"]["when_down"] != "run" or "rebuild" in keys.get("rules", ()) or builder.maybe(0.5):
+        return keys, unavailability
+    more, condition, own = builder.tank() if builder.maybe(0.5) else builder.shutdown()
+    joined = keys | {table: keys.get(table, {}) | more[table] for table in more}
+    joined["system"] = {"up": f"{keys['system']['up']} and {condition}"}
+    return joined, unavailability + own - unavailability * own

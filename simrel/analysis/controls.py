@@ -18,8 +18,8 @@ from simrel.analysis.static import StaticAnalysis
 from simrel.analysis.times import moments
 from simrel.analysis.unit_failures import UnitFailures
 from simrel.model.distributions import Distribution
-from simrel.model.expressions.arithmetic import evaluate, leaves
-from simrel.model.expressions.terms import ONE, Expr, Op
+from simrel.model.expressions.arithmetic import conjuncts, evaluate, leaves
+from simrel.model.expressions.terms import ONE, Expr
 from simrel.model.system import ComponentSpec
 
 MOST_LAWS = 63  # that have columns of their own
@@ -98,18 +98,18 @@ def controls(analysis: StaticAnalysis) -> Controls | None:
         laws.append(LawControl(column, weight, mean, cap=CAP * mean, square=square, stay=stay, hazard=hazard))
     if not columns:
         return None
-    units, terms, taken, conjuncts = UnitFailures(system), _terms(system.up), set[Any](), []
+    units, terms, taken, watched = UnitFailures(system), conjuncts(system.up)[::-1], set[Any](), []
     for term in terms if len(terms) <= MOST_CONJUNCTS else ():
         if (found := _conjunct(units.written_out(term), units)) and taken.isdisjoint(found.units):
             taken.update(found.units)
-            conjuncts.append(found)
-    return Controls(tuple(laws), tuple(conjuncts), WINDOW_COLUMNS + 2 * len(columns))
+            watched.append(found)
+    return Controls(tuple(laws), tuple(watched), WINDOW_COLUMNS + 2 * len(columns))
 
 
 def _has_hazard(timing: Timing, part: ComponentSpec, analysis: StaticAnalysis) -> bool:
     """Whether its clock runs unscaled from the age 0, in a state that is up, and cannot tie with another."""
     law = timing.law
-    if timing.state not in part.up_states or " by " in timing.purpose or len(law.atoms[0]):
+    if timing.state not in part.up_states or timing.crew or len(law.atoms[0]):
         return False
     if timing.ages or part.kind.after_repair or getattr(law, "factor", ONE) != ONE:
         return False
@@ -123,15 +123,6 @@ def _capped_moments(law: Distribution) -> tuple[float, float]:
         lambda x: np.column_stack([np.minimum(x, CAP * mean) ** 2, np.minimum(x, mean)]), [mean, CAP * mean]
     )
     return float(square), float(least)
-
-
-def _terms(up: Expr) -> list[Expr]:
-    found, waiting = dict[Expr, None](), [up]
-    while waiting:
-        if (term := waiting.pop()) not in found:
-            found[term] = None
-            waiting += term.args if isinstance(term, Op) and term.name == "and" else ()
-    return [term for term in found if not (isinstance(term, Op) and term.name == "and")]
 
 
 def _conjunct(term: Expr, failures: UnitFailures) -> Conjunct | None:

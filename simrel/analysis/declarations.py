@@ -45,6 +45,15 @@ class Timing:
     state: str | None = None
 
     @property
+    def work(self) -> str:
+        """Its purpose, whichever crew does it."""
+        return self.purpose.partition(" by ")[0]
+
+    @property
+    def crew(self) -> str:
+        return self.purpose.partition(" by ")[2]
+
+    @property
     def is_random(self) -> bool:
         return self.law.constant is None and not self.law.never
 
@@ -359,7 +368,7 @@ ROLES: dict[type, dict[str, Role]] = {
     # Its records declare for themselves, and whoever reads the system's state reads `up`.
     records.ResolvedSystem: _locals("up " + " ".join(records.RECORDS))
     | {"once_an_instant": _once_an_instant, "processes": _users_own},
-    records.ComponentSpec: _locals("name count priority dormancy family auxiliary")
+    records.ComponentSpec: _locals("name count priority dormancy family auxiliary stands_by_apart")
     | {"kind": _nested, "speed": _reads, "when_down": _when_down, "start_down": _start_down},
     records.Plain: {
         "life": _draws("life", "working"),

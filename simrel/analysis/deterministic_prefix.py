@@ -48,7 +48,7 @@ def deterministic_prefix(
         return DeterministicPrefix(math.inf, True)
     if declared.moved or _may_start_at_once(system) or any(ANY_EVENT in own.chances for own in declared):
         return _at_once(analysis)
-    random = {(t.owner, t.purpose.split(" by ")[0]) for t in declared.times if t.is_random}
+    random = {(t.owner, t.work) for t in declared.times if t.is_random}
     random |= {(own.name, purpose) for own in declared for purpose in own.chances}
     failure, time = None, 0.0
     try:

@@ -83,11 +83,7 @@ class Decomposition:
 
     def inlined(self, expr: Expr) -> Expr:
         """The expression with the system's condition written out."""
-        return (
-            self.system.up
-            if expr == SYSTEM
-            else substituted(expr, lambda e: self.system.up if e == SYSTEM else e)
-        )
+        return substituted(expr, lambda own: self.system.up if own == SYSTEM else own)
 
     def narrowed(self, read: Iterable[Expr | Entries], up: bool) -> ResolvedSystem:
         """The subsystems that bear on these leaves or, with ``up``, on the system's state."""

@@ -15,6 +15,7 @@ from simrel.model.expressions.ranges import ANYTHING, YES_OR_NO, Range, only, ra
 from simrel.model.expressions.terms import (
     HAS_FAILED,
     MTTFF,
+    OUTAGE_LENGTH,
     SYSTEM,
     UNFAILED,
     Const,
@@ -135,6 +136,13 @@ class StaticAnalysis:
             if value is not None:
                 return Proven(value * quantity.span if value else 0.0, reason=self._reason(view))
         return None
+
+    def limits(self, quantity: Quantity) -> Range:
+        """The least and the most that it can be."""
+        if isinstance(quantity.subject, Counted) or quantity in (MTTFF, OUTAGE_LENGTH):
+            return 0.0, math.inf
+        low, high = self.ever.range(quantity.subject)
+        return low * quantity.span, high * quantity.span
 
     def outlives(self, lasts: Lasts) -> bool:
         """Whether the system may go without a failure for as long as the times that ``lasts`` picks go on."""

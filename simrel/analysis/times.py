@@ -124,7 +124,7 @@ def law_uses(analysis: StaticAnalysis, relevant: set[str], horizon: float) -> li
     for name, own in owned.items():
         # A race lasts no longer than its fastest runner, whose tail is then the one that counts.
         for _, timing in sorted(own, key=lambda pair: moments(pair[1].law).rms):
-            races.setdefault((name, timing.state or timing.purpose), timing.purpose.partition(" by ")[0])
+            races.setdefault((name, timing.state or timing.purpose), timing.work)
         lengths = [moments(t.law).rms for _, t in own if not begins(t) and _wins(t, races)]
         lengths += [math.inf] * bool(name in reaches and reaches[name].transient and horizon < math.inf)
         dates = [period.length for period in declared.of[name].periods if period.first is not None]
@@ -173,7 +173,7 @@ def queue_waits(analysis: StaticAnalysis, uses: list[LawUse]) -> dict[str, float
     """
     jobs: dict[str, list[LawUse]] = defaultdict(list)
     for use in uses:
-        jobs[use.timing.purpose.partition(" by ")[2]].append(use)
+        jobs[use.timing.crew].append(use)
     found: dict[str, float] = defaultdict(float)
     for crew in analysis.system.crews:
         own = [(use, moments(use.timing.law)) for use in jobs[crew.name]]
@@ -188,4 +188,4 @@ def queue_waits(analysis: StaticAnalysis, uses: list[LawUse]) -> dict[str, float
 
 
 def _wins(timing: Timing, races: dict[tuple[str, str], str]) -> bool:
-    return races[timing.owner, timing.state or timing.purpose] == timing.purpose.partition(" by ")[0]
+    return races[timing.owner, timing.state or timing.purpose] == timing.work

@@ -6,8 +6,8 @@ from typing import NoReturn
 
 from simrel.baselines.outcome import TooLarge
 
-# Work is counted from the sizes of arrays, never read from a clock, so that a model is solved or declined
-# alike on every machine. One unit is about a microsecond of one core.
+# Work is counted from the sizes of arrays, and not read from a clock, so that a value is found or declined
+# alike on every machine. One unit is about a microsecond of one core. Only closed forms have a time limit.
 QUICK_WORK = 2.5e6
 FULL_WORK = 1.2e8
 LEAST_SUBSYSTEM_WORK = 12_000  # to explore and solve even the smallest

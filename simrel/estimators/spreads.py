@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
+from simrel.estimators.intervals import unseen
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios, variance
 from simrel.model.expressions.ranges import YES_OR_NO, Range
 from simrel.model.expressions.terms import COMPARISON_TOLERANCE
@@ -86,7 +87,7 @@ def cdf(source: str, below: Floats, sizes: Floats, independent: bool) -> Quantit
     doubts = (
         ()
         if independent or errors.any()
-        else (Doubt("no value was seen on the other side of the limit", 3.69 / count),)
+        else (Doubt("no value was seen on the other side of the limit", unseen(0.95) / count),)
     )
     return QuantityEstimate(
         float(value), source, errors, 1 / count, YES_OR_NO, count if independent else None, doubts

@@ -1,1 +1,1 @@
-"""The jobs that users ask for: simulate, exact, check, sweep, solve and trace."""
+"""The jobs that users ask for: one function for each command."""

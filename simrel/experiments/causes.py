@@ -1,7 +1,8 @@
-"""What causes the down time: the one thing that a report needs and a command did not measure."""
+"""Saving an outcome, with what a report needs and a command did not measure: causes, cut sets, spreads."""
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -43,7 +44,7 @@ def save_with_causes(outcome: Outcome, paths: Sequence[Path], jobs: int | None =
 
 
 def conclude(outcome: Outcome, paths: Sequence[Path], jobs: int | None = None) -> None:
-    """The end of every command: save what was found, and then pass on a Ctrl-C that cut it short."""
+    """Save what was found, and then pass on a Ctrl-C that cut it short."""
     save_with_causes(outcome, paths, jobs)
     if _interrupted(outcome):
         raise Interrupted(outcome)
@@ -57,9 +58,11 @@ def _add_causes(outcome: Outcome, jobs: int | None) -> None:
     if outcome.model is None or outcome.command == "uncertainty":
         return
     if isinstance(outcome, Result) and not (outcome.solution and outcome.solution.value is None):
-        outcome.causes = _shares(resolve(outcome.model), outcome.measures, outcome.run, jobs)
-        outcome._cut_sets = _likeliest_cut_sets(resolve(outcome.model), outcome)
-        outcome._bands = _bands(resolve(outcome.model), outcome, jobs)
+        resolved = resolve(outcome.model)
+        until = _horizon(resolved, outcome)
+        outcome.causes = _shares(resolved, outcome.measures, outcome.run, jobs, until)
+        outcome._cut_sets = _likeliest_cut_sets(resolved, until)
+        outcome._bands = _bands(resolved, outcome, jobs)
     elif isinstance(outcome, Study):
         for rows in few_points(filter(_is_valid, outcome.rows), outcome.varied):
             point = point_of(rows[0], outcome.varied)
@@ -73,19 +76,24 @@ def _add_causes(outcome: Outcome, jobs: int | None) -> None:
             outcome.causes += [study_row(point, _key(name, there), share) for name, share in shares.items()]
 
 
-def _likeliest_cut_sets(resolved: Resolved, result: Result) -> dict[str, Any]:
-    """In the long run, or at the last time that was measured if nothing was measured in the long run."""
+def _horizon(resolved: Resolved, result: Result) -> float | None:
+    """The last time that was measured, if nothing was measured in the long run."""
+    keys = {own.curve or key for key, own in result.items()}
+    try:
+        asked = resolved.for_measures(keys).measures(keys)
+    except InputError:
+        return None
+    read = [leaf for own in asked for leaf in leaves(own.formula) if isinstance(leaf, Quantity)]
+    times = [own.argument for own in read if own.kind in ("at", "integral") and 0 < own.argument < math.inf]
+    return None if any(own.kind == "long_run" for own in read) else max(times, default=None)
+
+
+def _likeliest_cut_sets(resolved: Resolved, time: float | None) -> dict[str, Any]:
     from simrel.analysis.diagrams.store import Unfit
     from simrel.experiments.cuts import found_in
 
     telling = len(_names(resolved)) > 1 and not shares_losses(resolved.model)
     try:
-        asked = resolved.for_measures(keys := {own.curve or key for key, own in result.items()}).measures(
-            keys
-        )
-        read = [leaf for own in asked for leaf in leaves(own.formula) if isinstance(leaf, Quantity)]
-        times = [own.argument for own in read if own.kind == "at"]
-        time = None if any(own.kind == "long_run" for own in read) else max(times, default=None)
         found = found_in(resolved, CUT_SETS, time, quick=True) if telling else {}
     except (Unfit, InputError):
         return {}
@@ -127,41 +135,62 @@ def _names(resolved: Resolved) -> list[str]:
         for p in system.parts
         if p.can_be_down or p.name in read or any(e.actions or e.name for e in p.kind.edges)
     ]
-    names = ((part.family or part.name).partition(".")[0] for part in parts if not part.auxiliary)
+    names = (part.component for part in parts if not part.auxiliary)
     return [*dict.fromkeys(names), *(shock.name for shock in system.shocks), *resolved.model.shutdowns]
 
 
-def _key(name: str, resolved: Resolved | None = None) -> str:
-    return f"{'loss' if resolved and shares_losses(resolved.model) else 'downtime'}_share({name})"
+def _key(name: str, resolved: Resolved, until: float | None = None) -> str:
+    if until is None:
+        return f"{'loss' if shares_losses(resolved.model) else 'downtime'}_share({name})"
+    return f"{'loss_share' if shares_losses(resolved.model) else 'criticality'}({name}, {until!r})"
 
 
 def _shares(
-    resolved: Resolved, measured: Mapping[str, Estimate], run: Mapping[str, Any], jobs: int | None
+    resolved: Resolved,
+    measured: Mapping[str, Estimate],
+    run: Mapping[str, Any],
+    jobs: int | None,
+    until: float | None = None,
 ) -> dict[str, Estimate]:
+    """Of the loss ``until`` a time, or in the long run.
+
+    Where nothing is repaired the long run tells nothing, and each unit's criticality at that time stands in.
+    """
+    from simrel.experiments.exact import exact_values
     from simrel.simulation import runs  # a trace on SimPy has no need of the estimators
 
     names, model = _names(resolved), resolved.model
     if losses := shares_losses(model):
         modes = [f"{name}.{mode}" for name, own in model.components.items() for mode in own.modes or ()]
         names += [*systems(model), *modes] if len(names) + len(modes) <= MOST_CAUSES else []
+    elif until and not any(part.kind.repair or part.kind.works for part in resolved.system.parts):
+        names = resolved.equipment
+    else:
+        until = None
     if len(names) > MOST_CAUSES:
-        note = f"With over {MOST_CAUSES:,} components this is not found unasked: measure {_key('NAME')}."
-        return {names[0]: Estimate(note=note)}
-    if all(_key(name, resolved) in measured for name in names):
-        return {name: measured[_key(name, resolved)] for name in names}
+        key = _key("NAME", resolved, until)
+        return {names[0]: Estimate(note=f"With over {MOST_CAUSES:,} components, measure {key} to find this.")}
+    keys = {name: _key(name, resolved, until) for name in names}
+    if all(key in measured for key in keys.values()):
+        return {name: replace(measured[key], at=until) for name, key in keys.items()}
     engine = run.get("engine", "compiled")
     choices = {"confidence": run.get("confidence", CONFIDENCE), "seed": run.get("seed", 0), "engine": engine}
+    if losses and not any("split" in (own.method or "") for own in measured.values()):
+        choices["method"] = "plain"  # the loss is not rare, and a rare share of it does not matter
     settings = settle(
         resolved.run, precision=PRECISION, budget=BUDGET[engine] // (LOSS_COST if losses else 1), **choices
     )
     try:
-        found = runs.run(
-            resolved.system, resolved.measures(_key(name, resolved) for name in names), settings, jobs
-        ).estimates
+        asked = resolved.measures(keys.values())
+        known = exact_values(resolved.system, asked, quick=True) if until and not losses else {}
+        found = {own.key: known[own.key].estimate(own) for own in asked if known and known[own.key].method}
+        if rest := [own for own in asked if own.key not in found]:
+            found |= runs.run(resolved.system, rest, settings, jobs).estimates
     except InputError as error:  # such as a loop in zero time, which an exact solver may have got round
         return {name: Estimate(note=str(error)) for name in names}
     # No flag reaches this run, so its notes must not advise one.
     return {
-        name: replace(share, note=share.note and share.note.replace("; raise --budget", ""))
-        for name, share in zip(names, found.values(), strict=True)
+        name: replace(share, at=until, note=share.note and share.note.replace("; raise --budget", ""))
+        for name, key in keys.items()
+        for share in [found[key]]
     }

@@ -48,9 +48,8 @@ def check(
         claims: For each measure a number, a formula or a function of the parameters. They add to the
             model's claims, or replace them.
         measures: Limits the check to the claims on these.
-        symbolic: Holds each formula against the closed form, so that it is "proved" for all parameter values,
-        or
-            refuted.
+        symbolic: Holds each formula against the closed form, so that it is "proved" for all parameter
+            values, or refuted.
     """
     request = Request(measures, options)
     grid = read_grid(as_model(model), vary, points, request.set)

@@ -201,13 +201,13 @@ def proofs(model: Model, verdicts: Mapping[str, Verdict], fixed: Sequence[str]) 
                 continue
             if there.tolerance or (here.value != there.value and not claimed.variables):
                 raise NotCovered("it is a rounded number, or no rational function")
-            found[key] = _refuted(chain, own, truth, here.value, there.value)
+            found[key] = _refuted(chain, truth, here.value, there.value)
         except NotCovered as refusal:
             found[key] = _not_proved(own, refusal)
     return found
 
 
-def _refuted(chain: SymbolicChain, own: Verdict, truth: Ratio, here: float, there: float) -> Verdict:
+def _refuted(chain: SymbolicChain, truth: Ratio, here: float, there: float) -> Verdict:
     for point, claimed in ((chain.own, here), (chain.generic, there)):
         if not math.isclose(value := chain.value(truth, point), claimed, rel_tol=1e-9):
             where = ", ".join(f"{name} = {point.resolved.parameters[name]:.12g}" for name in chain.symbols)

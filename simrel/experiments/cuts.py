@@ -16,6 +16,7 @@ from simrel.model.expressions.arithmetic import describe
 from simrel.model.expressions.terms import Const, InState, Measure, Op, Quantity
 from simrel.model.problems import listed
 from simrel.model.resolve import Resolved, resolve
+from simrel.model.resolve.lint import acting_on_others
 from simrel.report.result import Listing
 from simrel.report.saving import Paths, check_paths
 from simrel.simulation import runs
@@ -78,6 +79,8 @@ def found_in(resolved: Resolved, top: int, time: float | None, quick: bool) -> d
     if family.fixed:
         kept = listed([describe(leaf, 40) for leaf in family.fixed])
         notes.append(f"What is no unit that can fail keeps its starting value: {kept}.")
+    if unread := [name for name in acting_on_others(system) if name not in {own for own, _ in family.units}]:
+        notes.append(f"Only `up` is read, so no cut set shows how {listed(unread)} makes others age or fail.")
     if time is None and 1 in chances.values():
         notes.append(
             "Some units are never repaired, and so are down in the long run; rank them at a time, with --at."

@@ -84,7 +84,7 @@ def exact(
         parameters=resolved.parameters,
         run={"settings": request.arguments()},
         measures={measure.key: known[measure.key].estimate(measure) for measure in asked},
-        warnings=list(resolved.warnings),
+        warnings=resolved.warnings_on(asked),
     )
     conclude(result, request.paths)
     return result

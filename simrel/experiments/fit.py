@@ -35,8 +35,8 @@ def fit(
 
     Args:
         file: A CSV or Excel table.
-        family: One or more of "exponential", "weibull", "lognormal", "gamma" and "loglogistic". By default
-        all.
+        family: One or more of "exponential", "weibull", "lognormal", "gamma" and "loglogistic".
+            By default all.
         column: The column of the times of failure, or at which observation ended.
         failed: The column that says whether each unit failed.
         censored: In place of that, the one that says whether it did not.

@@ -21,7 +21,7 @@ Measures = str | Iterable[str] | None
 
 
 class Options(TypedDict, total=False):
-    """The options that the commands share, checked."""
+    """The options that the commands share."""
 
     replications: int | None
     precision: float | None

@@ -74,7 +74,7 @@ def simulate(
         parameters=resolved.parameters,
         run=settings.record(found.events, found.stopped) | {"settings": request.arguments(settings)},
         measures=beside_exact(found, known),
-        warnings=list(resolved.warnings),
+        warnings=resolved.warnings_on(asked),
     )
     _judge_claims(result, resolved, asked, found, known)
     conclude(result, request.paths, request.jobs)

@@ -24,7 +24,7 @@ from simrel.experiments.sweep.folder import read_manifest
 from simrel.files.scenario import Model, Scenario, as_model, from_data
 from simrel.model.distributions.likelihood import Fit, family_of
 from simrel.model.distributions.observations import Observations
-from simrel.model.expressions.syntax import Call, parse
+from simrel.model.expressions.syntax import Call, canonical, parse
 from simrel.model.fields import plain
 from simrel.model.resolve import resolve
 from simrel.report.result import Estimate, PathLike, Result
@@ -74,8 +74,8 @@ def uncertainty(
     ):
         raise InputError(f"--draws: give a whole number from {FEWEST} to {limits.SWEEP_POINTS:,}")
     varied, inputs = _inputs(given)
-    if both := [name for name in request.set if name in resolved.uncertain]:
-        inputs = {name: own for name, own in inputs.items() if name not in both}
+    fixed = {canonical(name) for name in request.set}
+    inputs = {name: own for name, own in inputs.items() if canonical(name) not in fixed}
     if not inputs:
         raise InputError(
             "nothing is in doubt; use `fit(…)`, or give a parameter a law under [uncertain], as in "

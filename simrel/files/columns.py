@@ -11,7 +11,7 @@ from simrel.errors import InputError
 from simrel.files.cells import is_number
 from simrel.files.layout import split_heading
 from simrel.files.tables import Table, letters
-from simrel.files.units import Unit, read_unit, split_cell
+from simrel.files.units import Unit, counted_in, read_unit, split_cell
 from simrel.model.problems import clip, closest, listed, suggest
 from simrel.model.sections import AfterRepair, Component, Inspection, Preventive
 from simrel.model.time_units import unit_of
@@ -169,14 +169,15 @@ def common_unit(
     to, units = unit_of(time_unit), dict[str, str]()
     for key, column in columns.items():
         text, unit, heading = column.unit_text.casefold(), column.unit, clip(column.heading)
-        if "%" in text or (key in TIMES and not unit and re.search(r"[0-9]|illion|thousand", _per(text))):
+        if ("%" in text and key != "capacity") or (
+            key in TIMES and not unit and re.search(r"[0-9]|illion|thousand", counted_in(text))
+        ):
             problems.append(
                 f"{table.name}, column {letters(column.at)}: the unit of `{heading}` holds a factor, which "
-                "is "
-                "not understood; give plain times, rates and fractions"
+                "is not understood; give plain times, rates and fractions"
             )
         elif text and key in TIMES:
-            units.setdefault(unit.time if unit else _per(text), heading)
+            units.setdefault(unit.time if unit else counted_in(text), heading)
     foreign = [heading for unit, heading in units.items() if not unit_of(unit)]
     if len(units) > 1 and (foreign or not to):
         mend = "convert them to one unit" if foreign else 'say to what they convert, as in `time_unit = "h"`'
@@ -190,8 +191,3 @@ def common_unit(
     if changed and not foreign:
         notices.append(f"{table.name}: {listed(changed)} was converted to the unit {to}")
     return to
-
-
-def _per(text: str) -> str:
-    """A unit that is not one of time, without what makes a rate of it."""
-    return re.sub(r"^(in )|^(1|failures?|f|次)? ?(/|per |每) ?|\^?\(?(-1|⁻¹)\)?$", "", text).strip()

@@ -20,8 +20,7 @@ def beside(folder: Path, file: str) -> Path:
         shown = clip(file.encode("unicode_escape").decode(), 200)
         raise InputError(
             f"{shown}: in double quotes, `{escaped[0].encode('unicode_escape').decode()}` stands for a "
-            "control "
-            "character; write / in a path, or use single quotes around it"
+            "control character; write / in a path, or use single quotes around it"
         )
     path = folder / os.path.expanduser(file)
     return path if os.path.exists(path) else folder / os.path.expanduser(file.replace("\\", "/"))

@@ -155,7 +155,10 @@ def _add_table(data: dict[str, Any], origin: Origin, folder: Path, problems: Pro
     own = data.setdefault("components", {})
     if isinstance(own, dict):
         for name in own.keys() & components.keys():
-            problems.add(("components", name), f"this is also in {places.place(name, ())}; remove one")
+            mend = "remove one. A cell may hold a law or a parameter, as under a heading `life`"
+            problems.add(
+                ("components", name), f"this is also in {origin.place(('components', name))}; {mend}"
+            )
         problems.muted.update(("components", name) for name, its in components.items() if not its)
         data["components"], origin.places = components | own, places
     return table.notices

@@ -21,28 +21,11 @@ COLUMN_KEYS = ("column", "failed", "censored", "entry", "since", "count")
 _YES_OR_NO = dict.fromkeys(("1", "1.0", "yes", "y", "true", "t"), True) | dict.fromkeys(
     ("0", "0.0", "no", "n", "false"), False
 )
-_WORDS = dict.fromkeys(
-    ["f", "fail", "fails", "failed", "failure", "fault", "broken", "dead", "event"], True
-) | dict.fromkeys(
-    [
-        "s",
-        "c",
-        "susp",
-        "suspend",
-        "suspended",
-        "suspension",
-        "censor",
-        "censored",
-        "running",
-        "working",
-        "survived",
-        "survivor",
-        "alive",
-        "ok",
-        "good",
-    ],
-    False,
+_FAILED = "f fail fails failed failure fault broken dead event"
+_SUSPENDED = (
+    "s c susp suspend suspended suspension censor censored running working survived survivor alive ok good"
 )
+_WORDS = dict.fromkeys(_FAILED.split(), True) | dict.fromkeys((*_SUSPENDED.split(), "in service"), False)
 _OF_STATUS = re.compile("stat|event|fail|cens|susp|delta|observed", re.IGNORECASE)
 
 
@@ -126,14 +109,20 @@ def _not_negative(value: Any, what: str) -> float:
     return float(value)
 
 
+def _word(cell: Any) -> str:
+    return str(cell).casefold().removeprefix("still ")
+
+
 def _status(value: Any, key: str) -> bool:
     """Whether the unit failed."""
-    word = str(value).casefold()
+    word = _word(value)
     if word in _WORDS:
         return _WORDS[word]
     if word not in _YES_OR_NO:
         said = "it is not said" if value is None else f"`{clip(value)}` does not say"
-        raise InputError(f"{said} whether the unit failed; write F or S, 1 or 0, or yes or no")
+        raise InputError(
+            f"{said} whether the unit failed; write failed or running, F or S, 1 or 0, or yes or no"
+        )
     return _YES_OR_NO[word] == (key == "failed")
 
 
@@ -148,8 +137,7 @@ def _checked(row: dict[str, Any], zero: bool) -> tuple[float, ...]:
     if failed and time == 0 and not zero:
         raise InputError(
             "none of these laws can fail at time 0; remove a unit that was dead on arrival, or give the "
-            "time by "
-            "which it was found failed, with a `since` of 0"
+            "time by which it was found failed, with a `since` of 0"
         )
     return (
         time,
@@ -186,7 +174,7 @@ def _only_times(table: Table, taken: set[int]) -> int:
 
 def _is_status(table: Table, at: int) -> bool:
     """Whether a column seems to tell failures from suspensions."""
-    words = {str(cell).casefold() for cell in table.cells(at)}
+    words = set(map(_word, table.cells(at)))
     if _OF_STATUS.search(table.headings[at]) and len(words) > 1 and words <= _YES_OR_NO.keys():
         return True
     known = words & _WORDS.keys()
@@ -204,8 +192,7 @@ def _tell_of_others(table: Table, columns: Mapping[str, int]) -> None:
             label = f"'{heading}'" if heading else at + 1
             raise InputError(
                 f"{table.name}: column {letters(at)} seems to say which units failed, and suspensions must "
-                "not be "
-                f"taken for failures; name it, with {key}={label} (or the flag --{key})"
+                f"not be taken for failures; name it, with {key}={label} (or the flag --{key})"
             )
     if others:
         names = [

@@ -17,6 +17,7 @@ from simrel.errors import InputError
 from simrel.files.disk import beside
 from simrel.files.observations import COLUMN_KEYS, read_observations
 from simrel.model.distributions import Distribution, build
+from simrel.model.distributions.arguments import Arguments
 from simrel.model.distributions.likelihood import Fit, family_of
 from simrel.model.distributions.observations import Observations
 from simrel.model.expressions.context import Context
@@ -113,8 +114,7 @@ class Samples:
         if data.failures < FEW_FAILURES:
             self.notices.append(
                 f"{name}: {law} rests on {data.failures:g} failure{'s' * (data.failures != 1)}; `simrel "
-                "uncertainty` "
-                "shows what that leaves open"
+                "uncertainty` shows what that leaves open"
             )
         return f"fit(law={law}, {data.arguments()})"
 
@@ -148,10 +148,11 @@ def empirical(
     source = {"file": file, "column": column, "sheet": sheet, "failed": failed, "censored": censored}
     source |= {"entry": entry, "count": count}
     if values is None and probabilities is None and isinstance(file, str | os.PathLike):
+        moved = Arguments("empirical", {"shift": shift}).shift()
         text = (samples := Samples(Path())).empirical(source | {"file": os.fspath(file)})
         for notice in samples.notices:
             logging.getLogger("simrel").warning(notice)
-        return Scope().read(f"{text[:-1]}, shift={float(shift)!r})", Context.FIXED)  # type: ignore[return-value]
+        return Scope().read(f"{text[:-1]}, shift={moved!r})", Context.FIXED)  # type: ignore[return-value]
     if any(key is not None for key in source.values()):
         raise InputError(_FORMS)
     return build("empirical", (), {"values": values, "probabilities": probabilities, "shift": shift})

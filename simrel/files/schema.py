@@ -39,9 +39,11 @@ def schema() -> dict[str, Any]:
         found["$defs"][name]["required"] = keys
     after_repair = found["$defs"]["Component"]["properties"]["after_repair"]
     after_repair["anyOf"] = [{"enum": ["new", "old"]}, {"$ref": after_repair.pop("$ref")}]
+    in_file = {"file": {"type": "string"}, "sheet": {"type": ["string", "integer"]}}
+    found["$defs"]["Schedule"]["properties"] |= in_file | {"column": in_file["sheet"]}
     sheet = {
         "type": "object",
-        "properties": {"file": {"type": "string"}, "sheet": {"type": ["string", "integer"]}},
+        "properties": in_file | {"columns": {"type": "object"}, "defaults": {"type": "object"}},
         "required": ["file"],
         "additionalProperties": False,
     }

@@ -81,8 +81,7 @@ class Table:
                 if shown and not told and (told := cells.marks_thousands(row[column], decimal)):
                     self.notices.append(
                         f"{self.place(number, column)}: `{row[column]}` was read as thousands, since other "
-                        "cells "
-                        f"have the decimal mark `{decimal}`"
+                        f"cells have the decimal mark `{decimal}`"
                     )
                 try:
                     if (value := cells.value(row[column], decimal, shown)) is not None:

@@ -39,11 +39,17 @@ class Unit(NamedTuple):
         return float(f"{found:.15g}")
 
 
+def counted_in(text: str) -> str:
+    """A unit without what makes a rate of it: `cycle` for `failures/cycle`."""
+    text = text.removeprefix("in ")
+    return _INVERSE.sub("", text) if _INVERSE.search(text) else _PER.sub("", text)
+
+
 def read_unit(text: str) -> Unit | None:
     """As in `h`, `in years`, `1000 h`, `per 1e6 h`, `1/y` or `FIT`."""
     text = text.translate(_POWERS).replace("_", " ").casefold().strip(" .[]()").removeprefix("in ")
     text = _NAMED_RATES.get(text, text)
-    bare = _INVERSE.sub("", text) if _INVERSE.search(text) else _PER.sub("", text)
+    bare = counted_in(text)
     match = _SCALED.fullmatch("k h" if bare in ("kh", "khr", "khrs") else bare)
     assert match or "\n" in bare
     power, number, word, rest = match.groups("") if match else ("", "", "", "")

@@ -63,14 +63,14 @@ def _wrong(value: Any, wanted: str) -> ValueError:
     return ValueError(f"expected {wanted}, not {found or f'`{clip(value)}`'}")
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def _number(value: Any) -> int | float | str:
     if isinstance(value, str):
         return str(value)
-    if not _is_number(value) or value != value:
+    if not is_number(value) or value != value:
         raise _wrong(value, "a number, or an expression in quotes")
     if abs(value) == math.inf:
         return str(float(value))  # JSON has no infinity, and expressions have
@@ -82,13 +82,13 @@ def _number(value: Any) -> int | float | str:
 def _flag(value: Any) -> bool | int | float | str:
     if isinstance(value, bool | np.bool_):
         return bool(value)
-    if isinstance(value, str) or _is_number(value):
+    if isinstance(value, str) or is_number(value):
         return _number(value)
     raise _wrong(value, "true or false")
 
 
 def _time(value: Any) -> Any:
-    if isinstance(value, str) or _is_number(value):
+    if isinstance(value, str) or is_number(value):
         return _number(value)
     if method(value, "ppf"):
         return as_distribution(value)
@@ -110,7 +110,7 @@ def _replacement(value: Any) -> Any:
 def parameter(value: Any) -> Any:
     if isinstance(value, bool | np.bool_):
         return int(value)
-    if isinstance(value, str) or _is_number(value) or method(value, "ppf"):
+    if isinstance(value, str) or is_number(value) or method(value, "ppf"):
         return _time(value)
     if isinstance(value, list | tuple | np.ndarray):
         return f"[{', '.join(str(parameter(item)) for item in value)}]"
@@ -181,6 +181,8 @@ FROZEN = AfterValidator(Frozen)
 
 
 def _numbers(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        raise _wrong(value, "a list of numbers")
     return (
         value
         if isinstance(value, str)

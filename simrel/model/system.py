@@ -242,6 +242,17 @@ class ComponentSpec:
     start_down: int = 0
     family: str | None = None  # the component of which this is one unit, where its units differ
     auxiliary: bool = False  # it is no equipment or rule of the user's, but what a key was lowered to
+    stands_by_apart: bool = False  # the speed of its standby life's own law says when that runs
+
+    @property
+    def component(self) -> str:
+        """The one that was written, of which this may be a unit or a mode."""
+        return (self.family or self.name).partition(".")[0]
+
+    @property
+    def spares(self) -> set[str]:
+        preventive = self.kind.preventive
+        return set(filter(None, (self.kind.spare, preventive.spare if preventive else None)))
 
     @property
     def states(self) -> tuple[str, ...]:

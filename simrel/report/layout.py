@@ -112,6 +112,10 @@ def _count_verdicts(page: Page, verdicts: list[str], run: Mapping[str, Any]) -> 
     )
     if counts["disagrees"]:
         page.alerts.append(f"REFUTED. Verdicts: {tally}.")
+        page.methods.append(
+            "A formula may rest on other assumptions than the model's, such as `direct_return` or "
+            "`when_down`; `simrel states` and `simrel trace` show what the model does."
+        )
     elif tally:
         page.findings.append(f"Verdicts: {tally}.")
     if digits.is_number(chance := run.get("false_alarm")):
@@ -158,7 +162,11 @@ def _solution(page: Page, solution: Solution, run: Mapping[str, Any]) -> None:
 
 def _study(page: Page, study: Study, most_rows: int | None) -> None:
     page.tables.append(tables.of_study(study, most_rows))
+    if study.command == "sweep" and study.run.get("events"):
+        page.methods.append("The points share their random numbers, so their errors tend to lean one way.")
     _count_verdicts(page, [row["verdict"] for row in study.rows if row.get("verdict")], study.run)
+    if study.command == "check" and (unjudged := sum(not row.get("verdict") for row in study.rows)):
+        page.findings.append(f"Without a verdict: {unjudged}; the notes say why.")
     _warn_of_doubt(
         page,
         ((f"{row.get('measure')} at ({point_text(row, study)})", estimate_of(row)) for row in study.rows),

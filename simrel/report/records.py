@@ -58,7 +58,7 @@ def table(outcome: Outcome) -> tuple[list[str], list[dict[str, Any]]]:
         estimate = outcome.measures.get(key, Estimate())
         row = {"measure": key, **_fields(estimate)}
         if claim := outcome.claims.get(key):
-            row |= _fields(claim) | {"note": estimate.note or claim.note}
+            row |= _fields(claim) | {"note": claim.note or estimate.note}
         rows.append({column: row.get(column) for column in columns})
         if spread := outcome.uncertainty.get(key):
             rows[-1] |= {"sd": spread["sd"]} | {f"quantile {p}": x for p, x in spread["quantiles"].items()}

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from simrel.estimators.intervals import unseen
 from simrel.estimators.quantities import ROUNDING, Doubt, Floats, QuantityEstimate, ratios
 from simrel.model.expressions.arithmetic import describe
 from simrel.model.expressions.ranges import YES_OR_NO
@@ -28,7 +29,6 @@ from simrel.model.expressions.terms import (
 from simrel.simulation.adequacy import SampleAdequacy
 
 NO_FAILURE = "no failure of the system was seen"
-UNSEEN = 3.69  # events that can be expected where none was seen, at 95%
 
 
 @dataclass(frozen=True)
@@ -66,15 +66,13 @@ def read(
                 math.nan, reason=f"{describe(subject, 80)} is at times not a finite number"
             )
             continue
-        trials = None
+        trials, limits = None, adequacy.analysis.limits(quantity)
         if isinstance(subject, Counted):
-            limits = (0.0, math.inf)
             each = quantity.span
             grain = 1 / sample.time if long_run else each / sample.runs
             reach = 1.0 if long_run else each * each if quantity.kind == "transform" else quantity.argument
         else:
             low, high = adequacy.analysis.ever.range(subject)
-            limits = (low * quantity.span, high * quantity.span)
             width = high - low if high - low < math.inf else max(1.0, abs(value) / quantity.span)
             reach = quantity.span
             if quantity.kind == "at":
@@ -88,8 +86,8 @@ def read(
         doubts: list[Doubt] = []
         if sample.time and not trials:
             if (alike := adequacy.alike(subject)) not in raised or adequacy.chain_of(subject):
-                unseen = adequacy.unseen(subject, sample.draws, sample.time, sample.events)
-                raised[alike] = [*unseen, *adequacy.unmet(subject, sample.time), *warm_up(quantity, value)]
+                seldom = adequacy.unseen(subject, sample.draws, sample.time, sample.events)
+                raised[alike] = [*seldom, *adequacy.unmet(subject, sample.time), *warm_up(quantity, value)]
             doubts = [replace(doubt, size=doubt.size * reach) for doubt in raised[alike]]
         reason = None
         reached = [limit for limit in limits if math.isclose(value, limit, rel_tol=ROUNDING)]
@@ -98,7 +96,7 @@ def read(
             reason = _not_seen(subject, value)
             if long_run and subject == DOWN and value:  # another run may not have been stuck at all
                 grain = 1 / sample.runs
-            doubts.insert(0, Doubt(f"{reason}, so there is only a bound", UNSEEN * grain))
+            doubts.insert(0, Doubt(f"{reason}, so there is only a bound", unseen(0.95) * grain))
         value = min(max(value, limits[0]), limits[1])  # rounding may carry a share past 1
         found[quantity] = QuantityEstimate(
             value,

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import numbers
 import secrets
 from dataclasses import dataclass
 from typing import Any
 
 from simrel.engines.interface import EngineName
 from simrel.errors import InputError
+from simrel.model.fields import is_number
 from simrel.model.resolve import RunKeys
 from simrel.report.result import CONFIDENCE
 
@@ -111,14 +111,10 @@ def _word(name: str, given: Any, words: tuple[str, ...], problems: list[str]) ->
     return word
 
 
-def _is_number(given: Any) -> bool:
-    return isinstance(given, numbers.Real) and not isinstance(given, bool)
-
-
 def _whole(name: str, given: Any, least: int, most: float, example: str, problems: list[str]) -> int | None:
     if given is None:
         return None
-    if _is_number(given) and least <= given <= most and given != math.inf and given == int(given):
+    if is_number(given) and least <= given <= most and given != math.inf and given == int(given):
         return int(given)
     upper = f" to {most:.4g}" if most < math.inf else " up"
     problems.append(f"--{name} {given!r}: it must be a whole number from {least}{upper}, such as {example}")
@@ -128,7 +124,7 @@ def _whole(name: str, given: Any, least: int, most: float, example: str, problem
 def _share(name: str, given: Any, example: str, problems: list[str]) -> float | None:
     if given is None:
         return None
-    if _is_number(given) and 0 < given < 1:
+    if is_number(given) and 0 < given < 1:
         return float(given)
     problems.append(f"--{name} {given!r}: it must lie between 0 and 1, as in {example}")
     return None

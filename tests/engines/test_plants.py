@@ -46,6 +46,41 @@ STORIES = {
         ),
         {"mttff": 7, "mean_availability(10)": 0.8},
     ),
+    # q waits while p serves. Its seal fails at 2, is back at 3, and fails again at 5. Its shaft rests
+    # meanwhile, fails at 7.5 and is back at 9.5. From 9.75 q serves, so its seal outlasts 10.
+    "a mode's standby life runs while its unit waits and is whole": (
+        plant(
+            "g",
+            {
+                "p": fixed(9.75, 50),
+                "q": {
+                    "modes": {
+                        "seal": fixed(40, 1, standby_life="fixed(2)"),
+                        "shaft": fixed(40, 2, standby_life="fixed(5.5)"),
+                    }
+                },
+            },
+            standby={"g": {"units": ["p", "q"]}},
+        ),
+        {
+            "count(q.seal.failed, 30)": 2,
+            "total(q.shaft.failed, 8)": 0.5,
+            "total(down(q), 30)": 4,
+            "failures(30)": 0,
+        },
+    ),
+    "so does that of a unit in a set": (
+        plant(
+            "g",
+            {
+                "p": fixed(6.5, 50),
+                "a": fixed(40, 1, standby_life="fixed(2)", part_of="y"),
+                "b": fixed(40, 1, part_of="y"),
+            },
+            standby={"g": {"units": ["p", "y"]}},
+        ),
+        {"count(a.failed, 30)": 2, "failures(30)": 0},
+    ),
     # a is down in (4, 6) and loses 30 an hour; b in (7, 8) and loses 10. With both up, 10 are short.
     "each unit gets what it loses beyond the remainder": (
         plant("a or b", {"a": fixed(4, 2, capacity=30), "b": fixed(7, 1, capacity=10)}, "capacity()", 50),

@@ -40,5 +40,8 @@ def plant_scenario(seed):
             **data["shocks"],
             "storm": {"after": "exponential(mean=3)", "hits": ["machine", "east"]},
         }
+    if seed % 3 == 0:
+        components["machine"]["modes"]["trip"]["standby_life"] = pick(["fixed(1.25)", "exponential(mean=2)"])
+        components["fan_west"] |= {"standby_life": "weibull(shape=2, scale=2)", "count": pick([1, 2])}
     system["up"] = f"({system['up']}) {pick(['and', 'or'])} ({pick(conditions)})"
     return data

@@ -81,9 +81,6 @@ class Store:
         f, g = min(f, g), max(f, g)
         return f * g if f in (FALSE, TRUE) else self.call(kernel.conjoin, f, g)
 
-    def either(self, f: int, g: int) -> int:
-        return self.both(f ^ 1, g ^ 1) ^ 1
-
     def all_of(self, functions: Iterable[int]) -> int:
         """Those whose first variable comes last go first, so that a long series is not copied each time."""
         found = TRUE

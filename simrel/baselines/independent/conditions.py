@@ -39,7 +39,7 @@ class SharedCondition:
 
     def __init__(self, expr: Expr, layers: Sequence[Layer], budget: Budget) -> None:
         from simrel.analysis.diagrams.building import build
-        from simrel.analysis.diagrams.store import Unfit
+        from simrel.analysis.diagrams.store import TOO_LARGE, Unfit
 
         readings: dict[Expr, list[Any]] = defaultdict(list)
         for n, layer in enumerate(layers):
@@ -50,7 +50,7 @@ class SharedCondition:
             self._built = build(expr, readings.__getitem__, work / STEP_WORK)
         except Unfit as refusal:
             budget.spend(work, _WHAT)
-            if "intricate" in str(refusal):
+            if refusal.args == (TOO_LARGE,):
                 budget.refuse(_WHAT)
             raise NotCovered(str(refusal)) from None
         budget.spend(min(work, self._built.steps * STEP_WORK), _WHAT)

@@ -18,22 +18,14 @@ from simrel.baselines.markov import MarkovChain
 from simrel.baselines.outcome import Answers, Declined, NotCovered, Solved, judged
 from simrel.baselines.statespace import explore
 from simrel.baselines.whole import process_of
-from simrel.model.expressions.arithmetic import evaluate, leaves
+from simrel.model.expressions.arithmetic import conjuncts, evaluate, leaves
 from simrel.model.expressions.terms import MTTFF, Expr, Op, Quantity
 from simrel.model.system import ResolvedSystem
 
 
 def in_series(system: ResolvedSystem) -> list[ResolvedSystem]:
     """The independent systems that must all be up. Planned stops are not allowed for."""
-    terms, waiting, seen = [], [system.up], set()
-    while waiting:
-        if (term := waiting.pop()) in seen:
-            continue
-        seen.add(term)
-        if isinstance(term, Op) and term.name == "and":
-            waiting += reversed(term.args)
-        else:
-            terms.append(term)
+    terms = conjuncts(system.up)
     if len(terms) < 2 or not all(map(leaves, terms)):
         return [system]
     # What units do while the system is down has no bearing on its first failure.

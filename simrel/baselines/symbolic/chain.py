@@ -26,6 +26,7 @@ from simrel.errors import InputError
 from simrel.model.distributions import Distribution
 from simrel.model.expressions.algebra import Algebra
 from simrel.model.expressions.arithmetic import apply, leaves, nodes
+from simrel.model.expressions.syntax import canonical
 from simrel.model.expressions.terms import (
     SYSTEM,
     Const,
@@ -94,7 +95,8 @@ class SymbolicChain:
         self.own = Point(model, {}, texts, **options)
         self.graph, self._model, self._texts = self.own.graph, model, texts
         self._options, self._random = options | {"labelled": False}, np.random.default_rng(0)
-        free = [name for name in model.parameters if name not in fixed and self._is_free(name)]
+        given = set(map(canonical, fixed))
+        free = [name for name in model.parameters if canonical(name) not in given and self._is_free(name)]
         while True:
             self._take(free)
             try:

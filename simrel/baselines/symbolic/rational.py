@@ -167,7 +167,8 @@ class Field:
         for powers, number in sorted(listed, key=lambda term: term[1] < 0):
             parts = [_power(names[n], power, latex) for n, power in enumerate(powers) if power]
             parts = [str(abs(number))] * (abs(number) != 1 or not parts) + parts
-            terms.append(f"{'-' if number < 0 else '+'} {(' ' if latex else '*').join(parts)}")
+            gap = r"\, " if any("mathit" in part for part in parts) else " "  # or `lam p` reads as a word
+            terms.append(f"{'-' if number < 0 else '+'} {(gap if latex else '*').join(parts)}")
         return re.sub(r"^\+ |(?<=^-) ", "", " ".join(terms)) or "0"
 
 

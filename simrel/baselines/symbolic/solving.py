@@ -20,8 +20,7 @@ from simrel.model.expressions.terms import MTTFF, ONE, SYSTEM, UNFAILED, Counted
 MOST_PRODUCTS, MOST_TERMS, MOST_SECONDS = 1e10, 200_000, 120.0
 TOO_LARGE = (
     f"it would have over {MOST_TERMS:,} terms, or take over {MOST_SECONDS:.0f} s; fix some parameters, by "
-    "writing "
-    "their numbers in the scenario or with --set"
+    "writing their numbers in the scenario or with --set"
 )
 START, END, EARNED, TIME = -1, -2, "earned", "time"
 Row = dict[Any, Ratio]  # by the next state, or by what is earned on the way to it
@@ -54,8 +53,7 @@ class Solver:
         if quantity.kind != "transform" and quantity != MTTFF:
             raise NotCovered(
                 f"{describe(quantity, 60)} is no rational function; there are closed forms of long-run "
-                "measures, "
-                "`mttff`, and transforms such as `transform(availability, s)`"
+                "measures, `mttff`, and transforms such as `transform(availability, s)`"
             )
         s = field.zero if quantity == MTTFF else self.chain.constant(quantity.argument)
         last = self._eliminate(

@@ -89,7 +89,7 @@ PART = record(
     # `groups` are those it belongs to or switches.
     "speed_node group preference groups groups_end shelf preventive_shelf detection failed_chance always "
     "always_end steps steps_end variable",  # of a schedule: rows of `dates`, and a node
-    u1="graph is_rule imperfect kijima rests_when_down "
+    u1="graph is_rule imperfect kijima rests_when_down stands_by_apart "
     "elaborate",  # its failure involves more than its lives and a repair
 )
 STATE_ROW = record(i4="links links_end edges edges_end entries_node event", u1="up stopped")

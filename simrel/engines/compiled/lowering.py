@@ -122,6 +122,7 @@ class Lowering:
             "units": self.units(part.name).start,
             "dormancy": part.dormancy,
             "speed_node": self._speed_node(part.speed),
+            "stands_by_apart": part.stands_by_apart,
             "group": self.group_of.get(part.name, NONE),
             "rests_when_down": part.when_down == "standby" and not _pauses(part),
             "repair_factor": 1.0,
@@ -372,7 +373,7 @@ class Lowering:
         reading = defaultdict(list)
         for timing in self.plan.timings:
             if isinstance(timing.law, StateLaw):
-                reading[timing.owner, timing.purpose.partition(" by ")[0]].append(timing.law)
+                reading[timing.owner, timing.work].append(timing.law)
         for c, clock in enumerate(rows["clocks"] if reading else ()):
             for law in reading.get(self.labels[c][::2], ()):
                 clock["scaled"] = clock.get("scaled") or law.factor != ONE

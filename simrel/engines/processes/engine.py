@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -42,20 +41,6 @@ def _run(
             return Ending.DONE
 
 
-def _now_and_then(stop: Callable[[], bool]) -> Callable[[], bool]:
-    """The same question, put no more often than every 50 ms."""
-    asked = time.monotonic()
-
-    def ask() -> bool:
-        nonlocal asked
-        if time.monotonic() - asked < 0.05:
-            return False
-        asked = time.monotonic()
-        return stop()
-
-    return ask
-
-
 class ProcessEngine:
     """The Engine of ``interface``, with a SimPy process for each unit, switch and repairman."""
 
@@ -77,7 +62,6 @@ class ProcessEngine:
         endings: list[Ending] = []
         events, outages = 0, list[tuple[float, ...]]()
         observed = batch.outages or any(probe.discount for probe in self.plan.probes)
-        stop = _now_and_then(stop) if stop else None
         for n in range(batch.count):
             plant = self.plant(batch.family, batch.first + n)
             observer = Observer(plant) if observed else None

@@ -83,7 +83,8 @@ class Unit:
         return self.part.dormancy if self._standing_by() else self._speed()
 
     def standby_speed(self) -> float:
-        return 1.0 if self.up and not self._paused() and self._standing_by() else 0.0
+        waits = self.part.stands_by_apart or self._standing_by()
+        return 1.0 if self.up and not self._paused() and waits else 0.0
 
     def _paused(self) -> bool:
         return self.part.when_down == "pause" and not self.plant.up

@@ -16,8 +16,6 @@ RESOLUTION = 1e-12
 class _StopError(Exception):
     """Ends SciPy's search early."""
 
-    pass
-
 
 def root(scan: Scan, meets: int, inequality: bool = False) -> Answer:
     """The lowest place where the curve is 0.

@@ -66,8 +66,7 @@ def _remarks(found: Answer, scan: Scan, response: Response, first: Resolved) -> 
     elif found.flat_from is not None:
         yield (
             f"{goal.measure} is flat, to rounding, from about {name} = {found.flat_from:.3g} to this end of "
-            "the "
-            "range, so there is no inner optimum"
+            "the range, so there is no inner optimum"
         )
     elif found.x in (axis.low, axis.high):
         if goal.target is None:

@@ -60,4 +60,6 @@ def _counts(term: Any) -> bool:
     if isinstance(term, Op) and term.name in ("+", "-", "*", "min", "max"):
         return all(float(a.value).is_integer() if isinstance(a, Const) else _counts(a) for a in term.args)
     conditions = ("and", "or", "not", *COMPARISONS)
-    return isinstance(term, InState | Level) or (isinstance(term, Op) and term.name in conditions)
+    if isinstance(term, Level):
+        return term.kind not in ("time", "age", "variable")
+    return isinstance(term, InState) or (isinstance(term, Op) and term.name in conditions)

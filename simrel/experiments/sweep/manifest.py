@@ -72,6 +72,8 @@ def _refuse_another(folder: Path, stored: Mapping[str, Any], asked: Mapping[str,
         problems.append(f"another scenario, which differs in {listed(changed)}")
     if set(stored["varied"]) != set(asked["varied"]):
         problems.append(f"{listed(stored['varied'])} varied, not {listed(asked['varied'])}")
+    if stored["settings"].get("independent") != asked["settings"].get("independent"):
+        problems.append("its points made by another command")
     for key, setting in asked["settings"].items():
         if (was := stored["settings"].get(key, setting)) != setting:
             shown = ["left out" if each is None else clip(each) for each in (was, setting)]

@@ -34,10 +34,13 @@ class Lowering:
                     self._inspections[name].append(own)
             for name in own.inputs[1:] if own.kind in DEPENDENCIES else own.inputs * (own.kind in SPARES):
                 (self._takers if own.kind in SPARES else self._triggers)[name].append(own)
-        ordered = set().union(*(self._below(own.name) for own in self._of(*PRIORITY, *SPARES, *RESTRICTIONS)))
-        repaired = self._inspections or any("repair" in own.numbers for own in self._of("event"))
+        sharing = [gate for gates in self._takers.values() if gates[1:] for gate in gates]
+        ordered = set().union(
+            *(self._below(own.name) for own in (*self._of(*PRIORITY, *RESTRICTIONS), *sharing))
+        )
+        self._repaired = self._inspections or any("repair" in own.numbers for own in self._of("event"))
         # Where no order counts and nothing is repaired, a dependency is only an `or`.
-        static = set() if repaired else self._triggers.keys() - ordered
+        static = set() if self._repaired else self._triggers.keys() - ordered
         while moved := {name for name in static if self._bears_on(name, self._triggers.keys() - static)}:
             static -= moved
         try:
@@ -98,9 +101,8 @@ class Lowering:
             timing = {"after": f"erlang(k={phases}, rate={pace})"} if phases else {"every": pace}
             draft.put("rules", self._names[gate.name], timing)
         draft.data["system"] = {"up": self._up(tree.top)}
-        repaired = self._inspections or any("repair" in own.numbers for own in self._of("event"))
         draft.data["run"] = {
-            "measures": ["1 - reliability(1)", "mttff", *["unavailability"] * bool(repaired)]
+            "measures": ["1 - reliability(1)", "mttff", *["unavailability"] * bool(self._repaired)]
         }
 
     def _up(self, name: str, failed: str = "", ignored: frozenset[str] = frozenset()) -> str:

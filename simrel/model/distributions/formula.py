@@ -10,10 +10,12 @@ from simrel.model.expressions.syntax import Call, Chain, Name, Node, Prefix, par
 from simrel.model.expressions.terms import COMPARISONS, FUNCTIONS
 from simrel.model.problems import clip
 
+_ARGUMENTS = dict.fromkeys(FUNCTIONS, 1) | {"mod": 2, "if": 3}
+
 
 @dataclass(frozen=True)
 class AgeFormula:
-    """An expression in the age t, as a function."""
+    """An expression in `age`, as a function."""
 
     text: str
 
@@ -43,7 +45,7 @@ class AgeFormula:
                     total = apply(sign, total, value)
                 return total
             case Call(name, args, ()) if (name.lower() in ("min", "max") and len(args) > 1) or (
-                name.lower() in FUNCTIONS and len(args) == 1
+                len(args) == _ARGUMENTS.get(name.lower())
             ):
                 return apply(name.lower(), *(self._value(arg, age) for arg in args))
         raise InputError(

@@ -70,8 +70,7 @@ class Observations:
         if not self.failures:
             raise InputError(
                 f"there are no failures, so no law follows; after a total time of {exposure:.6g}, an "
-                "exponential "
-                f"life has a mean above {exposure / math.log(20):.4g}, at 95%"
+                f"exponential life has a mean above {exposure / math.log(20):.4g}, at 95%"
             )
         if not exposure:
             raise InputError("no unit was watched for any time")
@@ -114,6 +113,6 @@ class Observations:
             f"mixture(probabilities={show([1 - left, left])}, laws=[{body}, exponential(mean={mean!r}, "
             f"shift={last!r})])",
             f"{left:.0%} of the units outlast the last observation, at {last:.6g}; from there they are "
-            "given the "
-            f"constant rate 1/{mean:.6g}, the mean until then. `fit(…)` would give the tail a shape",
+            f"given the constant rate 1/{mean:.6g}, the mean until then. `fit(…)` would give the tail a "
+            "shape",
         )

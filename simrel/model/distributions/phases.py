@@ -27,7 +27,7 @@ def exit_rates(matrix: Array) -> Array:
 
 @dataclass(frozen=True)
 class PhaseType(Shape):
-    """Every phase can be reached, and the fastest is left at rate 1."""
+    """Every phase can be reached, and the fastest is left at a rate of at most 1."""
 
     start: tuple[float, ...]
     matrix: tuple[tuple[float, ...], ...]

@@ -160,8 +160,7 @@ class Algebra:
         complement = name == "-" and args[0] == ONE
         facts = Facts(
             condition=name in ("and", "or", "not", "chance", *COMPARISONS)
-            or (name == "if" and all(part.condition for part in parts))
-            or (name in ("*", "min", "max") and all(part.condition for part in parts))
+            or (name in ("if", "*", "min", "max") and all(part.condition for part in parts))
             or (complement and parts[1].condition),
             probability=complement and parts[1].probability,
             uses_system=any(part.uses_system for part in parts),

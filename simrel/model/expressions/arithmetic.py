@@ -114,6 +114,16 @@ def leaves(expr: Expr) -> list[Expr]:
     return list(dict.fromkeys(node for node in nodes(expr) if not isinstance(node, Op | Const)))
 
 
+def conjuncts(expr: Expr) -> list[Expr]:
+    """The distinct terms of a conjunction, however it is nested, from left to right."""
+    found, waiting = dict[Expr, None](), [expr]
+    while waiting:
+        if (term := waiting.pop()) not in found:
+            found[term] = None
+            waiting += reversed(term.args) if isinstance(term, Op) and term.name == "and" else ()
+    return [term for term in found if not (isinstance(term, Op) and term.name == "and")]
+
+
 def substituted(expr: Expr, change: Callable[[Expr], Expr], wide: dict[Expr, Expr] | None = None) -> Expr:
     """The expression with each node changed, after its arguments. ``wide`` is kept between calls."""
     done: dict[int, Expr] = {}

@@ -20,7 +20,6 @@ from simrel.model.problems import clip, listed, suggest
 if TYPE_CHECKING:
     from simrel.model.expressions.scope import Scope, Value
 
-AGE = Level("age")  # type: ignore[arg-type]  # only printed into a hazard's formula; no engine meets it
 _MANY = range(1, 2**31)
 _OF_STATE = {"busy": "crews", "away": "crews", "waiting": "crews", "stock": "spares"}
 # For each function: how many arguments it takes, and a use of it.
@@ -52,6 +51,7 @@ _SIGNATURES: dict[str, tuple[Any, str]] = {
 }
 _JOINED = {"all": ("and", 1.0), "any": ("or", 0.0), "sum": ("+", 0.0)}  # the sign, and the value of nothing
 _ALSO_CALLED = {"ln": "log", "constant": "fixed", "deterministic": "fixed", "expon": "exponential"}
+_ALSO_CALLED |= {"fussell_vesely": "criticality", "raw": "achievement_worth", "rrw": "reduction_worth"}
 
 
 def example(name: str) -> str | None:
@@ -73,15 +73,11 @@ def call(scope: Scope, node: Call, context: Context) -> Value:
     counts, use = _SIGNATURES[name]
     if name == "exp" and node.keywords:
         raise InputError("`exp` is the exponential function; the distribution is `exponential`")
-    if name in measures.FUNCTIONS:
-        for key in (
-            key
-            for key, _ in node.keywords
-            if key in ("over", "discount") and key not in measures.KEYWORDS.get(name, ())
-        ):
-            takers = listed([own for own, keys in measures.KEYWORDS.items() if key in keys])
-            raise InputError(f"`{name}` takes no `{key}`; only {takers} do")
-    if any(key not in measures.KEYWORDS.get(name, ()) for key, _ in node.keywords) or len(args) not in counts:
+    wrong = [key for key, _ in node.keywords if key not in measures.KEYWORDS.get(name, ())]
+    if name in measures.FUNCTIONS and wrong and wrong[0] in ("over", "discount"):
+        takers = listed([own for own, keys in measures.KEYWORDS.items() if wrong[0] in keys])
+        raise InputError(f"`{name}` takes no `{wrong[0]}`; only {takers} do")
+    if wrong or len(args) not in counts:
         raise InputError(f"`{name}` is given the wrong arguments; write it as in `{use}`")
     if name in measures.FUNCTIONS:
         scope.require(context, Context.MEASURE, f"{name}(...)")
@@ -90,14 +86,9 @@ def call(scope: Scope, node: Call, context: Context) -> Value:
         scope.require(context, Context.STATE, f"{name}(...)")
         return _of_state(scope, name, args[0]) if args else scope.assemblies.capacity(None)
     if name in ("mean", "sd", "cdf", "laplace", "quantile"):
-        outer, scope.of_one_history = scope.of_one_history, name in ("sd", "cdf", "quantile")
-        try:
-            law = scope.lower(
-                args[0],
-                Context.MEASURE if scope.of_one_history and context is Context.MEASURE else Context.FIXED,
-            )
-        finally:
-            scope.of_one_history = outer
+        spreads = name in ("sd", "cdf", "quantile")
+        with scope.having(of_one_history=spreads):
+            law = scope.lower(args[0], context if spreads and context is Context.MEASURE else Context.FIXED)
         if (
             context is Context.MEASURE
             and name not in ("mean", "laplace")
@@ -154,7 +145,7 @@ def _on_demand(scope: Scope, name: str, node: Node, context: Context) -> Expr:
 
 
 def _of_state(scope: Scope, name: str, node: Node) -> Expr:
-    if not isinstance(node, Name) or node.state:
+    if not isinstance(node, Name) or node.state or (name in _OF_STATE and node.index is not None):
         raise InputError(f"`{name}` takes a name, as in `{_SIGNATURES[name][1]}`")
     if name == "capacity":
         return scope.assemblies.capacity(node)

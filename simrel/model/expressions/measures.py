@@ -186,8 +186,8 @@ def spread(scope: Scope, name: str, value: Expr | Curve, *argument: Expr | Curve
             ):
                 raise InputError(
                     f"`{clip(describe(leaf))}` has no value of its own in one history; `{name}` takes "
-                    "measures from "
-                    "time 0, such as `mean_availability(t)` and `mttff`, or `outage_length` alone"
+                    "measures from time 0, such as `mean_availability(t)` and `mttff`, or `outage_length` "
+                    "alone"
                 )
         if not isinstance(at, Const) or (name == "quantile" and not 0 < at.value < 1):
             raise InputError(

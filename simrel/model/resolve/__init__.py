@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,9 +16,12 @@ from simrel.errors import InputError
 from simrel.model import fields
 from simrel.model.distributions import Distribution
 from simrel.model.expressions.algebra import Algebra, Curve
+from simrel.model.expressions.arithmetic import short
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.measures import DEFAULTS, LONG_RUN, long_run
-from simrel.model.expressions.scope import CONSTANTS, KINDS, Scope
+from simrel.model.expressions.names import KINDS
+from simrel.model.expressions.references import CONSTANTS
+from simrel.model.expressions.scope import Scope
 from simrel.model.expressions.syntax import canonical, parse
 from simrel.model.expressions.terms import Const, Expr, Measure
 from simrel.model.problems import Problems, clip, suggest
@@ -32,6 +36,7 @@ if TYPE_CHECKING:
     from simrel.model.description import Description
 
 T = TypeVar("T")
+_EVERY_UNIT = re.compile(r"\(\s*\*(?=\s*[,)])")
 _LOCK = RLock()  # a scope is changed by each question that is put to it
 
 
@@ -61,6 +66,18 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return list(map(_plain, value))
     return value.value if isinstance(value, Const) else value
+
+
+def _point_key(scope: Scope, text: str, time: float) -> str:
+    """The text of a curve, made into that of one of its points."""
+    parsed, shown = parse(text), short(time)
+    edits = [(span, shown) for span in parsed.ranges]
+    for name, (_, end) in parsed.names:
+        if name in scope.entities and isinstance(scope.values.get(scope.entities[name].name), Curve):
+            edits.append(((end, end), f"({shown})"))
+    for (start, end), new in sorted(edits, reverse=True):
+        text = text[:start] + new + text[end:]
+    return text
 
 
 class Resolved:
@@ -140,7 +157,7 @@ class Resolved:
             texts = self.model.run.measures or (*produces, *DEFAULTS, *self.model.measures)
         found: dict[str, Measure] = {}
         with self._asked() as problems:
-            for text in [texts] if isinstance(texts, str) else texts:
+            for text in self._for_all([texts] if isinstance(texts, str) else texts):
                 points = problems.attempt((f"measure `{clip(text, 48)}`",), self._points, text)
                 for point in points or ():
                     if point.curve or point.key not in found:
@@ -150,6 +167,27 @@ class Resolved:
                         f"more than {limits.MEASURES:,} measures and points of curves are asked for"
                     )
         return list(found.values())
+
+    def _for_all(self, texts: Iterable[str]) -> Iterator[str]:
+        """`criticality(*)` stands for that measure of each component that can be down."""
+        for text in texts:
+            if isinstance(text, str) and _EVERY_UNIT.search(text):
+                yield from (_EVERY_UNIT.sub(f"({name}", text) for name in self.equipment)
+            else:
+                yield text
+
+    @cached_property
+    def equipment(self) -> list[str]:
+        """The components, as they were written, that can be down."""
+        parts = (part for part in self.system.parts if part.can_be_down and not part.auxiliary)
+        return list(dict.fromkeys(part.component for part in parts))
+
+    def warnings_on(self, measures: Iterable[Measure]) -> list[str]:
+        """The ``warnings``, and those on these measures."""
+        texts = (
+            str(self.model.measures.get(key, key)) for key in {own.curve or own.key: 0 for own in measures}
+        )
+        return [*self.warnings, *lint.of_importance(self.system, texts)]
 
     def claims(self, extra: Mapping[str, Any] | None = None) -> list[Claim]:
         """The claims at the model's parameters. ``extra`` adds to them, or replaces those of its keys."""
@@ -214,11 +252,11 @@ class Resolved:
             return [measure(text, value)]
         scope.algebra.spend(len(value.times) * (1 + len(text) // 100))
         points = zip(value.times, value.points, strict=True)
-        return [measure(scope.point_key(text, time), formula, text, time) for time, formula in points]
+        return [measure(_point_key(scope, text, time), formula, text, time) for time, formula in points]
 
     def _read_run(self) -> RunKeys:
         keys = Keys(self._scope, self._slips, ("run",), self.model.run)
-        for text in self.model.run.measures or ():
+        for text in self._for_all(self.model.run.measures or ()):
             self._scope.problems.attempt(("run", "measures"), self._points, text)
         keys.either("replications", "precision")
         run = RunKeys(
@@ -240,6 +278,8 @@ class Resolved:
         free = {*CONSTANTS, "age", *(["t"] if not points or points[0].curve else [])}
         for piece in claims.pieces(claimed) if isinstance(claimed, str) else ():
             for name, _ in parse(piece).names:
+                if name == "t" and points and points[0].curve and name in scope.entities:
+                    self._slips.add(path, "`t` is the parameter here, not the curve's time; rename that")
                 if (entity := scope.entities.get(name)) and entity.table == "parameters":
                     scope.used.add(entity.name)
                 elif name.lower() not in free and ("parameters",) not in scope.problems.muted:
@@ -257,11 +297,8 @@ class Resolved:
             if callable(claimed):
                 value, tolerance = Const(claims.of_function(claimed, {**time, **self.parameters})), 0.0
             else:
-                self._scope.bound = {name: Const(at) for name, at in time.items()}
-                try:
+                with self._scope.having(bound={name: Const(at) for name, at in time.items()}):
                     value, tolerance = claims.of_text(claimed, self._scope.read_constant)
-                finally:
-                    self._scope.bound = {}
             text = claimed if isinstance(claimed, str) else getattr(claimed, "__name__", "function")
             found.append(Claim(point.key, point, value.value, tolerance, text, value.lost))
         return found

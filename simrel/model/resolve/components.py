@@ -9,15 +9,13 @@ from simrel import limits
 from simrel.model.distributions import exponential
 from simrel.model.expressions.arithmetic import short
 from simrel.model.expressions.laws import fixed
-from simrel.model.expressions.scope import Members, unit_of
+from simrel.model.expressions.names import Members, unit_of
 from simrel.model.expressions.syntax import canonical
 from simrel.model.expressions.terms import ONE, Const, Level
 from simrel.model.problems import clip
 from simrel.model.resolve.keys import Keys
 from simrel.model.resolve.transitions import read_graph, read_states
 from simrel.model.system import (
-    PLAIN_STATES,
-    PLAIN_UP,
     ComponentSpec,
     Graph,
     ImperfectRepair,
@@ -39,11 +37,7 @@ def declare_part(keys: Keys, told_apart: bool) -> None:
     """Tell the scope of a component's units, states and variables, of which any key may then speak."""
     name, scope = keys.record, keys.scope
     count = keys.whole("count", 1, high=limits.UNITS_TOLD_APART if told_apart else limits.UNITS)
-    members = (
-        read_states(keys, count)
-        if _has_own_states(keys)
-        else Members(count, PLAIN_STATES, PLAIN_UP, plain=True)
-    )
+    members = read_states(keys, count) if _has_own_states(keys) else Members.of_plain(count)
     if members is None:
         return
     for variable in (variables := tuple(keys.given("variables") or ())):

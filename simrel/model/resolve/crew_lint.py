@@ -41,8 +41,7 @@ def find(system: ResolvedSystem) -> Iterator[tuple[Path, str]]:
                 (*path, "speed"),
                 (
                     "a repairman who is away does no work at any speed; for work at a lower rate during a "
-                    "vacation, "
-                    "follow `simrel examples working_vacation`"
+                    "vacation, follow `simrel examples working_vacation`"
                 ),
             )
         elif (harm := _harm_at_rest(crew, parts)) and range_of(crew.speed, _counts)[0] == 0:
@@ -85,8 +84,7 @@ def _turnaround(crew: CrewSpec, parts: list[ComponentSpec]) -> Iterator[tuple[Pa
                 ("components", names[0], "preventive"),
                 (
                     f"{listed(names)} fall due together, and queue for `{crew.name}` one after another; for "
-                    "one common "
-                    "stop, such as a turnaround, write [shutdowns.NAME]"
+                    "one common stop, such as a turnaround, write [shutdowns.NAME]"
                 ),
             )
 

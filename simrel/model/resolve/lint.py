@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+from simrel.model.expressions import importance
 from simrel.model.expressions.arithmetic import evaluate, leaves
 from simrel.model.expressions.laws import StateLaw
-from simrel.model.expressions.terms import InState, Level
+from simrel.model.expressions.syntax import as_name
+from simrel.model.expressions.terms import Expr, InState, Level
 from simrel.model.problems import Path, listed
 from simrel.model.resolve import crew_lint
 from simrel.model.system import ComponentSpec, ResolvedSystem
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from simrel.model.description import Description
 
 Slip = tuple[Path, str]
+_IMPORTANCE = re.compile(rf"\b(?:{'|'.join(importance.NAMES)})\(\s*([^\s,().\[]+)[^,()]*(,?)")
 
 
 def find(model: Description, system: ResolvedSystem, used: set[str]) -> Iterator[Slip]:
@@ -28,6 +32,44 @@ def find(model: Description, system: ResolvedSystem, used: set[str]) -> Iterator
     for part in system.parts:
         yield from _component(part, part.name in grouped)
     yield from crew_lint.find(system)
+
+
+def of_importance(system: ResolvedSystem, measures: Iterable[str]) -> Iterator[str]:
+    """What these measures leave out, if they are of importance."""
+    found = [match.groups() for text in measures for match in _IMPORTANCE.finditer(text)]
+    if not found:
+        return
+    asked = {as_name(name.strip("'")): bool(timed) for name, timed in found}
+    if acting := [name for name in acting_on_others(system) if name in asked]:
+        yield (
+            f"importance reads only `up`, and so leaves out how {listed(acting)} makes other units age or "
+            "fail; to see that too, give it another life with --set"
+        )
+    lasting = [part.component for part in system.parts if part.kind.life and not part.kind.repair]
+    if ended := [name for name in dict.fromkeys(lasting) if asked.get(name) is False and not system.rules]:
+        yield (
+            f"this is the importance in the long run, and {listed(ended)} is never repaired; give a time, as "
+            f"in `criticality({ended[0]}, 1000)`"
+        )
+
+
+def acting_on_others(system: ResolvedSystem) -> list[str]:
+    """The components on whose state the speed of another depends, or a rule that fails units."""
+    read: list[tuple[str, Expr]] = [(part.component, part.speed) for part in system.parts]
+    for part in system.actors:
+        failing = (edge for edge in part.kind.edges if any(own.kind == "fail" for own in edge.actions))
+        for edge in () if part.auxiliary else failing:
+            targets = {name for action in edge.actions for name in action.targets}
+            causes = [*leaves(edge.when), *(InState(event.part, frozenset()) for event in edge.on)]
+            read += [("", leaf) for leaf in causes if isinstance(leaf, InState) and leaf.part not in targets]
+    owners = {part.name: part.component for part in system.parts if not part.auxiliary}
+    found = (
+        owners[leaf.part]
+        for owner, expr in read
+        for leaf in leaves(expr)
+        if isinstance(leaf, InState) and owners.get(leaf.part, owner) != owner
+    )
+    return list(dict.fromkeys(found))
 
 
 def _structure(system: ResolvedSystem) -> Iterator[Slip]:
@@ -53,7 +95,7 @@ def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Itera
     used = used | {leaf.part for leaf in leaves(system.up) if isinstance(leaf, InState)}
     users: dict[str | None, set[str]] = defaultdict(set)
     for part in system.actors:
-        for name in (*part.crews, part.kind.spare):
+        for name in (*part.crews, *part.spares):
             users[name].add(part.family or part.name)
     for group in system.groups:
         if group.switch:
@@ -70,7 +112,7 @@ def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Itera
     for part in system.parts:
         # One that acts on others, or competes for a crew or for spares, has an effect without being read.
         acts = any(edge.actions or edge.name for edge in part.kind.edges)
-        shares = any(len(users[name]) > 1 for name in (*part.crews, part.kind.spare) if name)
+        shares = any(len(users[name]) > 1 for name in (*part.crews, *part.spares))
         if part.name in used or acts or shares:
             used.add(part.family or part.name)
     for name in model.variables:
@@ -85,10 +127,8 @@ def _unused(model: Description, system: ResolvedSystem, used: set[str]) -> Itera
     for name in model.blocks:
         if name not in used:
             yield ("blocks", name), "nothing uses this block; is it missing from `up`?"
-    taken = {part.kind.spare for part in system.parts}
-    taken |= {part.kind.preventive.spare for part in system.parts if part.kind.preventive}
     for name in model.spares:
-        if name not in taken:
+        if name not in users:
             yield ("spares", name), f'no component takes these; add `spare = "{name}"` to one'
     if not any(map(callable, model.claims.values())):
         for name in model.parameters:
@@ -103,7 +143,7 @@ def _component(part: ComponentSpec, grouped: bool) -> Iterator[Slip]:
         yield (*path, "preventive"), "this also renews a unit whose failure is hidden; see docs/upgrading.md"
     if math.isfinite(part.priority) and not part.crews:
         yield (*path, "priority"), "this has no effect, since the component waits for no crew"
-    if not grouped and part.when_down != "standby":
+    if not (grouped or part.stands_by_apart) and part.when_down != "standby":
         key = "standby_life" if kind.standby_life is not None else "dormancy"
         if part.dormancy or key == "standby_life":
             yield (*path, key), "this has no effect, since the component is in no standby group"

@@ -10,13 +10,12 @@ from simrel.errors import InputError
 from simrel.model.distributions import exponential
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.laws import fixed, reading_state
-from simrel.model.expressions.scope import Members
+from simrel.model.expressions.names import Members
 from simrel.model.expressions.syntax import Name, canonical
 from simrel.model.expressions.terms import ONE, Const, Level
 from simrel.model.resolve.keys import Keys
 from simrel.model.resolve.transitions import own_rule
 from simrel.model.system import (
-    PLAIN_STATES,
     PLAIN_UP,
     Action,
     ComponentSpec,
@@ -36,6 +35,8 @@ def read_schedule(keys: Keys) -> tuple[VariableSpec, list[ComponentSpec]]:
         items = given if isinstance(given, tuple) else scope.read(given, Context.FIXED)
         if not isinstance(items, tuple) or not 0 < len(items) <= limits.SCHEDULE_STEPS:
             raise InputError(f"give a list of 1 to {limits.SCHEDULE_STEPS:,} numbers")
+        if any(isinstance(item, tuple) for item in items):
+            raise InputError("give a list of numbers, not of lists")
         return [item.value if isinstance(item, Const) else scope.read_number(item) for item in items]
 
     keys.require("values", "[80, 100]")
@@ -98,7 +99,7 @@ def read_shutdown(keys: Keys, parts: dict[str, ComponentSpec]) -> tuple[Componen
         (stops if keys.given("renews") else ()) if isinstance(keys.given("renews"), bool) else named("renews")
     )
     every, duration, marker = keys.period("every", 1.0), keys.time("duration"), marker_of(name)
-    scope.parts[marker] = Members(1, PLAIN_STATES, PLAIN_UP, plain=True)
+    scope.parts[marker] = Members.of_plain(1)
     runs, held = scope.in_state(marker, frozenset(["maintenance"])), (marker, *stops)
     scope.production.stops[name] = runs, stops
     good = op("+", Const(0.0), *(scope.in_state(part, PLAIN_UP) for part in stops))

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 from simrel.errors import InputError
 from simrel.model.distributions import exponential
-from simrel.model.expressions.scope import SETS, Entity, Members, Scope
+from simrel.model.expressions.laws import reading_state
+from simrel.model.expressions.names import SETS, Entity, Members
+from simrel.model.expressions.scope import Scope
 from simrel.model.expressions.syntax import as_name, canonical
 from simrel.model.expressions.terms import ONE, SYSTEM, Const, Entries, Expr
 from simrel.model.problems import Reported, clip
@@ -19,7 +21,8 @@ if TYPE_CHECKING:
     from simrel.model.sections import Component
 
 _OF_THE_UNIT = {"count", "capacity", "part_of", "variables", "modes", "start_down", "tag"}
-_NOT_WITH_MODES = {"transitions", "start", "up", "standby_life"}
+_NOT_WITH_MODES = {"transitions", "start", "up"}
+_IN_STANDBY = ("dormancy", "standby_life")
 
 
 def split_modes(components: dict[str, Keys]) -> dict[str, Keys]:
@@ -41,7 +44,8 @@ def split_modes(components: dict[str, Keys]) -> dict[str, Keys]:
                 table.refuse(key, f"this belongs to the whole unit; move it to [components.{name}]")
             for key in (own.keys() | shared.keys()) & _NOT_WITH_MODES:
                 table.refuse(key, "a component with modes cannot have this key")
-            merged = shared | own | {"modes": None, "start_down": None if n else section.start_down}
+            merged = shared | ({} if own.keys().isdisjoint(_IN_STANDBY) else dict.fromkeys(_IN_STANDBY))
+            merged |= own | {"modes": None, "start_down": None if n else section.start_down}
             table.section, table.record = type(section).model_construct(**merged), f"{name}.{canonical(mode)}"
             scope.entities[canonical(table.record)], found[table.record] = (
                 Entity("components", table.record),
@@ -74,7 +78,7 @@ def declare_assemblies(scope: Scope, components: dict[str, Keys], tables: dict[s
                             "repair_cost", "it is not clear what a failure is; name a down state `failed`"
                         )
         scope.bound = {}
-        for set_name in map(_as_name, keys.given("part_of") or ()):
+        for set_name in map(name_of_set, keys.given("part_of") or ()):
             if getattr(scope.entities.get(canonical(set_name)), "table", "") != SETS:
                 scope.declare(SETS, set_name, path=(*keys.path, "part_of"))
             if scope.entities[canonical(set_name)].table == SETS:
@@ -83,7 +87,7 @@ def declare_assemblies(scope: Scope, components: dict[str, Keys], tables: dict[s
                 )
 
 
-def _as_name(text: str) -> str:
+def name_of_set(text: str) -> str:
     return text if text.isidentifier() else as_name(text)
 
 
@@ -112,7 +116,7 @@ def exposed(scope: Scope, name: str, shock: str) -> tuple[str, ...]:
     if scope.production.read is None or not all(getattr(scope.parts.get(own), "failed", "") for own in found):
         return found
     for part in found:
-        scope.parts[f"{part} struck by {shock}"] = Members(1, PLAIN_STATES, PLAIN_UP, plain=True)
+        scope.parts[f"{part} struck by {shock}"] = Members.of_plain(1)
         scope.production.struck[f"{part} struck by {shock}"] = shock, part
     return tuple(f"{part} struck by {shock}" for part in found)
 
@@ -143,6 +147,11 @@ def ageing(scope: Scope, parts: dict[str, ComponentSpec]) -> dict[str, Component
                 if speed == ONE
                 else op("*", speed, assemblies.holds(others[name]))
             )
+        if in_service and isinstance(part.kind, Plain) and (law := part.kind.standby_life):
+            whole = [assemblies.holds(others[name])] if name in others else []
+            waits = op("and", op("not", op("and", *in_service)), *whole)
+            paced = reading_state(scope, law, str(law), speed=waits)
+            part = replace(part, kind=replace(part.kind, standby_life=paced), stands_by_apart=True)
         found[name] = replace(
             part,
             speed=speed,
@@ -183,10 +192,9 @@ def declare_production(keys: Keys) -> None:
 
     def read(key: str) -> Expr:
         if key not in known:
-            outer, known[key] = (scope.bound, scope.local, scope.on_demand), None
-            scope.bound, scope.local, scope.on_demand = {}, {}, frozenset()
-            known[key] = keys.read(key, None, scope.read_state)
-            scope.bound, scope.local, scope.on_demand = outer
+            known[key] = None
+            with scope.having(bound={}, local={}, on_demand=frozenset()):
+                known[key] = keys.read(key, None, scope.read_state)
         if (found := known[key]) is None:
             raise Reported if scope.problems else InputError(f"`{key}` is defined by itself")
         return found

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 from simrel import limits
 from simrel.errors import InputError
+from simrel.model.expressions.names import EVENTS
 from simrel.model.expressions.ranges import ANYTHING, YES_OR_NO, Range, range_of
-from simrel.model.expressions.scope import EVENTS, Scope
+from simrel.model.expressions.scope import Scope
 from simrel.model.expressions.syntax import parse
 from simrel.model.expressions.terms import ONE, SYSTEM, Const, Expr, InState, Level
 from simrel.model.problems import Problems, listed
@@ -168,11 +169,11 @@ def _declare_group(keys: Keys) -> None:
     keys.require("units", '["main", "reserve"]')
     members, active = _members(keys), keys.whole("active", 1)
     if keys.sound:
-        keys.scope.groups[str(keys.path[-1])], keys.scope.sizes[str(keys.path[-1])] = members, active
+        keys.scope.groups[keys.record], keys.scope.sizes[keys.record] = members, active
 
 
 def _group(keys: Keys, parts: dict[str, ComponentSpec], homes: dict[str, str]) -> StandbySpec:
-    name, members, active = str(keys.path[-1]), _members(keys), keys.whole("active", 1)
+    name, members, active = keys.record, _members(keys), keys.whole("active", 1)
     for member in members:
         if homes.setdefault(member, name) != name:
             keys.refuse("units", f"`{member}` is in the group `{homes[member]}` too; it can be in only one")
@@ -226,12 +227,12 @@ def _stock(keys: Keys) -> tuple[int, tuple[int, int] | None]:
 def _declare_shelf(keys: Keys) -> None:
     stock, reorder = _stock(keys)
     if keys.sound:
-        keys.scope.sizes[str(keys.path[-1])] = max(stock, sum(reorder), 2) if reorder else stock
+        keys.scope.sizes[keys.record] = max(stock, sum(reorder), 2) if reorder else stock
 
 
 def _shelf(keys: Keys) -> SparesSpec:
     stock, reorder = _stock(keys)
-    return SparesSpec(str(keys.path[-1]), stock, keys.time("lead_time"), reorder)
+    return SparesSpec(keys.record, stock, keys.time("lead_time"), reorder)
 
 
 def _exposed(keys: Keys) -> set[str]:
@@ -249,12 +250,12 @@ def _shock(keys: Keys, hit: set[str], parts: dict[str, ComponentSpec], order: di
     for name in hits:
         require_failed_state(keys, "hits", parts[name])
     after = keys.time("after", bare=False)
-    return ShockSpec(str(keys.path[-1]), after, hits, keys.read("probability", 1.0, keys.chance))
+    return ShockSpec(keys.record, after, hits, keys.read("probability", 1.0, keys.chance))
 
 
 def _size(keys: Keys) -> tuple[int, Expr | None]:
     """The most repairmen, and how many may work if that changes."""
-    scope, name = keys.scope, str(keys.path[-1])
+    scope, name = keys.scope, keys.record
 
     def bounds(leaf: Expr) -> Range:
         if isinstance(leaf, InState):
@@ -285,7 +286,7 @@ def _size(keys: Keys) -> tuple[int, Expr | None]:
 
 
 def _team(keys: Keys, size: int, present: Expr | None) -> CrewSpec:
-    name = str(keys.path[-1])
+    name = keys.record
     start_at, relieves = keys.whole("start_at", 1), keys.name("relieves", "crews")
     stop_below = keys.whole("stop_below", start_at if relieves else 1, low=0)
     if keys.sound and stop_below > start_at:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +12,8 @@ from simrel.errors import InputError
 from simrel.model.expressions.arithmetic import describe, short
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.laws import reading_state
-from simrel.model.expressions.scope import EVENTS, Members, Scope
+from simrel.model.expressions.names import EVENTS, Members
+from simrel.model.expressions.scope import Scope
 from simrel.model.expressions.syntax import Call, Name, canonical, parse, plain_signs
 from simrel.model.expressions.terms import ONE, Const, Entries, Expr, Level
 from simrel.model.problems import clip, closest, listed, suggest
@@ -137,15 +136,6 @@ def _targets(to: Any, keys: Keys) -> dict[str, Expr]:
     return {state: Const(chance / total) for state, chance in numbers.items() if chance > 0}
 
 
-@contextmanager
-def _allowing(scope: Scope, *words: str) -> Iterator[None]:
-    scope.on_demand = frozenset(words)
-    try:
-        yield
-    finally:
-        scope.on_demand = frozenset()
-
-
 def _triggered(keys: Keys, dated: bool) -> TransitionSpec:
     """From the keys that transitions and rules share."""
     scope = keys.scope
@@ -161,7 +151,7 @@ def _triggered(keys: Keys, dated: bool) -> TransitionSpec:
         )
     if keys.given("priority") is not None and (keys.has("on") or (work.times and not work.crews)):
         keys.refuse("priority", "this orders jobs and immediate transitions, and this is neither; remove it")
-    with _allowing(scope, *(("time", "age") if dated or keys.has("on") else ())):
+    with scope.having(on_demand=frozenset(("time", "age") if dated or keys.has("on") else ())):
         when = keys.condition("when")
     return TransitionSpec(
         "",
@@ -187,7 +177,7 @@ def read_event(scope: Scope, text: str) -> list[Entries]:
 
 
 def read_action(scope: Scope, text: str) -> Action:
-    with _allowing(scope, "time", "age", "draw", "chance"):
+    with scope.having(on_demand=frozenset(("time", "age", "draw", "chance"))):
         if (parts := _ASSIGNMENT.fullmatch(plain_signs(text))) and "(" not in parts[1].partition("[")[0]:
             target = scope.lower(parse(parts[1]).tree, Context.STATE)
             if not (isinstance(target, Level) and target.kind == "variable"):

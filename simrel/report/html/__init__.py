@@ -62,6 +62,7 @@ def report(outcome: Outcome) -> str:
         "cuts": (found := getattr(outcome, "_cut_sets", None)) and (cuts.table(found), cuts.sentences(found)),
         "tagged": _tagging(outcome),
         "losses": causes.shares_losses(outcome.model) and not isinstance(outcome, Trace),
+        "until": causes.horizon(outcome),
         "one_history": isinstance(outcome, Trace),
         "interval": interval_heading({"confidence": CONFIDENCE} | outcome.run),
         "facts": [fact for fact in repeat.facts(outcome) if fact[0] not in ("command", "scenario")],
@@ -99,7 +100,7 @@ def _system(outcome: Outcome) -> dict[str, Any] | None:
         system = resolve(outcome.model).system
     except InputError:  # a study's model need only be valid at its points
         return None
-    produces = outcome.model.system.output is not None
+    produces = causes.shares_losses(outcome.model)
     blocks = not produces or "output" not in str(outcome.model.system.up)  # a formula makes no diagram
     return {
         "diagram": Markup(diagram.diagram(system) if blocks else ""),

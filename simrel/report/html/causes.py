@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from simrel.model.expressions.syntax import as_name
+from simrel.model.resolve.plants import name_of_set
 from simrel.report import digits
 from simrel.report.layout import point_text
 from simrel.report.result import Estimate, Outcome, Result, Study, Trace
@@ -42,10 +42,16 @@ def shares_losses(model: Any) -> bool:
     return bool(model and model.system.output is not None)
 
 
+def horizon(outcome: Outcome) -> str:
+    """The time at or until which a result's causes were found; nothing for the long run."""
+    times = [own.at for own in outcome.causes.values() if own.at] if isinstance(outcome, Result) else []
+    return digits.given(times[0]) if times else ""
+
+
 def systems(model: Any) -> list[str]:
     """The first set of each component."""
     sets = (own.part_of[0] for own in model.components.values() if own.part_of)
-    return list(dict.fromkeys(name if name.isidentifier() else as_name(name) for name in sets))
+    return list(dict.fromkeys(map(name_of_set, sets)))
 
 
 def _levels(causes: Mapping[str, Estimate], model: Any) -> dict[str, dict[str, Estimate]]:

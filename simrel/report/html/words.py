@@ -10,7 +10,7 @@ from simrel.model.description import Description
 from simrel.model.distributions import Distribution
 from simrel.model.expressions.arithmetic import describe, short
 from simrel.model.expressions.laws import StateLaw
-from simrel.model.expressions.scope import unit_of
+from simrel.model.expressions.names import unit_of
 from simrel.model.expressions.terms import ONE, Const, Expr, InState, Level, Op
 from simrel.model.sections import Shutdown, System
 from simrel.model.system import (

@@ -1,7 +1,7 @@
 """How the answers of fit, cuts, states and derive are shown. Each has the module of its command's name.
 
-Such a module has ``rows`` for the flat table, ``fill`` for the page, and ``draw`` for the figure. Its
-``FORMS`` write the files that it has its own way for.
+Such a module has ``rows`` for the flat table, ``fill`` for the page, ``draw`` for the figure and ``FIGURE``
+for its title. It may have ``FORMS``, which write the files that it has its own way for.
 """
 
 from importlib import import_module

@@ -20,7 +20,9 @@ def rankings(result: Result) -> dict[str, dict[str, str]]:
     found: dict[str, dict[str, str]] = {}
     for key, estimate in result.items():
         if (match := _IMPORTANCE.fullmatch(style.definition(result, key))) and not estimate.curve:
-            found.setdefault(match[1] + (match[3] or "").replace(",", " at", 1), {})[match[2].strip()] = key
+            found.setdefault(match[1] + (f" at {match[3][1:].strip()}" if match[3] else ""), {})[
+                match[2].strip()
+            ] = key
     return {title: keys for title, keys in found.items() if len(keys) > 1}
 
 

@@ -60,7 +60,7 @@ def choose(
 
 
 def by_method(context: RunContext, horizons: Mapping[Quantity, float]) -> list[Source]:
-    """The one place where the method is chosen."""
+    """The sources of the first round. Under ``auto`` they are plain, until ``reconsider``."""
     sources = plain(context, horizons)
     if context.settings.method == "rare":
         rare = [[q for q in source.quantities if may_be_rare(source, q)] for source in sources]

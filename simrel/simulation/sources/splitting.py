@@ -17,11 +17,11 @@ from simrel.engines.compiled.splitting.tables import is_smooth
 from simrel.engines.interface import Batch
 from simrel.engines.plan import Plan, Probe
 from simrel.estimators.differences import significant_changes
+from simrel.estimators.intervals import unseen
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios, variance
 from simrel.model.expressions.terms import HAS_FAILED, MTTFF, ONE, Const, Counted, Op, Quantity
 from simrel.report.digits import readable
 from simrel.simulation.adequacy import START_SHOWS, SampleAdequacy, rare_outcome
-from simrel.simulation.samples import UNSEEN
 from simrel.simulation.sources.base import Order, RunContext, Source, running_total
 from simrel.simulation.sources.missions import FIRST_FAILURE, Schedule
 from simrel.simulation.sources.pilot import FEWEST_RUNS, Pilot
@@ -179,13 +179,7 @@ class SplittingSource(Replicated):
     ) -> QuantityEstimate:
         """``value`` counts from the usual one."""
         subject, usual = quantity.subject, self.usual[quantity]
-        counts = isinstance(subject, Counted)
-        low, high = (
-            (0.0, math.inf) if isinstance(subject, Counted) else self.context.analysis.ever.range(subject)
-        )
-        limits = (
-            (0.0, math.inf) if counts or quantity == MTTFF else (low * quantity.span, high * quantity.span)
-        )
+        counts, limits = isinstance(subject, Counted), self.context.analysis.limits(quantity)
         half = 2 * math.sqrt(variance(errors))
         doubts, grain, reason = [], float(np.abs(errors).max()), None
         if handful or not 0 < abs(value) < math.inf:
@@ -198,9 +192,10 @@ class SplittingSource(Replicated):
             # The main histories are plain ones, and only they give a bound.
             lasts = 1.0 if counts else self.adequacy.typical_length
             grain = lasts / time if quantity.kind == "long_run" else quantity.span / self.runs
-            grain *= high - low if high - low < math.inf else 1.0
+            width = (limits[1] - limits[0]) / quantity.span
+            grain *= width if width < math.inf else 1.0
             grain, errors = max(grain, half), 0.0 * errors
-            doubts.append(Doubt(reason, UNSEEN * grain))
+            doubts.append(Doubt(reason, unseen(0.95) * grain))
         elif half > TRUSTED * abs(value):
             doubts.append(Doubt(f"{FEW_FAMILIES} for the interval to be trusted", half))
         if quantity == MTTFF:  # the chain's doubt is of the rate, its inverse

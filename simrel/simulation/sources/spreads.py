@@ -17,12 +17,11 @@ from simrel.estimators.formulas import from_the_down_side
 from simrel.estimators.quantities import Doubt, QuantityEstimate, fold
 from simrel.estimators.spreads import Histogram
 from simrel.model.expressions.arithmetic import evaluate, leaves
-from simrel.model.expressions.ranges import Range, range_of
+from simrel.model.expressions.ranges import range_of
 from simrel.model.expressions.terms import (
     DOWN,
     MTTFF,
     OUTAGE_LENGTH,
-    Counted,
     Expr,
     Outages,
     Quantity,
@@ -129,7 +128,7 @@ class Spreads(Replicated):
             [*timed, *[MTTFF] * (MTTFF in read)], schedule.horizon if timed else math.inf
         )
         self.heavy = MTTFF in read and context.analysis.outlives(lambda law: moments(law).sd == math.inf)
-        self.limits = {own: range_of(own, self._range, defined=True) for own in formulas}
+        self.limits = {own: range_of(own, context.analysis.limits, defined=True) for own in formulas}
         ranked = [own_value(quantity) for quantity in quantities if quantity.kind == "quantile"]
         drawn = [own_value(quantity) for quantity in quantities if quantity.kind != "window"]
         binned = {
@@ -171,12 +170,6 @@ class Spreads(Replicated):
         except (Unfit, ValueError):
             self.doubts.append(Doubt("the histories may not have forgotten their start", cure="none"))
             return 100 * (adequacy.typical_length or 1.0), pilot.events
-
-    def _range(self, quantity: Quantity) -> Range:
-        if quantity in (MTTFF, OUTAGE_LENGTH) or isinstance(quantity.subject, Counted):
-            return 0.0, math.inf
-        low, high = self.context.analysis.ever.range(quantity.subject)
-        return low * quantity.span, high * quantity.span
 
     @property
     def method(self) -> str:

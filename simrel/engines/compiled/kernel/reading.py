@@ -157,7 +157,7 @@ def _speed(w: StateBlock, clock: Clock) -> float:
         if (part.group != NONE and not unit.serving) or (part.rests_when_down and not w.up):
             return 1.0 if clock.pace == STANDBY_WEAR else float(part.dormancy)
         if clock.pace == STANDBY_WEAR:
-            return 0.0
+            return float(part.stands_by_apart)
         n = part.speed_node
     return 1.0 if n == NONE else float(node_at(w, n).value)
 
