@@ -11,6 +11,8 @@ from typing import Any
 
 from simrel.errors import InputError
 from simrel.limits import SWEEP_POINTS
+from simrel.model.distributions import as_distribution
+from simrel.model.distributions.foreign import method
 from simrel.model.expressions.syntax import canonical, parse, plain_signs
 from simrel.model.problems import clip, suggest
 
@@ -51,9 +53,7 @@ def value(given: Any, place: str) -> Any:
         given = int(number) if plain_signs(text).lstrip("+-").isdigit() else number
     if isinstance(given, numbers.Integral) and abs(int(given)) < 2**53:
         return int(given)
-    if hasattr(given, "ppf") or hasattr(given, "icdf"):
-        from simrel.model.distributions import as_distribution
-
+    if method(given, "ppf"):
         return as_distribution(given)
     try:
         real = float(given)

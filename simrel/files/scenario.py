@@ -146,6 +146,8 @@ def as_model(scenario: Scenario) -> Model:
                 f"{name}: there are more than {most:,} {table}, and so more than that limit of "
                 f"{'units' if table == 'components' else 'repairmen'} in all"
             )
+    if toml.longest_schedule(text) > limits.SCHEDULE_STEPS:
+        raise InputError(f"{name}: a schedule has more than the limit of {limits.SCHEDULE_STEPS:,} values")
     return _assembled(toml.loads(text, name), Origin(name, text), path.parent, notices)
 
 

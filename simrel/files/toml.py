@@ -78,6 +78,13 @@ def entries_at_least(text: str, table: str, count: int) -> bool:
     return len(headed) + len(re.findall(r"\n[\w-]+ *= *\{", inline[1] if inline else "")) >= count
 
 
+def longest_schedule(text: str) -> int:
+    """The fewest values that it can have, as far as a glance tells."""
+    tables = re.findall(r"^\[schedules\..*((?:\n(?!\[).*)*+)", text, re.MULTILINE)
+    lists = (re.search(r"^values *= *\[([^][#\"']*)", table, re.MULTILINE) for table in tables)
+    return max((found[1].rstrip().rstrip(",").count(",") + 1 for found in lists if found), default=0)
+
+
 def _explained(error: str, lines: list[str]) -> tuple[int, str]:
     cause, _, place = error.rpartition(" (at ")
     found = re.match(r"line ([0-9]+)", place)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from simrel import limits
 from simrel.errors import InputError
 from simrel.files.trees.draft import Draft
 
@@ -16,6 +18,9 @@ def read_trees(files: Sequence[tuple[str, bytes]]) -> Draft:
     from simrel.files.trees import dynamic, galileo, open_psa
 
     endings = {Path(name).suffix.lower() for name, _ in files}
+    event = rb"<define-basic-event\s" if endings == {".xml"} else rb"=[^;]*+"
+    if sum(len(re.findall(event, content)) for _, content in files) > limits.UNITS:
+        raise InputError(f"{files[0][0]}: it has more than the limit of {limits.UNITS:,} basic events")
     try:
         if endings == {".xml"}:
             return open_psa.Reader(files).draft

@@ -24,7 +24,7 @@ class Lowering:
 
     def __init__(self, tree: Tree) -> None:
         self.tree, self.elements = tree, tree.elements
-        self._below = cache(self._reached)
+        self._below, self._of = cache(self._reached), cache(self._of_kinds)
         self._triggers: dict[str, list[Element]] = defaultdict(list)  # by dependent event
         self._takers: dict[str, list[Element]] = defaultdict(list)  # by input of a spare gate
         self._inspections: dict[str, list[Element]] = defaultdict(list)
@@ -48,7 +48,7 @@ class Lowering:
         except _TooManyCopies:
             self._write(set())
 
-    def _of(self, *kinds: str) -> list[Element]:
+    def _of_kinds(self, *kinds: str) -> list[Element]:
         return [own for own in self.elements.values() if own.kind in kinds]
 
     def _reached(

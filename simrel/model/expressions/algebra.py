@@ -103,19 +103,25 @@ class Algebra:
         return self.spent > limits.OPERATIONS
 
     def spend(self, operations: int) -> None:
-        if self.exhausted:
-            raise Reported
         self.spent += operations
-        if self.exhausted:
+        if self.spent > limits.OPERATIONS:
+            if self.spent - operations > limits.OPERATIONS:
+                raise Reported
             raise InputError(
                 f"the expressions need more than {limits.OPERATIONS:,} operations; "
                 "shorten them, or give curves fewer points"
             )
 
+    def foresee(self, operations: int) -> None:
+        """Stop now if so many more are too many."""
+        if self.spent + operations > limits.OPERATIONS:
+            self.spend(operations)
+
     def leaf(self, expr: Expr, condition: bool = False, probability: bool = False) -> Expr:
         self.spend(1)
         known = self._nodes.setdefault(expr, expr)
-        self._facts.setdefault(id(known), Facts(condition, probability, expr == SYSTEM, 0, 1))
+        if id(known) not in self._facts:
+            self._facts[id(known)] = Facts(condition, probability, expr == SYSTEM, 0, 1)
         return known
 
     def as_probability(self, expr: Expr) -> Expr:

@@ -176,11 +176,17 @@ class Scope(Names):
                 return [lower(node, context)]
             first, last = (self.whole(end, "the ends of `for`") for end in (node.first, node.last))
             self.algebra.spend(max(0, last - first))
-            found = []
-            for number in range(first, last + 1):
-                with self.having(local=self.local | {node.name: Const(float(number))}):
-                    found += values(node.body, context)
-            return found
+            numbers, found, costs = range(first, last + 1), {}, []
+            # Both ends and the middle go first, and tell early of a loop that will pass the limit.
+            ahead = (first, last, (first + last) // 2) if len(numbers) > 100 else ()
+            with self.having(local=dict(self.local)):
+                for number in dict.fromkeys((*ahead, *numbers)):
+                    self.local[node.name], before = Const(float(number)), self.algebra.spent
+                    found[number] = values(node.body, context)
+                    costs.append(self.algebra.spent - before)
+                    if len(costs) == len(ahead):
+                        self.algebra.foresee(min(costs) * (len(numbers) - len(ahead)))
+            return [value for number in numbers for value in found[number]]
 
         return [value for own in self.each(values, nodes, context) for value in own]
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -23,8 +24,8 @@ from simrel.model.expressions.names import KINDS
 from simrel.model.expressions.references import CONSTANTS
 from simrel.model.expressions.scope import Scope
 from simrel.model.expressions.syntax import canonical, parse
-from simrel.model.expressions.terms import Const, Expr, Measure
-from simrel.model.problems import Problems, clip, suggest
+from simrel.model.expressions.terms import COMPARISONS, Const, Expr, Measure
+from simrel.model.problems import Problems, Reported, clip, suggest
 from simrel.model.resolve import claims, lint
 from simrel.model.resolve.claims import Claim as Claim
 from simrel.model.resolve.indices import indexed
@@ -97,6 +98,9 @@ class Resolved:
             for name, definition in getattr(model, table).items():
                 scope.declare(table, name, definition)
         values = self._define("parameters")
+        problems.attempt((), self._foresee_operations)
+        if scope.algebra.exhausted:
+            problems.stop()
         self.system = read_system(model, scope, self._slips, indexed)
         self._define("measures")
         for name in model.measures:
@@ -157,12 +161,15 @@ class Resolved:
             texts = self.model.run.measures or (*produces, *DEFAULTS, *self.model.measures)
         found: dict[str, Measure] = {}
         with self._asked() as problems:
-            for text in self._for_all([texts] if isinstance(texts, str) else texts):
+            texts = list(self._for_all([texts] if isinstance(texts, str) else texts))
+            named = [self._scope.values.get(text) for text in {own for own in texts if isinstance(own, str)}]
+            least = sum(len(own.times) for own in named if isinstance(own, Curve))
+            for text in texts:
                 points = problems.attempt((f"measure `{clip(text, 48)}`",), self._points, text)
                 for point in points or ():
                     if point.curve or point.key not in found:
                         found[point.key] = point
-                if len(found) > limits.MEASURES:
+                if max(len(found), least) > limits.MEASURES:
                     raise InputError(
                         f"more than {limits.MEASURES:,} measures and points of curves are asked for"
                     )
@@ -221,6 +228,24 @@ class Resolved:
             if entity := scope.declared(table, name):
                 values[name] = scope.problems.attempt((table, name), scope.defined, entity)
         return values
+
+    def _foresee_operations(self) -> None:
+        """Refuse at once what would take seconds to count.
+
+        A comparison takes an operation, a component's name more than one, and a point of a curve two.
+        """
+        model, scope, least = self.model, self._scope, 0.0
+        texts = [str(text) for text in (*model.blocks.values(), *model.measures.values(), model.system.up)]
+        if sum(map(len, texts)) > limits.OPERATIONS:
+            words = Counter(word for text in texts for word in re.findall(r"\w+|[<>]|[=!]=", text))
+            least += sum(map(words.__getitem__, model.components)) * 17 / 16 - len(texts)
+            least += sum(map(words.__getitem__, COMPARISONS))
+        for text in (text for text in model.measures.values() if isinstance(text, str) and ":" in text):
+            with suppress(InputError, Reported, ValueError, ZeroDivisionError):  # said later, at its place
+                for start, end in parse(text).ranges[:1]:
+                    first, last, step = map(scope.read_number, text[start:end].split(":"))
+                    least += 2 * max(0, min((last - first) / step, limits.CURVE_POINTS))
+        scope.algebra.foresee(int(least))
 
     def _uncertain(self, name: str) -> Any:
         scope = self._scope
