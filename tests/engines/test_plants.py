@@ -277,3 +277,11 @@ def test_a_plants_report_has_its_tags_and_its_losses_at_each_level(tmp_path):
         assert words in page
     shares = {name: own.estimate for name, own in found.causes.items()}
     assert sum(shares[name] for name in (*found.model.components, "turnaround")) == pytest.approx(1)
+
+
+def test_the_report_shares_out_the_loss_of_the_period_that_was_measured(tmp_path):
+    """a is down in (1, 2), and b only from 6 on."""
+    model = plant("a and b", {"a": fixed(1, 1, count=1), "b": fixed(6, 50)}, "a * b", 1)
+    found = simrel.simulate(model, "production_availability(3)", save=tmp_path / "r.html")
+    assert {name: own.value for name, own in found.causes.items()} == {"a": 1, "b": 0}
+    assert "shortfall until the time 3" in (tmp_path / "r.html").read_text("utf-8")

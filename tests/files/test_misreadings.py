@@ -1,6 +1,7 @@
 """Tables as people bring them. Two units in parallel, each up for 380 of 400 hours, give 0.9975."""
 
 import io
+import math
 import zipfile
 
 import openpyxl
@@ -161,3 +162,11 @@ def test_a_merged_cell_is_one_observation(tmp_path):
     rows = [["Hours", "Remark"], [10, "x"], [None, "y"], [None, "z"], [40, "x"]]
     path = workbook(tmp_path / "t.xlsx", rows, lambda sheet: sheet.merge_cells("A2:A4"))
     assert simrel.empirical(file=path).mean() == 25
+
+
+def test_a_capacity_in_per_cent_and_a_unit_that_is_still_running(plant, tmp_path):
+    model = plant(two("MTTF,MTTR,Capacity (%)", "380,20,50"), columns={"capacity": "Capacity (%)"})
+    assert simrel.exact(model, "average(capacity())")["average(capacity())"].exact == pytest.approx(95)
+    (log := tmp_path / "log.csv").write_text("Hours,State\n10,Failed\n30,Still running\n20,Failed\n")
+    (found,) = simrel.fit(log, family="exponential", failed="State").fits
+    assert found["log_likelihood"] == pytest.approx(-2 * math.log(30) - 2)

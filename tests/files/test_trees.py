@@ -267,3 +267,30 @@ def test_a_damaged_file_gives_a_model_or_a_message_that_names_it(seed):
             refused += 1
             assert str(error).startswith("tree.")
     assert 0 < refused < 150
+
+
+POWERED = "toplevel t; t {} a b; d fdep bus a b; a lambda=1; b lambda=1 dorm=0; bus lambda=0.5;"
+
+
+def test_a_trigger_of_spares_is_a_cut_set_and_has_its_importance(tmp_path):
+    """The cold pair lasts until time 1 with the chance 2/e."""
+    path = saved(POWERED.format("csp"))
+    assert ["bus"] in [own["components"] for own in simrel.cut_sets(path, at=1).cut_sets]
+    found = simrel.exact(path, "birnbaum(*, 1)", save=tmp_path / "r.html")
+    assert list(found) == ["birnbaum(a, 1)", "birnbaum(b, 1)", "birnbaum(bus, 1)"]
+    assert "how `a`, `bus` makes other units age" in " ".join(found.warnings)
+    assert "criticality(NAME, 1)" in (tmp_path / "r.html").read_text("utf-8")
+    assert value(POWERED.format("csp"), "reliability(1)") == pytest.approx(2 * math.exp(-1.5))
+
+
+def test_what_up_does_not_read_is_named():
+    path = saved(POWERED.format("pand"))
+    assert "no cut set shows how `bus`" in " ".join(simrel.cut_sets(path, at=1).notes)
+    said = " ".join(simrel.exact(path, "criticality(bus, 1)").warnings)
+    assert "importance reads only `up`" in said
+
+
+def test_importance_in_the_long_run_without_repair_draws_a_warning():
+    path = saved("toplevel t; t and a b; a lambda=1; b lambda=1;")
+    assert "give a time" in " ".join(simrel.exact(path, "birnbaum(a)").warnings)
+    assert not simrel.exact(path, "birnbaum(a, 2)").warnings

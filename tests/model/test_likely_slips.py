@@ -143,3 +143,46 @@ def test_other_libraries_names_for_the_quantile_function(methods):
 def test_advice_that_works(keys, advice):
     with pytest.raises(simrel.InputError, match=advice):
         simrel.Model(components={"a": UNIT | keys})
+
+
+def test_a_parameter_that_hides_a_curves_time():
+    keys = {"components": {"a": UNIT}, "parameters": {"t": 5}, "claims": {"availability(0:1:1)": "1 / t"}}
+    assert "`t` is the parameter here" in warnings(**keys)
+
+
+def test_a_unit_that_competes_for_spares_by_preventive_work_is_used():
+    other = UNIT | {"preventive": {"every": 10, "spare": "kit"}}
+    keys = {"components": {"a": UNIT | {"spare": "kit"}, "b": other}, "spares": {"kit": {"stock": 1}}}
+    assert "nothing uses" not in warnings(**keys, system={"up": "a"})
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"schedules": {"s": {"values": {"1": 2}, "step": 1}}}, "a list of numbers"),
+        ({"schedules": {"s": {"values": "[[1], [2]]", "step": 1}}}, "not of lists"),
+        ({"tanks": {"k": {"capacity": 1, "rate": "a"}}, "blocks": {"b": "k[1].empty"}}, "takes no index"),
+        ({"spares": {"k": {"stock": 1}}, "blocks": {"b": "stock(k[7])"}}, "takes a name"),
+    ],
+)
+def test_what_has_no_meaning_is_refused(keys, message):
+    with pytest.raises(simrel.InputError, match=message):
+        simrel.Model(components={"a": UNIT}, **keys)
+
+
+def test_a_hazard_in_two_pieces():
+    model = simrel.Model(components={"a": {"life": "hazard(rate=if(age > 1, 2, 1))"}})
+    assert simrel.exact(model, "reliability(2)")["reliability(2)"].exact == pytest.approx(math.exp(-3))
+
+
+class Uniform:
+    """With the name that surpyval gives a quantile function."""
+
+    def qf(self, chance):
+        return 4 * chance
+
+
+def test_a_sweep_over_a_law_of_another_package():
+    model = simrel.Model(parameters={"X": "fixed(1)"}, components={"a": UNIT | {"repair": "X"}})
+    study = simrel.sweep(model, {"X": [Uniform()]}, measures="mean_down_time", precision=0.2, jobs=1)
+    assert study["exact"][0] == pytest.approx(2)

@@ -24,6 +24,15 @@ TOO_MUCH = {
     "stock": (UNIT + "[spares.s]\nstock = 100_001", "at most 100,000"),
     "curve": (UNIT + '[measures]\nm = "availability(0:1e9:1)"', "10,001 points"),
     "ranges": (UNIT + f'[measures]\nm = "{"+".join(["(0:1e4:1)"] * 5000)}"', "operations"),
+    "loop": (UNIT + '[system]\nup = "all(a + j > 0 for j in 1:400000)"', "operations"),
+    "curves": (
+        UNIT + "[measures]\n" + "".join(f'm{n} = "failures(0:1e4:1)"\n' for n in range(26)),
+        "operations",
+    ),
+    "steps": (
+        f"{UNIT}[schedules.s]\nstep = 1\nvalues = {[1] * (limits.SCHEDULE_STEPS + 1)}",
+        "200,000 values",
+    ),
     "dotted key": ("a" + ".a" * 10**5 + " = 1", "100 parts"),
     "lists": ("a = " + "[" * 10**5, "nested too deeply"),
     "digits": ("a = " + "9" * 10**5, "too many digits"),

@@ -2,7 +2,9 @@
 
 import json
 import pickle
+import tomllib
 
+import jsonschema
 import numpy as np
 import pytest
 import scipy.stats
@@ -138,6 +140,12 @@ def test_a_notebook_shows_text_as_text():
     html = model._repr_html_()
     assert all(text in html for text in ("&lt;script&gt;", "0&lt;a", LIFE))
     assert "<script" not in html
+
+
+def test_the_schema_accepts_every_bundled_scenario():
+    checker = jsonschema.Draft202012Validator(schema.schema())
+    for path in bundled().values():
+        checker.validate(tomllib.loads(path.read_text("utf-8")))
 
 
 def test_the_shipped_schema_is_current():

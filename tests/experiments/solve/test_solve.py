@@ -213,3 +213,14 @@ def test_an_interrupted_search_keeps_its_trials(monkeypatch):
         [sum(failed(n)[:3]) for n in (1, 2)]
     )
     assert "was found before the interrupt" in str(found)
+
+
+def test_a_threshold_on_the_time_is_not_taken_for_a_whole_number():
+    """The unit is failed at time T, and so is up for T of the first 4."""
+    model = simrel.Model(
+        parameters={"T": 1},
+        components={"a": {"life": "fixed(10)"}},
+        rules={"stop": {"every": 0.01, "when": "time >= T", "do": ["fail(a)"]}},
+    )
+    found = simrel.solve(model, "T", between=(0.2, 2.8), target="mean_availability(4) = 0.375", seed=1)
+    assert found.solution.value == pytest.approx(1.5, abs=0.02)
