@@ -35,6 +35,7 @@ bench: $(VENV)/.has-bench  ## speed and memory, on an otherwise idle machine
 	$(BIN)/python benchmarks/precision.py
 	$(BIN)/python benchmarks/precision.py --gallery
 	$(BIN)/python benchmarks/footprint.py
+	$(BIN)/python benchmarks/refusals.py
 	$(BIN)/python benchmarks/sweep.py
 	$(BIN)/python benchmarks/rare.py
 

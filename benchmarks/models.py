@@ -21,6 +21,16 @@ def groups(count: int = 1, when_down: str = "run") -> simrel.Model:
     )
 
 
+def told_apart(count: int) -> simrel.Model:
+    """As ``groups``, with a component for each unit and shorter repairs, so that the system is mostly up."""
+    unit = {"life": LIFE, "repair": "lognormal(mu=1, sigma=0.5)"}
+    return simrel.Model(
+        components={f"unit{n}_{k}": unit | {"crew": f"crew{n}"} for n in range(count) for k in range(3)},
+        crews={f"crew{n}": {} for n in range(count)},
+        system={"up": " and ".join(f"unit{n}_0 + unit{n}_1 + unit{n}_2 >= 2" for n in range(count))},
+    )
+
+
 def guarded(count: int) -> simrel.Model:
     """The same groups, each with a shop that is set up when work comes, and closes when there is none."""
     components: dict[str, Any] = {}

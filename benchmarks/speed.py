@@ -81,6 +81,13 @@ def per_event(model: simrel.Model) -> Timed:
     return stretch
 
 
+def with_importance(measures: list[str]) -> float:
+    """The processor time of a whole run of 1,000 units, from reading the model on."""
+    began = time.process_time()
+    simrel.simulate(models.told_apart(333), measures, precision=1e-6, budget=3e7, seed=1, jobs=1, exact=False)
+    return time.process_time() - began
+
+
 def ratio(mine: Timed, other: Timed, same_answer: bool = False) -> tuple[float, str]:
     pairs = [(mine(), other()) for _ in range(ROUNDS)]
     a, b = pairs[0]
@@ -127,6 +134,14 @@ def main() -> None:
         )
     guarded = [per_event(models.guarded(count)) for count in (250, 1)]
     table.at_least("250 groups with guards (1,000 units) against one", 0.33, *ratio(*guarded))
+
+    pairs = [[with_importance(["unavailability", *more]) for more in (["birnbaum(*)"], [])] for _ in range(3)]
+    table.at_most(
+        "the time of a run with each of 999 units' importance, against one without",
+        3,
+        statistics.median(a / b for a, b in pairs),
+        "{:.1f} against {:.1f} s, for 3e7 events".format(*map(statistics.median, zip(*pairs, strict=True))),
+    )
 
     table5 = simrel.load("bilevel_2_of_3")
     short = partial(ours, table5, "mttff", 500_000)

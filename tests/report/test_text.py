@@ -25,6 +25,9 @@ def test_a_result_reads_as_a_table_with_its_notes_and_settings():
         "claim         claimed      found  from   difference  allowed  verdict",
         "availability      0.9  0.8909091  exact      0.0091  5.0e-07  DISAGREES",
         "",
+        "A formula may rest on other assumptions than the model's, such as `direct_return` or `when_down`; "
+        "`simrel",
+        "    states` and `simrel trace` show what the model does.",
         "Unit of time: h.",
         "Stopped at the precision asked for. 2,100,000 events, compiled engine, seed 9223372036854775809.",
         "",

@@ -74,7 +74,8 @@ class Job:
 
     def _count_waiting(self, change: int) -> None:
         for crew in self.crews:
-            self.unit.plant.readings.add(crew.waiting_cell, change)
+            if crew.waiting_cell:
+                self.unit.plant.readings.add(crew.waiting_cell, change)
 
     @property
     def exists(self) -> bool:
@@ -255,7 +256,7 @@ class Dispatcher:
     def act(self) -> None:
         self._change_duty()
         deliver = self.plant.env.deliver
-        while offer := self._best_offer():
+        while any(self.queues.values()) and (offer := self._best_offer()):
             job, crew, displaced = offer
             job.leave_line()
             if displaced and displaced.repairman:
@@ -293,9 +294,8 @@ class Dispatcher:
 
         Where the first job of a queue cannot be placed, no other of that queue can.
         """
-        for job in sorted(
-            [queue[0][1] for queue in self.queues.values() if queue], key=lambda job: job.standing
-        ):
+        firsts = [queue[0][1] for queue in self.queues.values() if queue]
+        for job in sorted(firsts, key=lambda job: job.standing) if len(firsts) > 1 else firsts:
             for crew in job.crews:
                 if crew.works and (crew.leaving or crew.waiting) and len(crew.jobs) < crew.present:
                     return job, crew, None

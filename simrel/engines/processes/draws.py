@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import inf
 from typing import TYPE_CHECKING
 
 from simrel.engines import streams
@@ -39,13 +40,12 @@ class Stream:
     """One owner's random bits for one purpose."""
 
     def __init__(self, source: Streams, owner: Owner, purpose: str) -> None:
-        self._key = source.key
-        self._salt = streams.salt(owner.name, purpose, owner.number)
-        self._read = 0
+        self._at = streams.mix(source.key ^ streams.salt(owner.name, purpose, owner.number))
 
     def bits(self) -> int:
-        self._read += 1
-        return streams.bits(self._key, self._salt, self._read)
+        """The next of ``streams.bits``."""
+        self._at = at = (self._at + streams.GAMMA) & streams.MASK
+        return streams.mix(at)
 
 
 class Chances(Stream):
@@ -98,4 +98,4 @@ class Times(Stream):
             factor *= self._plant.not_negative(self._plant.value(self._law.factor), Fault.TIME, self._name)
         bits = self.bits()
         time = self._sampler.draw_aged(bits, age) if age else self._sampler.draw(bits)
-        return time * factor if 0 < time < float("inf") else time
+        return time * factor if factor != 1.0 and 0 < time < inf else time

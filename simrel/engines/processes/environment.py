@@ -36,9 +36,9 @@ class Environment(simpy.Environment):
 
     def deliver(self) -> None:
         """Let the model's processes act on what has happened, until all are waiting again."""
-        active = self._active_proc
-        while self._consequences:
-            event = self._consequences.popleft()
+        active, consequences = self._active_proc, self._consequences
+        while consequences:
+            event = consequences.popleft()
             callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
             for callback in callbacks:
                 callback(event)
@@ -76,12 +76,14 @@ class Occurrence:
         self.pending: simpy.Event | None = None
 
     def next(self) -> simpy.Event:
-        if self.pending is None or self.pending.triggered:
-            self.pending = simpy.Event(self.env)
-        return self.pending
+        if (event := self.pending) is None or event.triggered:
+            event = self.pending = simpy.Event(self.env)
+        return event
 
     def happen(self, value: object = None) -> None:
-        self.next().succeed(value)
+        event, self.pending = self.pending, None
+        if event is not None and not event.triggered:  # or nobody waits
+            event.succeed(value)
 
 
 def first_of(env: Environment, occurrences: Iterable[Occurrence]) -> simpy.Event:
