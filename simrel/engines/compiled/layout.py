@@ -14,12 +14,13 @@ LINE = 64  # bytes that a processor fetches at once. Every array begins at a mul
 
 
 def record(**fields: str) -> np.dtype:
-    """A C struct. Each argument is a NumPy type and lists the fields that have it, widest first.
+    """A C struct. Each argument is a NumPy type and lists the fields that have it.
 
-    It is padded to a half or a quarter of a line, or to whole halves, so that it spans as few as it can.
+    It is padded to a power of two within a line, or to whole lines. In a long one, what most events read
+    comes first.
     """
     packed = np.dtype([(name, kind) for kind, names in fields.items() for name in names.split()], align=True)
-    size = min(1 << (packed.itemsize - 1).bit_length(), packed.itemsize + -packed.itemsize % (LINE // 2))
+    size = min(1 << (packed.itemsize - 1).bit_length(), packed.itemsize + -packed.itemsize % LINE)
     names = packed.names or ()
     return np.dtype({"names": names, "formats": [packed[n] for n in names], "itemsize": size}, align=True)
 
@@ -70,27 +71,26 @@ STREAM = record(u8="salt count", i4="law ready")  # so many of its next times ar
 WORKING, STANDBY, FAILED, MAINTENANCE = range(4)
 
 UNIT = record(
-    # Virtual ages; the running time at its last stop, and before this life.
-    f8="age standby_age worked carried",
-    # Failures since new; tests and calendar renewals that have fallen due.
-    i8="failures tests renewals heard",
-    i4="part state home "
-    "life repair standby_life delay replacement preventive preventive_due test test_due "  # its clocks
-    "switch_time "
+    u1="serving serves_at_home incoming hidden testing serviced overdue",
+    i4="part state home "  # then its clocks
+    "life repair standby_life delay replacement preventive preventive_due test test_due switch_time "
     "transitions wear wear_end "  # the clock of each edge of its part; its clocks whose speed varies
     "switch_stream chance_stream next_in_line waits_at",
-    u1="serving serves_at_home incoming hidden testing serviced overdue",
+    # Failures since new; tests and calendar renewals that have fallen due.
+    i8="failures tests renewals heard",
+    # Virtual ages; the running time at its last stop, and before this life.
+    f8="age standby_age worked carried",
 )
 PART = record(
-    f8="dormancy q life_factor repair_factor renew_age renew_first renew_every test_first test_every "
-    "start_age",
+    # An `elaborate` one's failure involves more than its lives and a repair.
+    u1="graph is_rule imperfect kijima rests_when_down stands_by_apart elaborate",
+    i4="first_state failed_state "
+    "speed_node group groups groups_end "  # `groups` are those it belongs to or switches
+    "preference start_down units shelf preventive_shelf detection failed_chance always always_end "
+    "steps steps_end variable",  # of a schedule: rows of `dates`, and a node
     i8="replace_at",
-    i4="first_state failed_state start_down units "
-    # `groups` are those it belongs to or switches.
-    "speed_node group preference groups groups_end shelf preventive_shelf detection failed_chance always "
-    "always_end steps steps_end variable",  # of a schedule: rows of `dates`, and a node
-    u1="graph is_rule imperfect kijima rests_when_down stands_by_apart "
-    "elaborate",  # its failure involves more than its lives and a repair
+    f8="repair_factor dormancy q life_factor renew_age renew_first renew_every test_first test_every "
+    "start_age",
 )
 STATE_ROW = record(i4="links links_end edges edges_end entries_node event", u1="up stopped")
 # How a transition fires: after a time, after one that runs only while its guard holds, at once, on an event,
@@ -116,10 +116,10 @@ FREE, AWAY = -1, -2
 RESUME, RESTART = 1, 2
 MAN = record(i4="job crew vacation", u1="leaving")
 CREW = record(
-    i8="start_at stop_below",
+    u1="on_duty duty_at_home works preempt multiple",
     i4="load free relievers men men_end relieves pool speed_node busy_node away_node waiting_node "
     "size_node absent",
-    u1="on_duty duty_at_home works preempt multiple",
+    i8="start_at stop_below",
 )
 QUEUE = record(
     f8="priority", i4="head tail pool crews crews_end priority_node", u1="counted"
@@ -163,10 +163,10 @@ PROBE = record(i4="terms terms_end how")  # the sum of these nodes
 CONSTANT, QUANTILES, VALUES, GEOMETRIC, POWER = range(5)
 TABLE = record(f8="low high", i8="rows first")
 LAW = record(
+    u1="kind memoryless",
+    i4="hazard inverse speed_node factor_node",
     f8="shift scale step",
     i8="lower upper values size",
-    i4="hazard inverse speed_node factor_node",
-    u1="kind memoryless",
 )
 
 # Control variates, as in analysis/controls.py. A clock with a `law` is watched, and has been tallied up to
@@ -246,7 +246,7 @@ HEADER = record(
     "first_deferred n_deferred n_controls n_conjuncts queued_conjunct "
     "up_node unfailed_node tally_failures tally_outages "
     "displaced stopped "  # units away from home; units in maintenance or in a changeover
-    "prefetch_level coming_clock coming_1 coming_2 coming_3 "  # see kernel/prefetch.py
+    "prefetch_level coming_clock coming_1 coming_2 coming_3 coming_4 "  # see kernel/prefetch.py
     "n_alerts n_armed n_reviewed n_raised first_raised most_raised "  # see kernel/rules.py
     "system_node variables variables_end watchers watchers_end culprit accomplice leaning "
     "stop_cause last_failed outage_cause fired bad_clock fault",

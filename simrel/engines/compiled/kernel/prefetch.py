@@ -21,6 +21,7 @@ from simrel.engines.compiled.jit import (
     law_at,
     link_at,
     list_at,
+    man_at,
     node_at,
     part_at,
     pool_at,
@@ -37,7 +38,7 @@ from simrel.engines.compiled.layout import AHEAD, FAILED, LINE, NONE, REPAIR
 
 @hot
 def _fetch(address: int) -> None:
-    """A record of up to two lines."""
+    """The first two lines of a record."""
     prefetch(address)
     prefetch(address + LINE)
 
@@ -69,7 +70,8 @@ def _second_links(w: StateBlock, unit: Unit) -> None:
 def _third_links(w: StateBlock, unit: Unit) -> None:
     job = clock_at(w, _repair(unit))
     for s in (clock_at(w, unit.life).stream, job.stream):
-        prefetch(address_of(law_at(w, stream_at(w, s).law)))
+        if stream_at(w, s).ready <= 1:
+            prefetch(address_of(law_at(w, stream_at(w, s).law)))
         prefetch(address_of(draws_at(w, stream_at(w, s).law)))
     failed = state_at(w, part_at(w, unit.part).first_state + FAILED)
     if failed.links != failed.links_end:
@@ -80,8 +82,17 @@ def _third_links(w: StateBlock, unit: Unit) -> None:
         prefetch(address_of(crew_at(w, list_at(w, queue.crews).value)))
 
 
+@hot
+def _fourth_links(w: StateBlock, unit: Unit) -> None:
+    q = clock_at(w, _repair(unit)).queue
+    if q != NONE:
+        prefetch(address_of(man_at(w, crew_at(w, list_at(w, queue_at(w, q).crews).value).men)))
+
+
 @rule
 def look_ahead(w: StateBlock, fired: Clock) -> None:
+    if w.coming_4 != NONE:
+        _fourth_links(w, unit_at(w, w.coming_4))
     if w.coming_3 != NONE:
         _third_links(w, unit_at(w, w.coming_3))
     if w.coming_2 != NONE:
@@ -95,7 +106,7 @@ def look_ahead(w: StateBlock, fired: Clock) -> None:
         prefetch(tree + 8 * (clock.leaf >> level))
     u = clock.owner if clock.action <= REPAIR else NONE  # only plain lives and repairs are followed
     _fetch(address_of(unit_at(w, u)))
-    w.coming_3, w.coming_2, w.coming_1 = w.coming_2, w.coming_1, u
+    w.coming_4, w.coming_3, w.coming_2, w.coming_1 = w.coming_3, w.coming_2, w.coming_1, u
 
     w.coming_clock = as_keys(tree)[fired.leaf >> w.prefetch_level] & w.mask
     _fetch(address_of(clock_at(w, w.coming_clock)))
