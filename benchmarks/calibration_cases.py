@@ -31,7 +31,7 @@ class Case:
     runs: tuple[dict, ...] = (LOOSE, TIGHT)
     binomial: tuple[str, ...] = ()
     seeds: int = 1000  # at most
-    settings: dict = field(default_factory=lambda: {"method": "plain"})
+    settings: dict = field(default_factory=dict)
 
 
 CASES = {}
@@ -130,7 +130,7 @@ def tank():
 
 
 def _controlled(title, model, truths, precision=0.004):
-    return Case(f"controls: {title}", model, truths, ({"precision": precision},), seeds=400, settings={})
+    return Case(f"controls: {title}", model, truths, ({"precision": precision},), seeds=400)
 
 
 @case
@@ -300,7 +300,7 @@ def few_failures():
     model = system("a >= 1", a=unit("exponential(mean=100)", "exponential(mean=1)", count=2))
     truths = long_run(*redundant(1, 2, 100, 1)) | {"mttff": (3 * 0.01 + 1) / (2 * 0.01**2)}
     runs = (LOOSE, {"precision": 0.5}, {"replications": 2000})
-    return Case("few failures", model, truths, runs)
+    return Case("few failures, not split", model, truths, runs, settings={"method": "plain"})
 
 
 @case

@@ -27,7 +27,12 @@ FLAGS: dict[str, Any] = {
         str | None, _text("--replications", "N", "Exactly N independent runs for each kind of measure.")
     ],
     "precision": Annotated[
-        str | None, _text("--precision", "P", "Stop when each half-width is within P of its estimate. [0.01]")
+        str | None,
+        _text(
+            "--precision",
+            "P",
+            "Stop when each half-width is within P of its estimate, or of 1 minus a probability. [0.01]",
+        ),
     ],
     "budget": Annotated[
         str | None,

@@ -60,7 +60,11 @@ def _add_causes(outcome: Outcome, jobs: int | None) -> None:
     if isinstance(outcome, Result) and not (outcome.solution and outcome.solution.value is None):
         resolved = resolve(outcome.model)
         until = _horizon(resolved, outcome)
-        outcome.causes = _shares(resolved, outcome.measures, outcome.run, jobs, until)
+        losses = shares_losses(outcome.model)
+        outcome.causes = _shares(resolved, outcome.measures, outcome.run, jobs, until if losses else None)
+        repaired = any(part.can_be_down and part.kind.works for part in resolved.system.parts)
+        if until and not losses and not repaired:  # then the long run tells nothing
+            outcome._criticalities = _shares(resolved, outcome.measures, outcome.run, jobs, until)
         outcome._cut_sets = _likeliest_cut_sets(resolved, until)
         outcome._bands = _bands(resolved, outcome, jobs)
     elif isinstance(outcome, Study):
@@ -152,10 +156,7 @@ def _shares(
     jobs: int | None,
     until: float | None = None,
 ) -> dict[str, Estimate]:
-    """Of the loss ``until`` a time, or in the long run.
-
-    Where nothing is repaired the long run tells nothing, and each unit's criticality at that time stands in.
-    """
+    """Of the loss or the down time. With a time and no production, each unit's criticality then."""
     from simrel.experiments.exact import exact_values
     from simrel.simulation import runs  # a trace on SimPy has no need of the estimators
 
@@ -163,10 +164,8 @@ def _shares(
     if losses := shares_losses(model):
         modes = [f"{name}.{mode}" for name, own in model.components.items() for mode in own.modes or ()]
         names += [*systems(model), *modes] if len(names) + len(modes) <= MOST_CAUSES else []
-    elif until and not any(part.kind.repair or part.kind.works for part in resolved.system.parts):
+    elif until:
         names = resolved.equipment
-    else:
-        until = None
     if len(names) > MOST_CAUSES:
         key = _key("NAME", resolved, until)
         return {names[0]: Estimate(note=f"With over {MOST_CAUSES:,} components, measure {key} to find this.")}

@@ -44,7 +44,8 @@ def shares_losses(model: Any) -> bool:
 
 def horizon(outcome: Outcome) -> str:
     """The time at or until which a result's causes were found; nothing for the long run."""
-    times = [own.at for own in outcome.causes.values() if own.at] if isinstance(outcome, Result) else []
+    shown = (outcome._criticalities or outcome.causes) if isinstance(outcome, Result) else {}
+    times = [own.at for own in shown.values() if own.at]
     return digits.given(times[0]) if times else ""
 
 
@@ -85,7 +86,7 @@ def charts(outcome: Outcome) -> list[Chart]:
             measured = _levels(measured, outcome.model).get("By equipment", measured)
             found.append(_chart(measured, point_text(rows[0], outcome)))
     elif isinstance(outcome, Result):
-        levels = _levels(outcome.causes or _by_name(outcome.items()), outcome.model)
+        levels = _levels(outcome._criticalities or outcome.causes or _by_name(outcome.items()), outcome.model)
         found += [_chart(causes, title) for title, causes in levels.items()]
     elif isinstance(outcome, Trace):
         found.append(_chart(outcome.causes))
