@@ -80,7 +80,7 @@ def found_in(resolved: Resolved, top: int, time: float | None, quick: bool) -> d
         kept = listed([describe(leaf, 40) for leaf in family.fixed])
         notes.append(f"What is no unit that can fail keeps its starting value: {kept}.")
     if unread := [name for name in acting_on_others(system) if name not in {own for own, _ in family.units}]:
-        notes.append(f"Only `up` is read, so no cut set shows how {listed(unread)} makes others age or fail.")
+        notes.append(f"Only `up` is read, so no cut set shows how others age or fail with {listed(unread)}.")
     if time is None and 1 in chances.values():
         notes.append(
             "Some units are never repaired, and so are down in the long run; rank them at a time, with --at."

@@ -278,14 +278,14 @@ def test_a_trigger_of_spares_is_a_cut_set_and_has_its_importance(tmp_path):
     assert ["bus"] in [own["components"] for own in simrel.cut_sets(path, at=1).cut_sets]
     found = simrel.exact(path, "birnbaum(*, 1)", save=tmp_path / "r.html")
     assert list(found) == ["birnbaum(a, 1)", "birnbaum(b, 1)", "birnbaum(bus, 1)"]
-    assert "how `a`, `bus` makes other units age" in " ".join(found.warnings)
+    assert "age or fail with `a`, `bus`" in " ".join(found.warnings)
     assert "criticality(NAME, 1)" in (tmp_path / "r.html").read_text("utf-8")
     assert value(POWERED.format("csp"), "reliability(1)") == pytest.approx(2 * math.exp(-1.5))
 
 
 def test_what_up_does_not_read_is_named():
     path = saved(POWERED.format("pand"))
-    assert "no cut set shows how `bus`" in " ".join(simrel.cut_sets(path, at=1).notes)
+    assert "age or fail with `bus`" in " ".join(simrel.cut_sets(path, at=1).notes)
     said = " ".join(simrel.exact(path, "criticality(bus, 1)").warnings)
     assert "importance reads only `up`" in said
 

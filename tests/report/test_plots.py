@@ -115,3 +115,10 @@ def test_panels_whose_lines_mean_different_things_have_their_own_legends():
     figure = found.plot()
     assert [axes.get_legend().get_texts()[0].get_text() for axes in figure.axes] == ["s = 4", "r = 1, s = 4"]
     assert legend_of(figure) == ["95% interval", "exact"]
+
+
+def test_a_range_in_years_is_drawn_in_years():
+    unit = {"life": "exponential(mean=2 y)"}
+    found = simrel.exact(simrel.Model(time_unit="h", components={"a": unit}), "reliability(0 : 3 y : 1 y)")
+    (axes,) = found.plot().axes
+    assert axes.get_xlabel() == "time t (y)" and list(axes.lines[0].get_xdata()) == [0, 1, 2, 3]

@@ -215,8 +215,19 @@ class Normal(Shape):
         return self.centre - float(special().ndtri_exp(special().log_ndtr(self.centre) - math.log(2)))
 
 
+class _Discrete(Shape):
+    """A law that has only atoms."""
+
+    def density(self, x: Array) -> Array:
+        return np.zeros(x.shape)
+
+    def expect(self, f: Function, breaks: Array | tuple[()] = (), top: float = 700.0) -> Array:
+        values, chances = self.atoms
+        return np.tensordot(chances, f(values), axes=1)
+
+
 @dataclass(frozen=True)
-class Values(Shape):
+class Values(_Discrete):
     """Finite values in order, with their chances, or else each with an equal one."""
 
     values: tuple[float, ...]
@@ -243,13 +254,6 @@ class Values(Shape):
     def inverse(self, h: Array) -> Array:
         # The slack keeps ppf(i / n) on the i-th value, however the logarithms round.
         return self._array[np.searchsorted(self._levels[1:], h * (1 - 1e-14))]
-
-    def density(self, x: Array) -> Array:
-        return np.zeros(x.shape)
-
-    def expect(self, f: Function, breaks: Array | tuple[()] = (), top: float = 700.0) -> Array:
-        values, chances = self.atoms
-        return np.tensordot(chances, f(values), axes=1)
 
     @property
     def support(self) -> tuple[float, float]:
@@ -323,7 +327,7 @@ class Loglogistic(Shape):
 
 
 @dataclass(frozen=True)
-class Geometric(Shape):
+class Geometric(_Discrete):
     """The number of trials up to the first success.
 
     Each trial that fails adds the cumulative hazard ``step``.
@@ -336,13 +340,6 @@ class Geometric(Shape):
 
     def inverse(self, h: Array) -> Array:
         return np.maximum(np.ceil(h / self.step * (1 - 1e-14)), 1.0)
-
-    def density(self, x: Array) -> Array:
-        return np.zeros(x.shape)
-
-    def expect(self, f: Function, breaks: Array | tuple[()] = (), top: float = 700.0) -> Array:
-        values, chances = self.atoms
-        return np.tensordot(chances, f(values), axes=1)
 
     @property
     def support(self) -> tuple[float, float]:

@@ -42,8 +42,8 @@ def of_importance(system: ResolvedSystem, measures: Iterable[str]) -> Iterator[s
     asked = {as_name(name.strip("'")): bool(timed) for name, timed in found}
     if acting := [name for name in acting_on_others(system) if name in asked]:
         yield (
-            f"importance reads only `up`, and so leaves out how {listed(acting)} makes other units age or "
-            "fail; to see that too, give it another life with --set"
+            "importance reads only `up`, and so leaves out how other units age or fail with "
+            f"{listed(acting)}; to see that too, change a life with --set"
         )
     lasting = [part.component for part in system.parts if part.kind.life and not part.kind.repair]
     if ended := [name for name in dict.fromkeys(lasting) if asked.get(name) is False and not system.rules]:

@@ -98,12 +98,13 @@ def _grid(figure: Figure, curves: int, singles: int) -> list[Axes]:
 
 def _curve(axes: Axes, result: Result, key: str, points: list[Estimate]) -> dict[str, Any]:
     points = sorted(points, key=lambda point: point.at or 0.0)
-    drawn = style.series(axes, [point.at or 0.0 for point in points], points)
+    step, label = style.time_axis(result, key)
+    drawn = style.series(axes, [(point.at or 0.0) / step for point in points], points)
     if not drawn:
         style.nothing_to_draw(axes, points[-1].note or "no value")
     elif len(points) > 15:
         drawn["line"].set_marker("")
-    axes.set(xlabel=style.time_label(result, key), ylabel=style.measure_label(result, key))
+    axes.set(xlabel=label, ylabel=style.measure_label(result, key))
     return drawn
 
 

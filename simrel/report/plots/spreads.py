@@ -45,6 +45,8 @@ def draw_band(
     (axes,), (low, middle, high) = style.panels(figure, 1, 3.2), map(style.numbers, percentiles)
     points = [own for own in result.values() if own.curve == curve]
     times, means = (style.numbers(getattr(own, key) for own in points) for key in ("at", "value"))
+    step, label = style.time_axis(result, curve)
+    times = times / step
     entries = {
         "10th to 90th percentile": axes.vlines(
             times, low, high, color=style.COLOURS[0], alpha=0.35, linewidth=7
@@ -52,5 +54,5 @@ def draw_band(
         "median": axes.plot(times, middle, "_", color=style.COLOURS[0], markersize=9, mew=2)[0],
         "mean": axes.plot(times, means, "o", color=style.COLOURS[1], markersize=4)[0],
     }
-    axes.set(xlabel=style.time_label(result, curve), ylabel=style.measure_label(result, curve))
+    axes.set(xlabel=label, ylabel=style.measure_label(result, curve))
     style.legend(figure, entries)

@@ -22,6 +22,7 @@ from matplotlib.text import Text
 from numpy.typing import NDArray
 
 from simrel.errors import InputError
+from simrel.model.time_units import converted, unit_of
 from simrel.report.layout import time_unit
 from simrel.report.result import Estimate, Outcome
 from simrel.report.text import one_line
@@ -108,6 +109,15 @@ def time_label(outcome: Outcome, curve: str = "") -> str:
     if _is_transform(definition(outcome, curve)):
         return literal(f"s (1/{unit})" if unit else "s")
     return literal(f"time t ({unit})" if unit else "time t")
+
+
+def time_axis(outcome: Outcome, curve: str) -> tuple[float, str]:
+    """The length of a step of its axis, and the label. A range that ends as in `20 y` keeps that unit."""
+    written = re.search(r":\s*[\d.]+\s*([^\W\d]+)\s*:", definition(outcome, curve))
+    shown, unit = unit_of(written and written[1]), unit_of(time_unit(outcome))
+    if shown and unit and not _is_transform(definition(outcome, curve)):
+        return converted(1.0, shown, unit), f"time t ({shown})"
+    return 1.0, time_label(outcome, curve)
 
 
 def _is_transform(text: str) -> bool:
