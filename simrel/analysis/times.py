@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 LIGHT_TAIL = 160  # draws that show it
 DRAWS_PER_SQUARED_SKEWNESS = 5
 DRAWS_WITHOUT_SKEWNESS = 1e6  # where the variance is finite and the third moment is not
+T = TypeVar("T")
 
 
 class Moments(NamedTuple):
@@ -32,7 +35,21 @@ class Moments(NamedTuple):
         return math.hypot(self.mean, self.sd)
 
 
-@lru_cache(maxsize=2**15)
+def kept_with_the_law(function: Callable[[Distribution], T]) -> Callable[[Distribution], T]:
+    """A cache that holds all laws of a large model, and none of a sweep's past points."""
+    known: WeakKeyDictionary[Distribution, T] = WeakKeyDictionary()
+
+    @wraps(function)
+    def cached(law: Distribution) -> T:
+        try:
+            return known[law]
+        except KeyError:
+            return known.setdefault(law, function(law))
+
+    return cached
+
+
+@kept_with_the_law
 def moments(law: Distribution) -> Moments:
     if law.rate:
         return Moments(1 / law.rate, 1 / law.rate)

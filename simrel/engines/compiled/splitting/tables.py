@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 
 from simrel.analysis.declarations import Timing
 from simrel.analysis.reduction import idle_vacationers
+from simrel.analysis.times import kept_with_the_law
 from simrel.engines.compiled.image import Image
 from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.records import Row
@@ -39,7 +39,7 @@ class StateLevels:
     first_bin: float = 1.0
 
 
-@lru_cache(maxsize=2**15)
+@kept_with_the_law
 def is_smooth(law: Distribution) -> bool:
     """Whether it has a hazard: no atoms, and no heap of times too short to tell from its least."""
     if law.constant is not None or law.never or len(law.atoms[0]):
