@@ -98,8 +98,8 @@ def gains():
             each = plain * down**2
         plain = each / down**2
         mark = "" if measured else " (projected)"
-        gain = float(f"{plain / auto:.2g}")
-        print(f"| 1e-{power} | {plain:.2g} s{mark} | {auto:.2g} s | {gain:,.10g}× |", flush=True)
+        slow, quick, gain = (f"{float(f'{own:.2g}'):,.10g}" for own in (plain, auto, plain / auto))
+        print(f"| 1e-{power} | {slow} s{mark} | {quick} s | {gain}× |", flush=True)
 
 
 def overheads():

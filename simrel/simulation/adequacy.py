@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from simrel.analysis.reduction import part_of_system, relevant_system, with_short_schedules
 from simrel.analysis.static import StaticAnalysis
 from simrel.analysis.times import LIGHT_TAIL, LawUse, excess_renewals, label, law_uses, moments, queue_waits
+from simrel.engines.compiled.exploration import MOST_BYTES
 from simrel.estimators.quantities import Doubt, Floats
 from simrel.model.expressions.terms import HAS_FAILED, UNFAILED, Counted
 from simrel.simulation.surrogate import Subject, Surrogate, stand_in, surrogate
@@ -24,6 +25,7 @@ from simrel.simulation.surrogate import Subject, Surrogate, stand_in, surrogate
 Draws = NDArray[np.int64]
 FEWEST_DRAWS = 30  # of a law that the chain has not met
 MOST_COMPONENTS, MOST_SUBJECTS = 40, 64  # in the chain
+LARGE = 2_000  # components
 STATES, WORK = 600, 4e8
 CUT_ORDER = 3  # the failures that a rare event is taken to need, where the chain does not tell
 START_SHOWS = "the histories are too short for their start to be forgotten"
@@ -54,6 +56,8 @@ class SampleAdequacy:
         self._left: tuple[Any, Floats] = None, np.zeros(0)
         self._by_range: dict[tuple[float, float], Subject] = {}
         self._heavy = self._draws > LIGHT_TAIL
+        if len(self.reaches) > LARGE:  # now, so that the search's memory is free again for the histories
+            self.chain_of(self.subjects[0])
 
     def _is_over(self, use: LawUse) -> bool:
         """Whether it has no part in the long run, which begins when its unit has left its state for good."""
@@ -88,6 +92,7 @@ class SampleAdequacy:
                 until_failure=self.until_failure,
                 states=STATES,
                 work=WORK,
+                memory=MOST_BYTES // (5 if len(self.reaches) > LARGE else 1),
             )
         if model is None:
             return None, {}, none

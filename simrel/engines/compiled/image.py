@@ -24,6 +24,8 @@ from simrel.model.expressions.terms import ONE
 Memory = NDArray[np.uint8]
 CACHE = 500_000  # bytes of state past which it pays to fetch ahead
 LARGE = 4 * CACHE
+AHEAD = 8  # the most times that a stream works out at once
+MANY_STREAMS = 4_000  # beyond which those times would crowd the cache
 
 
 def address(array: NDArray[Any]) -> int:
@@ -91,7 +93,8 @@ class Image:
 
         ruled = len(rows["clocks"]) * plan.has_rules
         self.lengths |= {"alerts": len(lowering.transitions.guards), "armed": ruled, "reviewed": ruled}
-        self.lengths["ahead"] = layout.AHEAD * len(rows["streams"]) * (self.steady < 2**63)
+        most_ahead = AHEAD if len(rows["streams"]) < MANY_STREAMS else 1
+        self.lengths["ahead"] = most_ahead * len(rows["streams"]) * (self.steady < 2**63)
         self.lengths["deferred"] = len(rows["nodes"]) // 32 + 1
         odds = max((edge.get("odds_end", 0) - edge.get("odds", 0) for edge in rows["edges"]), default=0)
         self.lengths |= {
@@ -114,6 +117,7 @@ class Image:
             span=plan.span,
             up=True,
             steady=self.steady,
+            most_ahead=most_ahead,
         )
         header.update(
             loop_limit=plan.loop_limit, may_regenerate=plan.declared.may_regenerate, stop_cause=layout.NO_STOP

@@ -64,7 +64,6 @@ CLOCK = record(
     "alike",  # numbers the pairs of owner's name and purpose
     u1="place tree action pace stale requested scaled marked",
 )
-AHEAD = 8  # the most times that a stream works out at once
 STREAM = record(u8="salt count", i4="law ready")  # so many of its next times are in `ahead`, the last first
 
 # The states of a plain component, counted from its first row in `states`.
@@ -239,7 +238,7 @@ NO_STOP = -2
 HEADER = record(
     f8="now origin lag worn span chance lean limit",  # UPTIME's time: now − lag while up, else `worn`
     u8="key steady",  # a stream that has been drawn from `steady` times works ahead
-    i8=" ".join([*STATE, *SCRATCH, *FIXED]) + " size leaves mask events requests burst loop_limit "
+    i8=" ".join([*STATE, *SCRATCH, *FIXED]) + " size leaves mask most_ahead events requests burst loop_limit "
     "last_event failures outages script script_length choices signature handled readings firings",
     i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_probes n_restoring "
     "n_stacked n_due n_changed n_stale n_woken_groups n_busy_pools n_leavers "

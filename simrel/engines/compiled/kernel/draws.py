@@ -25,7 +25,7 @@ from simrel.engines.compiled.jit import (
     table_at,
     value_at,
 )
-from simrel.engines.compiled.layout import AHEAD, CONSTANT, GEOMETRIC, NONE, POWER, QUANTILES
+from simrel.engines.compiled.layout import CONSTANT, GEOMETRIC, NONE, POWER, QUANTILES
 from simrel.engines.plan import ROUNDING
 
 GAMMA = np.uint64(streams.GAMMA)
@@ -111,15 +111,15 @@ def _time(w: StateBlock, s: int, count: Bits) -> float:
 def _work_ahead(w: StateBlock, s: int) -> None:
     """Each time is a long chain of steps, and the processor overlaps those of several."""
     stream = stream_at(w, s)
-    stream.ready = min(np.int64(stream.count) >> 1, AHEAD)
+    stream.ready = min(np.int64(stream.count) >> 1, w.most_ahead)
     seed, last = mix(w.key ^ stream.salt), stream.count + np.uint64(stream.ready)
     if law_at(w, stream.law).kind == QUANTILES:
         for n in range(stream.ready):
             bits = mix(seed + (last - np.uint64(n)) * GAMMA)
-            ahead_at(w, AHEAD * s + n).value = _quantile(w, stream.law, bits)
+            ahead_at(w, w.most_ahead * s + n).value = _quantile(w, stream.law, bits)
     else:
         for n in range(stream.ready):
-            ahead_at(w, AHEAD * s + n).value = _time(w, s, last - np.uint64(n))
+            ahead_at(w, w.most_ahead * s + n).value = _time(w, s, last - np.uint64(n))
 
 
 @rule
@@ -140,7 +140,7 @@ def draw(w: StateBlock, s: int) -> float:
     stream.count += np.uint64(1)
     if stream.ready:
         stream.ready -= 1
-        time = ahead_at(w, AHEAD * s + stream.ready).value
+        time = ahead_at(w, w.most_ahead * s + stream.ready).value
     else:
         time = _time(w, s, stream.count)
     if not stream.ready and stream.count >= w.steady:

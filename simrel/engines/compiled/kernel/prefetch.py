@@ -33,7 +33,7 @@ from simrel.engines.compiled.jit import (
     unit_at,
 )
 from simrel.engines.compiled.kernel.clocks import tree_address
-from simrel.engines.compiled.layout import AHEAD, FAILED, LINE, NONE, REPAIR
+from simrel.engines.compiled.layout import FAILED, LINE, NONE, REPAIR
 
 
 @hot
@@ -61,7 +61,7 @@ def _second_links(w: StateBlock, unit: Unit) -> None:
     job = clock_at(w, _repair(unit))
     for s in (clock_at(w, unit.life).stream, job.stream):
         prefetch(address_of(stream_at(w, s)))
-        prefetch(address_of(ahead_at(w, AHEAD * s)))
+        prefetch(address_of(ahead_at(w, w.most_ahead * s)))
     prefetch(address_of(queue_at(w, job.queue)))
     prefetch(address_of(link_at(w, state_at(w, part_at(w, unit.part).first_state + FAILED).links)))
 
@@ -70,8 +70,7 @@ def _second_links(w: StateBlock, unit: Unit) -> None:
 def _third_links(w: StateBlock, unit: Unit) -> None:
     job = clock_at(w, _repair(unit))
     for s in (clock_at(w, unit.life).stream, job.stream):
-        if stream_at(w, s).ready <= 1:
-            prefetch(address_of(law_at(w, stream_at(w, s).law)))
+        prefetch(address_of(law_at(w, stream_at(w, s).law)))
         prefetch(address_of(draws_at(w, stream_at(w, s).law)))
     failed = state_at(w, part_at(w, unit.part).first_state + FAILED)
     if failed.links != failed.links_end:
