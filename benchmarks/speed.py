@@ -84,7 +84,8 @@ def per_event(model: simrel.Model) -> Timed:
 def with_importance(measures: list[str]) -> float:
     """The processor time of a whole run of 1,000 units, from reading the model on."""
     began = time.process_time()
-    simrel.simulate(models.told_apart(333), measures, precision=1e-6, budget=3e7, seed=1, jobs=1, exact=False)
+    options = {"precision": 1e-6, "budget": 3e7, "method": "plain", "exact": False}
+    simrel.simulate(models.told_apart(333), measures, seed=1, jobs=1, **options)
     return time.process_time() - began
 
 

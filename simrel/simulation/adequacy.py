@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 from simrel.analysis.reduction import part_of_system, relevant_system, with_short_schedules
 from simrel.analysis.static import StaticAnalysis
 from simrel.analysis.times import LIGHT_TAIL, LawUse, excess_renewals, label, law_uses, moments, queue_waits
-from simrel.engines.compiled.exploration import MOST_BYTES
 from simrel.estimators.quantities import Doubt, Floats
 from simrel.model.expressions.terms import HAS_FAILED, UNFAILED, Counted
 from simrel.simulation.surrogate import Subject, Surrogate, stand_in, surrogate
@@ -92,7 +91,6 @@ class SampleAdequacy:
                 until_failure=self.until_failure,
                 states=STATES,
                 work=WORK,
-                memory=MOST_BYTES // (5 if len(self.reaches) > LARGE else 1),
             )
         if model is None:
             return None, {}, none

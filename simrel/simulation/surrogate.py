@@ -18,7 +18,7 @@ from scipy.sparse.linalg import splu
 
 from simrel.analysis.declarations import declared
 from simrel.analysis.reduction import idle_vacationers
-from simrel.engines.compiled.exploration import MOST_BYTES, Chain, Exploration
+from simrel.engines.compiled.exploration import Chain, Exploration
 from simrel.engines.plan import Plan, Probe
 from simrel.errors import InputError
 from simrel.estimators.quantities import Floats
@@ -87,7 +87,6 @@ def surrogate(
     until_failure: bool,
     states: int,
     work: float,
-    memory: int = MOST_BYTES,
 ) -> Surrogate | None:
     """None where the rules cannot be followed, or the chain cannot be solved."""
     probes = [Probe("count" if isinstance(s, Counted) else "value", s) for s in (*subjects, Failures())]
@@ -103,7 +102,7 @@ def surrogate(
 
     try:
         with np.errstate(all="ignore"):
-            chain = Exploration(Plan(system, tuple(probes)), horizon, until_failure, memory).run(
+            chain = Exploration(Plan(system, tuple(probes)), horizon, until_failure).run(
                 states, work, urgency
             )
             found = chain and Surrogate(chain, subjects, restart, system)

@@ -73,8 +73,7 @@ class Chain:
 class Exploration:
     """The plan's last probe counts system failures. With ``until_failure`` one leads back to the start."""
 
-    def __init__(self, plan: Plan, horizon: float, until_failure: bool, memory: int) -> None:
-        self.memory = memory
+    def __init__(self, plan: Plan, horizon: float, until_failure: bool) -> None:
         self.image = image = MeanImage(plan, horizon)
         self.stepper, self.until_failure = Stepper(plan, image), until_failure
         self._counted = np.array([probe.how == "count" for probe in plan.probes])
@@ -130,7 +129,7 @@ class Exploration:
             room = min(states - len(self._expanded), int((work - self.work) / each) if each else 1)
             if room <= 0 or not self._waiting:
                 break
-            room = min(room, max(SMALLEST_WAVE, len(self._expanded) // 2), 1 + int(self.memory / (each or 1)))
+            room = min(room, max(SMALLEST_WAVE, len(self._expanded) // 2), 1 + int(MOST_BYTES / (each or 1)))
             self._novel = [n for n in self._novel if n in self._waiting]
             if len(self._waiting) <= room:
                 chosen = list(self._waiting)
@@ -141,7 +140,7 @@ class Exploration:
                 entries = np.bincount(targets, urgency(chain), len(self._numbers))
                 ranked = sorted(self._waiting, key=lambda n: -entries[n])
                 chosen = ranked[:room]
-                for n in ranked[room + self.memory // self.image.size :]:
+                for n in ranked[room + MOST_BYTES // self.image.size :]:
                     del self._waiting[n]
             self._expand(chosen)
         return self._chain()[0] if self._expanded else None
@@ -265,7 +264,7 @@ class Exploration:
             more = due.any(axis=1)
             over = ~more if more.any() else slice(None)  # which copies nothing
             done.append((origins[over], rows[over], chances[over], so_far[over]))
-            if not more.any() or more.sum() * self.image.size > self.memory:
+            if not more.any() or more.sum() * self.image.size > MOST_BYTES:
                 break
             origins, rows, chances, so_far = origins[more], rows[more], chances[more], so_far[more]
             states, clocks = np.arange(len(rows)), due[more].argmax(axis=1)
