@@ -6,6 +6,7 @@ import re
 from math import exp
 
 import pytest
+from support.estimates import meets
 from support.random_trees import STATIC, failing_sets, galileo, open_psa, static_tree
 from typer.testing import CliRunner
 
@@ -294,3 +295,8 @@ def test_importance_in_the_long_run_without_repair_draws_a_warning():
     path = saved("toplevel t; t and a b; a lambda=1; b lambda=1;")
     assert "give a time" in " ".join(simrel.exact(path, "birnbaum(a)").warnings)
     assert not simrel.exact(path, "birnbaum(a, 2)").warnings
+
+
+def test_a_tree_with_one_chance_at_the_start_is_simulated():
+    path = saved("toplevel t; t and a b; a lambda=1; b prob=0.5;")
+    meets(simrel.load(path), {"unavailability(1)": -0.5 * math.expm1(-1)})

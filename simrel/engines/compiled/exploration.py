@@ -70,6 +70,11 @@ class Chain:
     kinds: int  # of clock that are not alike
 
 
+def _joined(pieces: list[Any]) -> Any:
+    """Each column of these tuples as one array. NumPy would store single rows joined column by column."""
+    return tuple(np.ascontiguousarray(np.concatenate(column)) for column in zip(*pieces, strict=True))
+
+
 class Exploration:
     """The plan's last probe counts system failures. With ``until_failure`` one leads back to the start."""
 
@@ -268,7 +273,7 @@ class Exploration:
                 break
             origins, rows, chances, so_far = origins[more], rows[more], chances[more], so_far[more]
             states, clocks = np.arange(len(rows)), due[more].argmax(axis=1)
-        return done[0] if len(done) == 1 else tuple(map(np.concatenate, zip(*done, strict=True)))  # type: ignore[return-value]
+        return done[0] if len(done) == 1 else _joined(done)
 
     def _outcomes(self, rows: Memory, states: Ints, clocks: Ints) -> tuple[Ints, Memory, Floats, Floats]:
         """As ``_fire``, for one event."""
@@ -300,4 +305,4 @@ class Exploration:
             scripts = np.zeros((len(tries), dictated.max(initial=MOST_CHOICES)), np.uint8)
             for script, (_, given, _) in zip(scripts, tries, strict=True):
                 script[: len(given)] = given
-        return tuple(map(np.concatenate, zip(*found, strict=True)))  # type: ignore[return-value]
+        return _joined(found)
