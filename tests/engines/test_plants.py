@@ -285,3 +285,14 @@ def test_the_report_shares_out_the_loss_of_the_period_that_was_measured(tmp_path
     found = simrel.simulate(model, "production_availability(3)", save=tmp_path / "r.html")
     assert {name: own.value for name, own in found.causes.items()} == {"a": 1, "b": 0}
     assert "shortfall until the time 3" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_the_standby_lives_of_modes_exactly():
+    """Two units fail at 3 in service and at 1 in standby, and are not repaired: 1/4 + 1/3."""
+    modes = {
+        name: {"life": f"exponential(rate={rate})", "standby_life": "exponential(rate=0.5)"}
+        for name, rate in (("seal", 1), ("shaft", 2))
+    }
+    model = plant("g", {"p": {"count": 2, "modes": modes}}, standby={"g": {"units": ["p"]}})
+    assert simrel.exact(model, "mttff")["mttff"].exact == pytest.approx(7 / 12)
+    meets(model, {"mttff": 7 / 12})
