@@ -1,7 +1,7 @@
 """Kernel functions are compiled into one LLVM library, by Numba's internals.
 
 ``numba.njit`` gives each function a library of its own, into which all that it calls is linked, optimised
-and assembled again. For a kernel ten calls deep that takes three times as long. So the internals
+and assembled again. For a kernel ten calls deep that takes far longer to compile. So the internals
 serve on the versions of Numba with which they have been tried, and ``numba.njit`` on any other.
 """
 
