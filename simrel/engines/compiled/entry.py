@@ -35,6 +35,7 @@ def _digest(module: str) -> str:
         here / "layout.py",
         here / "jit.py",
         here / "linking.py",
+        here / "ranges.py",
         here / "rows.py",
         *sorted((here / "kernel").glob("*.py")),
     ]

@@ -55,10 +55,9 @@ class Image:
         if self.size > LARGE:
             gc.collect()
         self.labels: list[tuple[str, int, str]] = pickle.loads(labels)
-        if not self.header(self.start)["begins_late"][0]:
-            self.call(new_task(mode=layout.BEGIN), self.start)
-            self.view(self.start, "streams")[["count", "ready"]] = 0
-            self.draws(self.start)[:] = 0
+        self.call(new_task(mode=layout.BEGIN), self.start)
+        self.view(self.start, "streams")[["count", "ready"]] = 0
+        self.draws(self.start)[:] = 0
         self.header(self.start)["n_controls"] = self.lengths["controls"]
 
     def _lay_out(self, lowering: Lowering) -> list[tuple[str, int, str]]:
@@ -108,7 +107,7 @@ class Image:
             self.total += dtype.itemsize * self.lengths[name]
         self.size = self.offsets["draws"]  # the bytes that hold the state
 
-        counted = ("clocks", "units", "nodes", "men", "crews", "groups", "shelves", "probes")
+        counted = ("clocks", "units", "nodes", "men", "crews", "groups", "shelves", "shocks", "probes")
         header = rows.header | self.offsets | {f"n_{name}": len(rows[name]) for name in counted}
         header.update(
             size=self.size,

@@ -91,7 +91,8 @@ PART = record(
     f8="repair_factor dormancy q life_factor renew_age renew_first renew_every test_first test_every "
     "start_age",
 )
-STATE_ROW = record(i4="links links_end edges edges_end entries_node event", u1="up stopped")
+# Its edges that have a time come first, up to `timed_end`.
+STATE_ROW = record(i4="links links_end edges edges_end timed_end entries_node event", u1="up stopped")
 # How a transition fires: after a time, after one that runs only while its guard holds, at once, on an event,
 # on a date.
 TIMED, GUARDED, IMMEDIATE, ON_EVENT, DATED = range(5)
@@ -106,7 +107,7 @@ EVENT = record(i4="listeners listeners_end count_node")
 SET, FAIL, RENEW, STOP, END_STOP = range(5)
 ACTION = record(i4="kind node units units_end program")
 # A program is steps on a stack. Beside these, a step may be any of the OPERATIONS.
-READ_NODE, READ_TIME, READ_AGE, DRAW_TIME, DRAW_CHANCE, CHOOSE = range(-6, 0)
+READ_NODE, READ_TIME, READ_AGE, DRAW_TIME, DRAW_CHANCE = range(-5, 0)
 STEP = record(i4="kind which")
 PROGRAM = record(i4="steps steps_end")
 OUTCOME = record(f8="chance cumulative", i4="state")
@@ -139,20 +140,22 @@ SHELF = record(
 SHOCK_ROW = record(i4="cause hits hits_end outcomes", u1="doubtful")  # `hits` lists unit, stream, unit, ...
 CAUSE = record(i4="failures_node down_node")  # components, then shocks
 
-# A node is a running weighted sum, a threshold on one, or an operation on the nodes `a` and `b`.
-SUM, GATE = 0, 1
+# A node is a running weighted sum, the condition that one equals or reaches a threshold, or an operation on
+# the nodes `a`, `b` and `c`.
+SUM, EXACTLY, GATE = range(3)
 OPERATIONS = (
-    *("+", "-", "*", "/", "^", "min", "max", "<", "<=", "==", "!="),
-    *("mod", "when", "unless"),
+    *("if", "<", "<=", "==", "!=", "+", "-", "*", "/", "min", "max", "^", "mod"),
     *("exp", "log", "sqrt", "abs", "floor", "ceil", "factorial"),
 )
-# `guards` are the transitions whose guard it is, and the pools that read it as −1 − number.
+# `guards` are the transitions whose guard it is, and the pools that read it as −1 − number. If all are
+# immediate transitions, it `alerts` them only when it comes true.
+WHEN_TRUE, ON_CHANGE = 1, 2
 NODE = record(
     f8="total threshold value sent seen since area count",  # `sent` to its links; `seen` at the last reading
     # Followers are clocks, and repairmen as −1 − number.
-    i4="links links_end a b followers followers_end guards guards_end "
+    i4="links links_end a b c followers followers_end guards guards_end "
     "during",  # a condition, whose area is this node's time
-    u1="kind watched listed stacked alerted held",
+    u1="kind watched listed stacked alerts alerted held",
 )
 LINK = record(f8="weight", i4="node")
 
@@ -240,7 +243,7 @@ HEADER = record(
     u8="key steady",  # a stream that has been drawn from `steady` times works ahead
     i8=" ".join([*STATE, *SCRATCH, *FIXED]) + " size leaves mask most_ahead events requests burst loop_limit "
     "last_event failures outages script script_length choices signature handled readings firings",
-    i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_probes n_restoring "
+    i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_shocks n_probes n_restoring "
     "n_stacked n_due n_changed n_stale n_woken_groups n_busy_pools n_leavers "
     "first_deferred n_deferred n_controls n_conjuncts queued_conjunct "
     "up_node unfailed_node tally_failures tally_outages "

@@ -285,7 +285,7 @@ class Lowering:
             self._clock(RESTORING, label, unit, "switch_time", **row)
 
     def _others(self) -> None:
-        """The clocks of repairmen, spares and shocks."""
+        """The clocks of repairmen, spares and shocks. Those of shocks come last of all."""
         rows, system = self.rows, self.system
         for crew, row in zip(system.crews, rows["crews"], strict=True):
             row["speed_node"] = self._speed_node(crew.speed)

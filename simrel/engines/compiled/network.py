@@ -10,7 +10,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from simrel.engines.compiled.layout import GATE, OPERATIONS, SUM
+from simrel.engines.compiled.layout import EXACTLY, GATE, OPERATIONS, SUM
 from simrel.engines.compiled.records import RecordBuilder
 from simrel.model.expressions.terms import (
     COMPARISON_TOLERANCE,
@@ -43,6 +43,14 @@ class Form:
         constant = sum(factor * form.constant for factor, form in terms)
         return Form(constant, {atom: weight for atom, weight in weights.items() if weight})
 
+    def complement(self) -> Form:
+        return Form.total((1.0, Form(1.0)), (-1.0, self))
+
+
+def operation(name: str) -> int:
+    """The kind of node, or of step in a program, that does this."""
+    return GATE + 1 + OPERATIONS.index(name)
+
 
 class Network:
     """Builds the nodes that keep the values of expressions."""
@@ -59,7 +67,7 @@ class Network:
         self._forms: dict[Expr, Form | None] = {}
         self._nodes: dict[Expr, int] = {}
         self._largest: dict[int, float] = {}
-        self._gates: dict[tuple[frozenset[tuple[Atom, float]], float], int] = {}
+        self._gates: dict[tuple[frozenset[tuple[Atom, float]], float, int], int] = {}
         rows.header["variables"] = len(rows["nodes"])
         for variable in system.variables:
             self._nodes[Level("variable", variable.name)] = rows.add("nodes", kind=SUM, total=variable.start)
@@ -77,7 +85,7 @@ class Network:
     def term(self, value: Expr, condition: Expr) -> int:
         """A watched node of its own, that counts only while a condition holds."""
         during, form = self.node(condition), self._form(value)
-        if form is not None and self._whole(form) and form.constant.is_integer():
+        if form is not None and self._exact(form):
             node = self._sum(form, kind=SUM)
         else:
             node = self._operation("min", [self.node(value)] * 2)
@@ -89,7 +97,7 @@ class Network:
         if isinstance(expr, Const):
             return self.rows.add("nodes", kind=SUM, total=expr.value)
         form = self._form(expr)
-        if form is None or not (self._whole(form) and form.constant.is_integer()):
+        if form is None or not self._exact(form):
             assert isinstance(expr, Op)
             return self._operation(expr.name, [self.node(argument) for argument in expr.args])
         match list(form.weights.items()):
@@ -98,9 +106,6 @@ class Network:
         return self._sum(form, kind=SUM)
 
     def _operation(self, name: str, nodes: list[int]) -> int:
-        if name == "if":
-            branches = [self._operation("when", nodes[:2]), self._operation("unless", nodes[::2])]
-            return self._operation("+", branches)
         if name == "not":
             name, nodes = "-", [self.node(Const(1.0)), *nodes]
         name = {"and": "min", "or": "max"}.get(name, name)
@@ -108,10 +113,10 @@ class Network:
             name, nodes = name.replace(">", "<"), nodes[::-1]
         if len(nodes) == 1 and name in ("+", "*", "min", "max"):
             return nodes[0]
-        if len(nodes) > 2:
+        if len(nodes) > 2 and name != "if":
             half = (len(nodes) + 1) // 2
             nodes = [self._operation(name, nodes[:half]), self._operation(name, nodes[half:])]
-        node = self.rows.add("nodes", kind=GATE + 1 + OPERATIONS.index(name), a=nodes[0], b=nodes[-1])
+        node = self.rows.add("nodes", kind=operation(name), **dict(zip("abc", nodes * 3, strict=False)))
         for source in set(nodes):
             self.links[source].append((node, 0.0))
         return node
@@ -162,10 +167,20 @@ class Network:
             weights = {atom: round(weight / grid) * grid for atom, weight in form.weights.items()}
             units = self._size(Form(0.0, dict.fromkeys(weights, 1.0)))
             threshold += (COMPARISON_TOLERANCE * size + units * grid) * (1 if strict else -1)
-        key = frozenset(weights.items()), threshold
+        return self._condition(GATE, weights, threshold)
+
+    def _condition(self, kind: int, weights: dict[Atom, float], threshold: float) -> Form:
+        key = frozenset(weights.items()), threshold, kind
         if key not in self._gates:
-            self._gates[key] = self._sum(Form(0.0, weights), kind=GATE, threshold=threshold)
+            self._gates[key] = self._sum(Form(0.0, weights), kind=kind, threshold=threshold)
         return Form(0.0, {self._gates[key]: 1.0})
+
+    def _exact(self, form: Form) -> bool:
+        return self._whole(form) and form.constant.is_integer()
+
+    def _is_condition(self, form: Form) -> bool:
+        """Whether it is sure to be 0 or 1."""
+        return self._exact(form) and self._never_negative(form) and self._never_negative(form.complement())
 
     def _never_negative(self, form: Form) -> bool:
         least, by_part = form.constant, defaultdict[str, list[float]](list)
@@ -214,12 +229,17 @@ class Network:
             total.constant -= len(forms) if name == "and" else 1
             return self._gate(total)
         if name == "not":
-            return Form.total((1.0, Form(1.0)), (-1.0, forms[0]))
+            return forms[0].complement()
         if name == "-":
             return Form.total((1.0, forms[0]), (-1.0, forms[1]))
         varying = [form for form in forms if form.weights]
         if name == "*" and len(varying) == 1:
             return Form.total((math.prod(form.constant for form in forms if not form.weights), varying[0]))
+        if name in ("*", "min", "max") and varying and all(map(self._is_condition, forms)):
+            return self._combine("or" if name == "max" else "and", forms)
+        if name == "if" and varying == forms[:1] and self._is_condition(forms[0]):
+            chosen = Form.total((forms[1].constant, forms[0]), (forms[2].constant, forms[0].complement()))
+            return chosen if all(map(self._exact, forms)) and self._exact(chosen) else None
         if name == "/" and not forms[1].weights and forms[1].constant:
             return Form.total((1.0 / forms[1].constant, forms[0]))
         return None
@@ -234,11 +254,14 @@ class Network:
         for one, other in ((more, less), (less, more)):
             if self._never_negative(one):  # as in `down(pump) == 0`, which then takes one gate
                 return self._gate(other) if name == "==" else self._gate(one, strict=True)
+        if self._exact(more):
+            equal = self._condition(EXACTLY, more.weights, -more.constant)
+            return equal if name == "==" else equal.complement()
         above, below = self._gate(more, strict=True), self._gate(less, strict=True)
         if above is None or below is None:
             return None
         unequal = Form.total((1.0, above), (1.0, below))
-        return unequal if name == "!=" else Form.total((1.0, Form(1.0)), (-1.0, unequal))
+        return unequal if name == "!=" else unequal.complement()
 
     def _level(self, level: Level) -> int:
         first = largest = int(level.kind in ("unfailed", "system"))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 
 from simrel.engines.compiled import layout
-from simrel.engines.compiled.network import Network
+from simrel.engines.compiled.network import Network, operation
 from simrel.engines.compiled.records import RecordBuilder
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import ONE, Draw, Expr, Level, Op
@@ -46,12 +46,9 @@ class Programs:
                 for arg in args[:1] if turned else args[1:]:
                     yield from self._steps(arg, draws)
                     if name != "if":
-                        yield layout.GATE + 1 + layout.OPERATIONS.index(name.replace(">", "<")), 0
+                        yield operation(name.replace(">", "<")), 0
                 if name == "if" or len(args) == 1:
-                    yield (
-                        layout.CHOOSE if name == "if" else layout.GATE + 1 + layout.OPERATIONS.index(name),
-                        0,
-                    )
+                    yield operation(name), 0
             case _:
                 yield layout.READ_NODE, self.network.node(expr)
 

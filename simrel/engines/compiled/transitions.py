@@ -51,7 +51,8 @@ class Transitions:
         found = self._edge_rows[part.name] = {}
         for state, row in states.items():
             begin = len(rows["edges"])
-            for n in leaving[state]:
+            timed = [n for n in leaving[state] if graph.edges[n].work.times]
+            for n in sorted(leaving[state], key=lambda n: not graph.edges[n].work.times):
                 edge = graph.edges[n]
                 outcomes = self.lowering.outcomes(edge.chances, [states[target] for target in edge.targets])
                 found[n] = rows.add(
@@ -61,7 +62,9 @@ class Transitions:
                     first_slot=slots[edge.number][0], end_slot=slots[edge.number][-1] + 1
                 )
             if state:
-                rows["states"][row].update(edges=begin, edges_end=len(rows["edges"]))
+                rows["states"][row].update(
+                    edges=begin, edges_end=len(rows["edges"]), timed_end=begin + len(timed)
+                )
             else:
                 rows["parts"][-1].update(always=begin, always_end=len(rows["edges"]))
         return found
@@ -129,5 +132,10 @@ class Transitions:
             if key in row:
                 self.guards[row[key]].append(-1 - row["pool"])
         for node, guarded in self.guards.items():
-            rows["nodes"][node].update(rows.listing("guards", guarded))
+            immediate = all(
+                c >= 0 and rows["edges"][rows["clocks"][c]["edge"]]["kind"] == layout.IMMEDIATE
+                for c in guarded
+            )
+            alerts = layout.WHEN_TRUE if immediate else layout.ON_CHANGE
+            rows["nodes"][node].update(rows.listing("guards", guarded), alerts=alerts)
         rows.header.update(rows.listing("watchers", watchers))

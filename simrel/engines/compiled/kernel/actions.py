@@ -9,6 +9,7 @@ from simrel.engines.compiled.jit import (
     Unit,
     action_at,
     clock_at,
+    hot,
     list_at,
     node_at,
     part_at,
@@ -22,19 +23,17 @@ from simrel.engines.compiled.jit import (
 from simrel.engines.compiled.kernel.clocks import cancel
 from simrel.engines.compiled.kernel.draws import choose_by_values, draw
 from simrel.engines.compiled.kernel.jobs import withdraw
-from simrel.engines.compiled.kernel.signals import EXP, assign, fault, operate
+from simrel.engines.compiled.kernel.signals import EXP, IF, assign, fault, operate
 from simrel.engines.compiled.kernel.spares import drop_demand
 from simrel.engines.compiled.kernel.states import end_edges, enter, start_edges
 from simrel.engines.compiled.kernel.stops import begin_stop
 from simrel.engines.compiled.kernel.units import fail, renew, resume_duty, running_time, stop_lives
 from simrel.engines.compiled.layout import (
-    CHOOSE,
     DRAW_CHANCE,
     DRAW_TIME,
     END_STOP,
     NONE,
     OFF,
-    READ_AGE,
     READ_NODE,
     READ_TIME,
     RENEW,
@@ -47,39 +46,46 @@ NO_CHANCE, NO_NUMBER = int(Fault.CHANCE), int(Fault.ACTION)
 
 
 @rule
+def _reading(w: StateBlock, kind: int, which: int, c: int) -> float:
+    """What a step puts on the stack, if it is not a node's value."""
+    if kind == DRAW_TIME:
+        return draw(w, clock_at(w, c).draws + which)
+    if kind == READ_TIME:
+        return float(w.origin + w.now)
+    unit = unit_at(w, which)
+    return float(unit.worked if clock_at(w, unit.life).place == OFF else running_time(w, unit))
+
+
+@rule
+def _by_chance(w: StateBlock, chance: float, free: int, which: int, c: int) -> float:
+    """1 or 0. The stack's places from ``free`` on are not in use."""
+    value_at(w, free).value, value_at(w, free + 1).value = chance, 1.0 - chance
+    pick = choose_by_values(w, clock_at(w, c).draws + which, free, 2)
+    if pick == NONE:
+        fault(w, c, NO_CHANCE)
+    return 1.0 if pick == 0 else 0.0
+
+
+@hot
 def evaluate(w: StateBlock, p: int, c: int) -> float:
     """The value of a program, whose random numbers come from the streams of this transition."""
-    program, top = program_at(w, p), -1
+    program, top, depth = program_at(w, p), 0.0, 0  # the values under the top one are in `values`
     for at in range(program.steps, program.steps_end):
         step = step_at(w, at)
         kind = step.kind
-        if kind == READ_NODE:
-            top += 1
-            value_at(w, top).value = node_at(w, step.which).value
-            continue
-        if kind >= 0:
-            top -= 0 if kind >= EXP else 1
+        if kind < DRAW_CHANCE:
+            value_at(w, depth).value = top
+            top = node_at(w, step.which).value if kind == READ_NODE else _reading(w, kind, step.which, c)
+            depth += 1
+        elif kind == DRAW_CHANCE:
+            top = _by_chance(w, top, depth, step.which, c)
+        elif kind == IF:
+            depth -= 2
+            top = value_at(w, depth + 1).value if value_at(w, depth).value != 0.0 else top
         else:
-            top += 1 if kind < DRAW_CHANCE else -2 if kind == CHOOSE else 0
-        own, after = value_at(w, top), value_at(w, top + 1)
-        if kind >= 0:
-            own.value = operate(kind, own.value, after.value)
-        elif kind == CHOOSE:
-            own.value = after.value if own.value != 0.0 else value_at(w, top + 2).value
-        elif kind == READ_TIME:
-            own.value = w.origin + w.now
-        elif kind == READ_AGE:
-            unit = unit_at(w, step.which)
-            own.value = unit.worked if clock_at(w, unit.life).place == OFF else running_time(w, unit)
-        elif kind == DRAW_TIME:
-            own.value = draw(w, clock_at(w, c).draws + step.which)
-        else:
-            after.value = 1.0 - own.value
-            pick = choose_by_values(w, clock_at(w, c).draws + step.which, top, 2)
-            if pick == NONE:
-                fault(w, c, NO_CHANCE)
-            own.value = 1.0 if pick == 0 else 0.0
-    return float(value_at(w, 0).value)
+            depth -= int(kind < EXP)
+            top = operate(kind, value_at(w, depth).value if kind < EXP else top, top)
+    return float(top)
 
 
 @rule
@@ -89,7 +95,7 @@ def _make_new(w: StateBlock, unit: Unit) -> None:
     if part.graph:
         end_edges(w, unit, part.always, part.always_end)
         if unit.state == part.first_state:
-            end_edges(w, unit, state.edges, state.edges_end)
+            end_edges(w, unit, state.edges, state.timed_end)
             start_edges(w, unit, state.edges, state.edges_end)
         else:
             enter(w, unit, part.first_state, unit.part)
@@ -109,6 +115,28 @@ def _make_new(w: StateBlock, unit: Unit) -> None:
 
 
 @rule
+def _act_on_units(w: StateBlock, a: int, most: float) -> None:
+    """``most`` is how many may be failed."""
+    action = action_at(w, a)
+    for at in range(action.units, action.units_end):
+        u = list_at(w, at).value
+        unit = unit_at(w, u)
+        if action.kind == RENEW:
+            _make_new(w, unit)
+        elif action.kind == STOP:
+            if state_at(w, unit.state).up:
+                begin_stop(w, unit)
+        elif action.kind == END_STOP:
+            if state_at(w, unit.state).stopped:
+                resume_duty(w, unit)
+        elif most < 1.0 - 1e-9:
+            return
+        elif state_at(w, unit.state).up:
+            fail(w, u, unit.part)
+            most -= 1.0
+
+
+@hot
 def act(w: StateBlock, a: int, c: int) -> None:
     """Do one action of this transition."""
     action = action_at(w, a)
@@ -118,19 +146,4 @@ def act(w: StateBlock, a: int, c: int) -> None:
     elif action.kind == SET:
         assign(w, action.node, value)
     else:
-        for at in range(action.units, action.units_end):
-            u = list_at(w, at).value
-            unit = unit_at(w, u)
-            if action.kind == RENEW:
-                _make_new(w, unit)
-            elif action.kind == STOP:
-                if state_at(w, unit.state).up:
-                    begin_stop(w, unit)
-            elif action.kind == END_STOP:
-                if state_at(w, unit.state).stopped:
-                    resume_duty(w, unit)
-            elif value < 1.0 - 1e-9:
-                return
-            elif state_at(w, unit.state).up:
-                fail(w, u, unit.part)
-                value -= 1.0
+        _act_on_units(w, a, value)

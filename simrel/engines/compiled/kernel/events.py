@@ -34,7 +34,7 @@ from simrel.engines.compiled.kernel.reading import (
 )
 from simrel.engines.compiled.kernel.rules import count_step, fire, follow_rules, holds, rearm
 from simrel.engines.compiled.kernel.schedules import take_steps
-from simrel.engines.compiled.kernel.signals import evaluate_all, level
+from simrel.engines.compiled.kernel.signals import level
 from simrel.engines.compiled.kernel.spares import order_lots
 from simrel.engines.compiled.kernel.standby import change_over, end_changeover, serve
 from simrel.engines.compiled.kernel.states import start_edges, wake_group
@@ -271,11 +271,10 @@ def _begin_unit(w: StateBlock, u: int) -> None:
 
 @rule
 def begin(w: StateBlock) -> None:
-    """Take a block as it was laid out to its state at time 0.
+    """Take a block whose nodes have their first values to its state at time 0.
 
     Unless it ``begins_late``, chance has no say.
     """
-    evaluate_all(w)
     w.starting, w.readings = True, 1
     for s in range(w.n_shelves):
         order_lots(w, s)
@@ -292,9 +291,8 @@ def begin(w: StateBlock) -> None:
         wake_pool(w, crew_at(w, man_at(w, m).crew).pool)
         if man_at(w, m).vacation != NONE:
             about_to_leave(w, m)
-    for c in range(w.n_clocks):
-        if clock_at(w, c).action == SHOCK:
-            start_own(w, c)
+    for c in range(w.n_clocks - w.n_shocks, w.n_clocks):
+        start_own(w, c)
     w.starting = False
     handle(w, START)
     if w.once_an_instant:

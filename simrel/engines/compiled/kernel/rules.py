@@ -30,8 +30,10 @@ from simrel.engines.compiled.kernel.actions import NO_CHANCE, act, evaluate
 from simrel.engines.compiled.kernel.draws import choose, choose_by_values
 from simrel.engines.compiled.kernel.jobs import close, request, wake_pool, withdraw
 from simrel.engines.compiled.kernel.signals import count, fault
-from simrel.engines.compiled.kernel.states import NO_REST, enter, mark, raise_event, start_edges
+from simrel.engines.compiled.kernel.states import NO_REST, mark, raise_event, start_edges, transit
 from simrel.engines.compiled.layout import NONE, OFF
+
+USUAL_STEPS = 8  # in one event. Past these, the last two transitions are noted, to be named in a fault
 
 
 @hot
@@ -54,14 +56,36 @@ def holds(w: StateBlock, c: int) -> bool:
     return bool(p == NONE or evaluate(w, p, c) != 0.0)
 
 
+@rule
+def _suspect(w: StateBlock, c: int) -> None:
+    if c != w.culprit:
+        w.culprit, w.accomplice = c, w.culprit
+    if w.firings > w.loop_limit:
+        fault(w, c, NO_REST)
+
+
 @hot
 def count_step(w: StateBlock, c: int) -> None:
     """Rules that take too many steps in one event never come to rest."""
-    if c != w.culprit:
-        w.culprit, w.accomplice = c, w.culprit
     w.firings += 1
-    if w.firings > w.loop_limit:
-        fault(w, c, NO_REST)
+    if w.firings > USUAL_STEPS:
+        _suspect(w, c)
+
+
+@rule
+def _choose_by_odds(w: StateBlock, c: int) -> int:
+    clock = clock_at(w, c)
+    edge = edge_at(w, clock.edge)
+    for n in range(edge.odds_end - edge.odds):
+        value_at(w, n).value = node_at(w, list_at(w, edge.odds + n).value).value
+    return choose_by_values(w, clock.target_stream, 0, edge.odds_end - edge.odds)
+
+
+@rule
+def _do_actions(w: StateBlock, c: int) -> None:
+    edge = edge_at(w, clock_at(w, c).edge)
+    for a in range(edge.actions, edge.actions_end):
+        act(w, a, c)
 
 
 @rule
@@ -71,9 +95,7 @@ def fire(w: StateBlock, c: int) -> None:
     unit, edge, pick = unit_at(w, clock.owner), edge_at(w, clock.edge), 0
     close(w, clock)
     if edge.odds != edge.odds_end:
-        for n in range(edge.odds_end - edge.odds):
-            value_at(w, n).value = node_at(w, list_at(w, edge.odds + n).value).value
-        pick = choose_by_values(w, clock.target_stream, 0, edge.odds_end - edge.odds)
+        pick = _choose_by_odds(w, c)
         if pick == NONE:
             fault(w, c, NO_CHANCE)
             return
@@ -86,11 +108,11 @@ def fire(w: StateBlock, c: int) -> None:
             count(w, event.count_node)
             if event.listeners != event.listeners_end:
                 raise_event(w, edge.event)
-        for a in range(edge.actions, edge.actions_end):
-            act(w, a, c)
+        if edge.actions != edge.actions_end:
+            _do_actions(w, c)
     target = outcome_at(w, edge.outcomes + pick).state
     if target != NONE:
-        enter(w, unit, target, unit.part)
+        transit(w, unit, target, unit.part)
     if (
         (target == NONE or edge.source == NONE)
         and _in_its_state(w, clock)
@@ -142,7 +164,7 @@ def rearm(w: StateBlock) -> None:
 
 @hot
 def _next_immediate(w: StateBlock) -> int:
-    """The enabled one that goes first, or NONE. The others that are not enabled are disarmed."""
+    """The enabled one that goes first, or NONE. It is disarmed, as are all that are not enabled."""
     best, best_priority, kept = NONE, math.inf, 0
     for at in range(w.n_armed):
         c = armed_at(w, at).value
@@ -153,8 +175,6 @@ def _next_immediate(w: StateBlock) -> int:
         if not enabled:
             clock.marked = 0
             continue
-        armed_at(w, kept).value = c
-        kept += 1
         priority = math.inf if edge.priority_node == NONE else node_at(w, edge.priority_node).value
         priority = priority if priority < math.inf else math.inf
         if (
@@ -162,8 +182,13 @@ def _next_immediate(w: StateBlock) -> int:
             or priority < best_priority
             or (priority == best_priority and clock.order < clock_at(w, best).order)
         ):
-            best, best_priority = c, priority
+            best, best_priority, c = c, priority, best
+        if c != NONE:
+            armed_at(w, kept).value = c
+            kept += 1
     w.n_armed = kept
+    if best != NONE:
+        clock_at(w, best).marked = 0
     return best
 
 

@@ -27,6 +27,7 @@ from simrel.engines.compiled.kernel.events import begin, handle
 from simrel.engines.compiled.kernel.histories import CUT, DONE, IDLE, STOPPED, advance, replication_key, reset
 from simrel.engines.compiled.kernel.observing import advance_observing, begin_observing, discount
 from simrel.engines.compiled.kernel.reading import clear_tallies, read_probes
+from simrel.engines.compiled.kernel.signals import evaluate_all
 from simrel.engines.compiled.kernel.signature import discrete_state
 from simrel.engines.compiled.layout import ADVANCE, BEGIN, FAULT, FIRE, NONE, REPLICATE, RESET, TAKE
 
@@ -115,7 +116,9 @@ def run(task_address: int, block_address: int) -> int:
     if task.mode == FIRE:
         return _fire(w, task)
     if task.mode == BEGIN:
-        begin(w)
+        evaluate_all(w)
+        if not w.begins_late:
+            begin(w)
     elif task.mode == RESET:
         reset(w, task.start, replication_key(task.family, task.first))
     elif task.mode == TAKE:

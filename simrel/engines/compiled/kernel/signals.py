@@ -19,50 +19,21 @@ from simrel.engines.compiled.jit import (
     rule,
     stack_at,
 )
-from simrel.engines.compiled.layout import GATE, NONE, OPERATIONS, SUM
+from simrel.engines.compiled.layout import GATE, NONE, ON_CHANGE, OPERATIONS, SUM
 from simrel.model.expressions.terms import COMPARISON_TOLERANCE
 
-(
-    PLUS,
-    MINUS,
-    TIMES,
-    OVER,
-    POWER,
-    MIN,
-    MAX,
-    BELOW,
-    AT_MOST,
-    EQUAL,
-    UNEQUAL,
-    MOD,
-    WHEN,
-    UNLESS,
-    EXP,
-    LOG,
-    SQRT,
-    ABS,
-    FLOOR,
-    CEIL,
-    FACTORIAL,
-) = range(GATE + 1, GATE + 1 + len(OPERATIONS))
+IF, BELOW, AT_MOST, EQUAL, UNEQUAL, PLUS, MINUS, TIMES, OVER, MIN, MAX, POWER, MOD = range(
+    GATE + 1, GATE + 14
+)
+EXP, LOG, SQRT, ABS, FLOOR, CEIL, FACTORIAL = range(MOD + 1, GATE + 1 + len(OPERATIONS))
 
 
 @rule
 def _other_operation(kind: int, a: float, b: float) -> float:
-    if kind == OVER:
-        return a / b
-    if kind == WHEN:
-        return b if a != 0.0 else 0.0
-    if kind == UNLESS:
-        return b if a == 0.0 else 0.0
-    if kind == MOD:
-        return float(a - b * np.floor(a / b))
     if kind == POWER:
         return a * a if b == 2.0 else math.pow(a, b)
-    if kind == MIN:
-        return a if a < b or math.isnan(a) else b
-    if kind == MAX:
-        return a if a > b or math.isnan(a) else b
+    if kind == MOD:
+        return float(a - b * np.floor(a / b))
     if kind == EXP:
         return math.exp(a)
     if kind == LOG:
@@ -80,24 +51,40 @@ def _other_operation(kind: int, a: float, b: float) -> float:
 
 @hot
 def operate(kind: int, a: float, b: float) -> float:
-    if BELOW <= kind <= UNEQUAL:
+    """Any operation but IF."""
+    if kind <= UNEQUAL:
         equal = a == b or abs(a - b) < COMPARISON_TOLERANCE * max(abs(a), abs(b))
         if kind == BELOW:
             return 1.0 if a < b and not equal else 0.0
         if kind == AT_MOST:
             return 1.0 if a < b or equal else 0.0
         return 1.0 if equal == (kind == EQUAL) else 0.0
-    if kind <= TIMES:
-        return a + b if kind == PLUS else a - b if kind == MINUS else a * b
+    if kind <= OVER:
+        return a + b if kind == PLUS else a - b if kind == MINUS else a * b if kind == TIMES else a / b
+    if kind <= MAX:
+        return a if (a < b if kind == MIN else a > b) or math.isnan(a) else b
     return _other_operation(kind, a, b)
 
 
 @hot
 def _add(node: Node, amount: float) -> float:
-    """Add to the running sum of a SUM or GATE, and return the value that follows."""
+    """Add to the running sum of a node that is no operation, and return the value that follows."""
     total = node.total + amount
     node.total = total
-    return float(total if node.kind == SUM else (1.0 if total >= node.threshold else 0.0))
+    if node.kind == GATE:
+        return 1.0 if total >= node.threshold else 0.0
+    return float(total if node.kind == SUM else 1.0 if total == node.threshold else 0.0)
+
+
+@hot
+def _worked_out(w: StateBlock, node: Node, amount: float) -> float:
+    """The value of any node, once an amount is added to its running sum, if it has one."""
+    if node.kind <= GATE:
+        return _add(node, amount)
+    a = node_at(w, node.a).value
+    if node.kind == IF:
+        return float(node_at(w, node.b if a != 0.0 else node.c).value)
+    return operate(node.kind, a, node_at(w, node.b).value)
 
 
 @hot
@@ -107,7 +94,7 @@ def _set(w: StateBlock, n: int, node: Node, value: float) -> None:
         node.listed = True
         changed_at(w, w.n_changed).value = n
         w.n_changed += 1
-    if node.guards != node.guards_end and not node.alerted:
+    if node.alerts and not node.alerted and (value != 0.0 or node.alerts == ON_CHANGE):
         node.alerted = True
         alert_at(w, w.n_alerts).value = n
         w.n_alerts += 1
@@ -131,10 +118,7 @@ def catch_up(w: StateBlock) -> None:
             marks.value ^= lowest
             n = 32 * word + (bits_of(float(lowest)) >> 52) - 1023
             node = node_at(w, n)
-            if node.kind <= GATE:
-                value = _add(node, 0.0)
-            else:
-                value = operate(node.kind, node_at(w, node.a).value, node_at(w, node.b).value)
+            value = _worked_out(w, node, 0.0)
             if value != node.value:
                 _set(w, n, node, value)
                 change, node.sent = value - node.sent, value
@@ -167,10 +151,7 @@ def climb(w: StateBlock) -> None:
             if link.node >= w.first_deferred:
                 _defer(w, link.node, node, link.weight * change)
                 continue
-            if node.kind <= GATE:
-                value = _add(node, link.weight * change)
-            else:
-                value = operate(node.kind, node_at(w, node.a).value, node_at(w, node.b).value)
+            value = _worked_out(w, node, link.weight * change)
             if value != node.value:
                 _set(w, link.node, node, value)
                 _stack(w, link.node, node)
@@ -200,7 +181,7 @@ def level(w: StateBlock, n: int, amount: float) -> None:
         _shift_level(w, n, amount)
 
 
-@rule
+@hot
 def assign(w: StateBlock, n: int, value: float) -> None:
     """Set a variable. Nothing keeps a running sum of one."""
     node = node_at(w, n)
@@ -242,11 +223,7 @@ def evaluate_all(w: StateBlock) -> None:
     """Give the nodes their first values. Each comes after those that it reads."""
     for n in range(w.n_nodes):
         node = node_at(w, n)
-        if node.kind <= GATE:
-            node.value = _add(node, 0.0)
-        else:
-            node.value = operate(node.kind, node_at(w, node.a).value, node_at(w, node.b).value)
-        node.sent = node.seen = node.value
+        node.sent = node.seen = node.value = _worked_out(w, node, 0.0)
         for at in range(node.links, node.links_end):
             link = link_at(w, at)
             node_at(w, link.node).total += link.weight * node.value

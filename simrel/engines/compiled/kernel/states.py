@@ -177,12 +177,18 @@ def end_edges(w: StateBlock, unit: Unit, first: int, end: int) -> None:
             withdraw(w, c)
 
 
-@rule
-def enter(w: StateBlock, unit: Unit, s: int, cause: int) -> None:
+@hot
+def transit(w: StateBlock, unit: Unit, s: int, cause: int) -> None:
     """Move a multi-state unit: its old state's transitions end, and the new one's begin."""
     old, new = state_at(w, unit.state), state_at(w, s)
-    end_edges(w, unit, old.edges, old.edges_end)
+    end_edges(w, unit, old.edges, old.timed_end)
     if old.up and not new.up:
         w.last_failed = cause
     move(w, unit, s)
     _start_edges(w, unit, new.edges, new.edges_end)
+
+
+@rule
+def enter(w: StateBlock, unit: Unit, s: int, cause: int) -> None:
+    """``transit``, for the less common events."""
+    transit(w, unit, s, cause)
