@@ -14,6 +14,7 @@ from simrel.analysis.declarations import Timing
 from simrel.engines import sampling
 from simrel.engines.compiled import layout
 from simrel.engines.compiled.entry import kernel
+from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.lowering import Lowering
 from simrel.engines.compiled.records import Row, aligned, records
 from simrel.engines.interface import Fault, fault_error
@@ -82,6 +83,10 @@ class Image:
         self.fixed = {name: records(dtype, rows[name]) for name, dtype in layout.FIXED.items()}
         self.fixed["lists"] = np.array(rows.lists, np.int32).view(layout.INT)
         state = {name: records(dtype, rows[name]) for name, dtype in layout.STATE.items()}
+        states, units, parts = self.fixed["states"], state["units"], self.fixed["parts"]
+        states["noted"] = states["stopped"] | (states["entries_node"] != NONE) | (states["event"] != NONE)
+        in_groups = parts["groups"] != parts["groups_end"]
+        units["entangled"] = in_groups[units["part"]] | (units["wear"] != units["wear_end"])
         leaves = 1 << max(lowering.leaves - 1, 1).bit_length()
         state["clocks"]["leaf"] += leaves
         state["trees"] = np.full(3 * 2 * leaves, layout.EMPTY).view(layout.KEY)

@@ -102,6 +102,14 @@ def _same_bits(source: Any, target: Any) -> Any:
     return intrinsic(typer)
 
 
+def _key_at(context: Any, tree: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        key = builder.gep(builder.inttoptr(args[0], WORD.as_pointer()), [args[1]])
+        return builder.bitcast(key, _BYTE.as_pointer())
+
+    return Row("trees", layout.KEY)(types.int64, types.int64), generate
+
+
 def _address_of(context: Any, record: Any) -> Any:
     return types.int64(record), lambda context, builder, signature, args: builder.ptrtoint(args[0], WORD)
 
@@ -145,10 +153,10 @@ date_at, ahead_at = _ROWS["dates"], _ROWS["ahead"]
 law_at, table_at, list_at = _ROWS["laws"], _ROWS["tables"], _ROWS["lists"]
 
 as_block, as_task = _pointer(_TYPES["StateBlock"]), _pointer(_TYPES["Task"])
-as_key = _pointer(Row("trees", layout.KEY))
 as_floats, as_bytes = _pointer(types.CPointer(types.float64)), _pointer(types.CPointer(types.uint8))
 as_keys, as_ints = _pointer(types.CPointer(types.int64)), _pointer(types.CPointer(types.int32))
 bits_of, float_of = _same_bits(types.float64, types.int64), _same_bits(types.int64, types.float64)
 address_of: Any = intrinsic(_address_of)
+key_at: Any = intrinsic(_key_at)
 prefetch: Any = intrinsic(_prefetch)
 copy_bytes: Any = intrinsic(_copy)

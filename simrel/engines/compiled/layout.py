@@ -13,13 +13,14 @@ NONE = -1
 LINE = 64  # bytes that a processor fetches at once. Every array begins at a multiple of this.
 
 
-def record(**fields: str) -> np.dtype:
+def record(rest: dict[str, str] | None = None, **fields: str) -> np.dtype:
     """A C struct. Each argument is a NumPy type and lists the fields that have it.
 
     It is padded to a power of two within a line, or to whole lines. In a long one, what most events read
-    comes first.
+    is in the first line, and the ``rest`` follows.
     """
-    packed = np.dtype([(name, kind) for kind, names in fields.items() for name in names.split()], align=True)
+    groups = [*fields.items(), *(rest or {}).items()]
+    packed = np.dtype([(name, kind) for kind, names in groups for name in names.split()], align=True)
     size = min(1 << (packed.itemsize - 1).bit_length(), packed.itemsize + -packed.itemsize % LINE)
     names = packed.names or ()
     return np.dtype({"names": names, "formats": [packed[n] for n in names], "itemsize": size}, align=True)
@@ -69,16 +70,18 @@ STREAM = record(u8="salt count", i4="law ready")  # so many of its next times ar
 # The states of a plain component, counted from its first row in `states`.
 WORKING, STANDBY, FAILED, MAINTENANCE = range(4)
 
+# Its fields from `life` to `switch_time` are clocks, and `transitions` lists one for each edge of its part.
+# Those in `wear` vary in speed. It is `entangled` if there are any, or if it belongs to or switches a group.
 UNIT = record(
-    u1="serving serves_at_home incoming hidden testing serviced overdue",
-    i4="part state home "  # then its clocks
-    "life repair standby_life delay replacement preventive preventive_due test test_due switch_time "
-    "transitions wear wear_end "  # the clock of each edge of its part; its clocks whose speed varies
-    "switch_stream chance_stream next_in_line waits_at",
-    # Failures since new; tests and calendar renewals that have fallen due.
-    i8="failures tests renewals heard",
-    # Virtual ages; the running time at its last stop, and before this life.
-    f8="age standby_age worked carried",
+    i8="failures",  # since new
+    u1="serving serves_at_home incoming hidden testing serviced overdue entangled",
+    i4="part state home transitions wear wear_end life repair standby_life preventive_due",
+    rest={
+        "i4": "delay replacement preventive test test_due switch_time "
+        "switch_stream chance_stream next_in_line waits_at",
+        "i8": "tests renewals heard",  # tests and calendar renewals that have fallen due
+        "f8": "age standby_age worked carried",  # virtual ages; running time at its last stop, and before this life
+    },
 )
 PART = record(
     # An `elaborate` one's failure involves more than its lives and a repair.
@@ -91,8 +94,9 @@ PART = record(
     f8="repair_factor dormancy q life_factor renew_age renew_first renew_every test_first test_every "
     "start_age",
 )
-# Its edges that have a time come first, up to `timed_end`.
-STATE_ROW = record(i4="links links_end edges edges_end timed_end entries_node event", u1="up stopped")
+# Its edges that have a time come first, up to `timed_end`. It is `noted` if it is `stopped`, or an entry is
+# counted or raises an event.
+STATE_ROW = record(i4="links links_end edges edges_end timed_end entries_node event", u1="up stopped noted")
 # How a transition fires: after a time, after one that runs only while its guard holds, at once, on an event,
 # on a date.
 TIMED, GUARDED, IMMEDIATE, ON_EVENT, DATED = range(5)
@@ -151,11 +155,14 @@ OPERATIONS = (
 # immediate transitions, it `alerts` them only when it comes true.
 WHEN_TRUE, ON_CHANGE = 1, 2
 NODE = record(
-    f8="total threshold value sent seen since area count",  # `sent` to its links; `seen` at the last reading
-    # Followers are clocks, and repairmen as −1 − number.
-    i4="links links_end a b c followers followers_end guards guards_end "
-    "during",  # a condition, whose area is this node's time
-    u1="kind watched listed stacked alerts alerted held",
+    f8="total threshold value sent",  # to its links
+    u1="kind watched tallied listed stacked alerts alerted held",
+    i4="links links_end a b c",
+    rest={
+        # Followers are clocks, and repairmen as −1 − number. The area of a condition `during` is this node's time.
+        "i4": "followers followers_end guards guards_end during",
+        "f8": "seen since area count",  # at the last reading
+    },
 )
 LINK = record(f8="weight", i4="node")
 
@@ -242,12 +249,13 @@ HEADER = record(
     f8="now origin lag worn span chance lean limit",  # UPTIME's time: now − lag while up, else `worn`
     u8="key steady",  # a stream that has been drawn from `steady` times works ahead
     i8=" ".join([*STATE, *SCRATCH, *FIXED]) + " size leaves mask most_ahead events requests burst loop_limit "
-    "last_event failures outages script script_length choices signature handled readings firings",
+    "last_event failures outages script script_length choices signature handled readings firings "
+    "displaced",  # 0 if and only if every unit is in its `home` state
     i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_shocks n_probes n_restoring "
     "n_stacked n_due n_changed n_stale n_woken_groups n_busy_pools n_leavers "
     "first_deferred n_deferred n_controls n_conjuncts queued_conjunct "
     "up_node unfailed_node tally_failures tally_outages "
-    "displaced stopped "  # units away from home; units in maintenance or in a changeover
+    "stopped "  # units in maintenance or in a changeover
     "prefetch_level coming_clock coming_1 coming_2 coming_3 coming_4 "  # see kernel/prefetch.py
     "n_alerts n_armed n_reviewed n_raised first_raised most_raised "  # see kernel/rules.py
     "system_node variables variables_end watchers watchers_end culprit accomplice leaning "

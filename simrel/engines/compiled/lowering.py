@@ -224,7 +224,8 @@ class Lowering:
             ("preventive", renewal),
         ):
             if work:
-                add(RESTORING, purpose, **self._job(part, index, purpose, work))
+                scaled = purpose == "repair" and self.rows["parts"][-1]["repair_factor"] != 1.0
+                add(RESTORING, purpose, scaled=scaled, **self._job(part, index, purpose, work))
         if kind.preventive:
             by_age = kind.preventive.age is not None
             add(PLANNED, "preventive due", **(self._wear(part, stands_still=True) if by_age else {}))

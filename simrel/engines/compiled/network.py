@@ -89,8 +89,8 @@ class Network:
             node = self._sum(form, kind=SUM)
         else:
             node = self._operation("min", [self.node(value)] * 2)
-        self.rows["nodes"][during]["watched"] = True
-        self.rows["nodes"][node].update(during=during, watched=True)
+        self.rows["nodes"][during].update(watched=True, tallied=True)
+        self.rows["nodes"][node].update(during=during, watched=True, tallied=True)
         return node
 
     def _build(self, expr: Expr) -> int:

@@ -54,5 +54,5 @@ def _node(lowering: Lowering, subject: Expr | Counted) -> int:
         case Outages():
             return counter(rows.header, "tally_outages")
     node = lowering.network.node(subject.condition if isinstance(subject, Rises) else subject)
-    rows["nodes"][node]["watched"] = True
+    rows["nodes"][node].update(watched=True, tallied=True)
     return node

@@ -12,7 +12,7 @@ from simrel.engines.compiled.jit import (
     Clock,
     StateBlock,
     address_of,
-    as_key,
+    key_at,
     bits_of,
     clock_at,
     hot,
@@ -42,12 +42,13 @@ def tree_address(w: StateBlock, tree: int) -> int:
 def set_leaf(w: StateBlock, tree: int, c: int, key: int) -> int:
     """Put a key in a clock's leaf, and return the tree's least key."""
     keys, at = tree_address(w, tree), int(clock_at(w, c).leaf)
-    as_key(keys + 8 * at).value = key
-    while at > 1:
-        key = min(key, as_key(keys + 8 * (at ^ 1)).value)
+    key_at(keys, at).value = key
+    while True:
+        key = min(key, key_at(keys, at ^ 1).value)
         at >>= 1
-        as_key(keys + 8 * at).value = key
-    return key
+        key_at(keys, at).value = key
+        if at == 1:
+            return key
 
 
 @hot

@@ -19,7 +19,8 @@ from simrel.engines.compiled.jit import (
     rule,
     unit_at,
 )
-from simrel.engines.compiled.kernel.clocks import cancel, start_drawn, start_scaled
+from simrel.engines.compiled.kernel.clocks import cancel, start, start_scaled
+from simrel.engines.compiled.kernel.draws import draw
 from simrel.engines.compiled.kernel.signals import level
 from simrel.engines.compiled.layout import FREE, NONE, REPAIR
 
@@ -88,16 +89,22 @@ def _add_load(w: StateBlock, job: Clock, amount: int) -> None:
         wake_pool(w, queue.pool)
 
 
+@rule
+def _start_scaled_work(w: StateBlock, c: int, stream: int) -> None:
+    job = clock_at(w, c)
+    unit = unit_at(w, job.owner)
+    factor = part_at(w, unit.part).repair_factor ** float(unit.failures - 1) if job.action == REPAIR else 1.0
+    start_scaled(w, c, stream, 0.0, factor)
+
+
 @hot
 def start_work(w: StateBlock, c: int, option: int) -> None:
     """Draw the time that this one of a job's crews takes."""
-    job = clock_at(w, c)
-    unit = unit_at(w, job.owner)
-    factor = part_at(w, unit.part).repair_factor
-    if factor != 1.0 and job.action == REPAIR:
-        start_scaled(w, c, job.stream + option, 0.0, factor ** float(unit.failures - 1))
+    stream = clock_at(w, c).stream + option
+    if clock_at(w, c).scaled:
+        _start_scaled_work(w, c, stream)
     else:
-        start_drawn(w, c, job.stream + option)
+        start(w, c, draw(w, stream), stream)
 
 
 @hot

@@ -50,7 +50,7 @@ def _repair(unit: Unit) -> int:
 
 @hot
 def _first_links(w: StateBlock, unit: Unit) -> None:
-    _fetch(address_of(part_at(w, unit.part)))
+    prefetch(address_of(part_at(w, unit.part)))
     _fetch(address_of(state_at(w, unit.home)))
     _fetch(address_of(clock_at(w, unit.life)))
     _fetch(address_of(clock_at(w, _repair(unit))))
@@ -74,7 +74,7 @@ def _third_links(w: StateBlock, unit: Unit) -> None:
         prefetch(address_of(draws_at(w, stream_at(w, s).law)))
     failed = state_at(w, part_at(w, unit.part).first_state + FAILED)
     if failed.links != failed.links_end:
-        _fetch(address_of(node_at(w, link_at(w, failed.links).node)))
+        prefetch(address_of(node_at(w, link_at(w, failed.links).node)))
     if job.queue != NONE:
         queue = queue_at(w, job.queue)
         prefetch(address_of(pool_at(w, queue.pool)))
@@ -104,7 +104,7 @@ def look_ahead(w: StateBlock, fired: Clock) -> None:
     for level in range(4):
         prefetch(tree + 8 * (clock.leaf >> level))
     u = clock.owner if clock.action <= REPAIR else NONE  # only plain lives and repairs are followed
-    _fetch(address_of(unit_at(w, u)))
+    prefetch(address_of(unit_at(w, u)))
     w.coming_4, w.coming_3, w.coming_2, w.coming_1 = w.coming_3, w.coming_2, w.coming_1, u
 
     w.coming_clock = as_keys(tree)[fired.leaf >> w.prefetch_level] & w.mask

@@ -111,10 +111,11 @@ def read_nodes(w: StateBlock) -> None:
         node.listed = False
         if node.value == node.seen:
             continue
-        now = own_time(w, node, w.now)
-        node.area = area_until(node, now)
-        node.since = max(now, node.since)
-        node.count += 1.0 if node.seen == 0.0 and not w.once_an_instant else 0.0
+        if node.tallied:
+            now = own_time(w, node, w.now)
+            node.area = area_until(node, now)
+            node.since = max(now, node.since)
+            node.count += 1.0 if node.seen == 0.0 and not w.once_an_instant else 0.0
         node.seen = node.value
         for entry in range(node.followers, node.followers_end):
             c = list_at(w, entry).value

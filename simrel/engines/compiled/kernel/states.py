@@ -86,7 +86,7 @@ def raise_event(w: StateBlock, e: int) -> None:
 
 @hot
 def _tell_groups(w: StateBlock, unit: Unit, up: bool) -> None:
-    """A member or a switch has come up or gone down."""
+    """Of which it is a member or the switch, that it has come up or gone down."""
     part = part_at(w, unit.part)
     for at in range(part.groups, part.groups_end):
         wake_group(w, list_at(w, at).value)
@@ -114,19 +114,19 @@ def move(w: StateBlock, unit: Unit, s: int) -> None:
     old, new = state_at(w, was), state_at(w, s)
     unit.state = s
     w.moved = True
-    w.displaced += int(s != unit.home) - int(was != unit.home)
-    w.stopped += int(new.stopped) - int(old.stopped)
-    count(w, new.entries_node)
-    if new.event != NONE:
-        raise_event(w, new.event)
+    w.displaced += (s ^ unit.home) - (was ^ unit.home)
+    if old.noted | new.noted:
+        w.stopped += int(new.stopped) - int(old.stopped)
+        count(w, new.entries_node)
+        if new.event != NONE:
+            raise_event(w, new.event)
     _send(w, was, -1.0)
     _send(w, s, 1.0)
     if w.n_stacked:
         climb(w)
-    part = part_at(w, unit.part)
-    if part.groups != part.groups_end and old.up != new.up:
-        _tell_groups(w, unit, new.up != 0)
-    if unit.wear != unit.wear_end:
+    if unit.entangled:
+        if old.up != new.up:
+            _tell_groups(w, unit, new.up != 0)
         review_wear(w, unit)
 
 
