@@ -100,10 +100,11 @@ class Image:
         most_ahead = AHEAD if len(rows["streams"]) < MANY_STREAMS else 1
         self.lengths["ahead"] = most_ahead * len(rows["streams"]) * (self.steady < 2**63)
         self.lengths["deferred"] = len(rows["nodes"]) // 32 + 1
-        odds = max((edge.get("odds_end", 0) - edge.get("odds", 0) for edge in rows["edges"]), default=0)
+        odds = max((edge["ways"] for edge in rows["edges"]), default=0)
         self.lengths |= {
             "raised": plan.has_rules << (255 + 8 * ruled).bit_length(),  # a ring, of a power of two
             "values": 3 + odds + lowering.transitions.programs.longest,
+            "memos": lowering.network.memos,
         }
         self.offsets: dict[str, int] = {}
         self.total = layout.HEADER.itemsize

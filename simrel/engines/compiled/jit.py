@@ -149,7 +149,7 @@ event_at, action_at, program_at, step_at = (_ROWS[n] for n in ("happenings", "ac
 value_at, control_at, watch_at = _ROWS["values"], _ROWS["controls"], _ROWS["watches"]
 conjunct_at, member_at, critical_at = _ROWS["conjuncts"], _ROWS["members"], _ROWS["critical"]
 law_control_at, deferred_at = _ROWS["law_controls"], _ROWS["deferred"]
-date_at, ahead_at = _ROWS["dates"], _ROWS["ahead"]
+date_at, ahead_at, memo_at = _ROWS["dates"], _ROWS["ahead"], _ROWS["memos"]
 law_at, table_at, list_at = _ROWS["laws"], _ROWS["tables"], _ROWS["lists"]
 
 as_block, as_task = _pointer(_TYPES["StateBlock"]), _pointer(_TYPES["Task"])

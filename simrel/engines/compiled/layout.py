@@ -80,7 +80,8 @@ UNIT = record(
         "i4": "delay replacement preventive test test_due switch_time "
         "switch_stream chance_stream next_in_line waits_at",
         "i8": "tests renewals heard",  # tests and calendar renewals that have fallen due
-        "f8": "age standby_age worked carried",  # virtual ages; running time at its last stop, and before this life
+        # Virtual ages; the running time at its last stop, and before this life.
+        "f8": "age standby_age worked carried",
     },
 )
 PART = record(
@@ -103,8 +104,9 @@ TIMED, GUARDED, IMMEDIATE, ON_EVENT, DATED = range(5)
 # `slot` is its place in a unit's `transitions`. Its guard `when` is a node, or for the last two kinds a
 # program.
 EDGE = record(
-    i4="slot outcomes outcomes_end source when priority_node event pick declaration actions actions_end "
-    "odds odds_end first_slot end_slot",
+    i4="slot outcomes source when priority_node event pick declaration actions actions_end "
+    "ways odds first_slot end_slot "
+    "target",  # NONE unless it has one, and does nothing else
     u1="kind reads_system",
 )
 EVENT = record(i4="listeners listeners_end count_node")
@@ -145,8 +147,10 @@ SHOCK_ROW = record(i4="cause hits hits_end outcomes", u1="doubtful")  # `hits` l
 CAUSE = record(i4="failures_node down_node")  # components, then shocks
 
 # A node is a running weighted sum, the condition that one equals or reaches a threshold, or an operation on
-# the nodes `a`, `b` and `c`.
-SUM, EXACTLY, GATE = range(3)
+# the nodes `a`, `b` and `c`. A FORMULA is a function of `a` alone: the value of `c`, once the nodes from `b`
+# to `c` are worked out. It keeps its results in MEMOS rows of `memos`, from `memo` on.
+SUM, EXACTLY, GATE, FORMULA = range(4)
+MEMOS = 16
 OPERATIONS = (
     *("if", "<", "<=", "==", "!=", "+", "-", "*", "/", "min", "max", "^", "mod"),
     *("exp", "log", "sqrt", "abs", "floor", "ceil", "factorial"),
@@ -157,13 +161,15 @@ WHEN_TRUE, ON_CHANGE = 1, 2
 NODE = record(
     f8="total threshold value sent",  # to its links
     u1="kind watched tallied listed stacked alerts alerted held",
-    i4="links links_end a b c",
+    i4="links links_end a b c memo",
     rest={
-        # Followers are clocks, and repairmen as −1 − number. The area of a condition `during` is this node's time.
-        "i4": "followers followers_end guards guards_end during",
+        "i4": "followers followers_end "  # clocks, and repairmen as −1 − number
+        "guards guards_end "
+        "during",  # a condition, whose area is this node's time
         "f8": "seen since area count",  # at the last reading
     },
 )
+MEMO = record(i8="key", f8="value")
 LINK = record(f8="weight", i4="node")
 
 VALUE, INTEGRAL, COUNT = range(3)
@@ -220,6 +226,7 @@ SCRATCH = {
     "reviewed": INT,
     "raised": INT,
     "values": FLOAT,
+    "memos": MEMO,
 }
 FIXED = {
     "parts": PART,

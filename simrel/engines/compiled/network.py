@@ -9,8 +9,11 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cache
+from itertools import islice
+from typing import TypeGuard
 
-from simrel.engines.compiled.layout import EXACTLY, GATE, OPERATIONS, SUM
+from simrel.engines.compiled.layout import EXACTLY, FORMULA, GATE, MEMOS, OPERATIONS, SUM
 from simrel.engines.compiled.records import RecordBuilder
 from simrel.model.expressions.terms import (
     COMPARISON_TOLERANCE,
@@ -49,7 +52,7 @@ class Form:
 
 def operation(name: str) -> int:
     """The kind of node, or of step in a program, that does this."""
-    return GATE + 1 + OPERATIONS.index(name)
+    return FORMULA + 1 + OPERATIONS.index(name)
 
 
 class Network:
@@ -64,6 +67,8 @@ class Network:
         self.first_states = first_states
         self.levels: dict[Level, int] = {}
         self.links: dict[Atom, list[tuple[int, float]]] = defaultdict(list)
+        self.memos = 0
+        self._reads: dict[Expr, frozenset[Expr]] = {}
         self._forms: dict[Expr, Form | None] = {}
         self._nodes: dict[Expr, int] = {}
         self._largest: dict[int, float] = {}
@@ -84,8 +89,8 @@ class Network:
 
     def term(self, value: Expr, condition: Expr) -> int:
         """A watched node of its own, that counts only while a condition holds."""
-        during, form = self.node(condition), self._form(value)
-        if form is not None and self._exact(form):
+        during, form = self.node(condition), self._exact_form(value)
+        if form is not None:
             node = self._sum(form, kind=SUM)
         else:
             node = self._operation("min", [self.node(value)] * 2)
@@ -96,16 +101,49 @@ class Network:
     def _build(self, expr: Expr) -> int:
         if isinstance(expr, Const):
             return self.rows.add("nodes", kind=SUM, total=expr.value)
-        form = self._form(expr)
-        if form is None or not self._exact(form):
+        form = self._exact_form(expr)
+        if form is None:
             assert isinstance(expr, Op)
+            if any(map(self._is_operation, expr.args)) and len(self._inputs(expr)) == 1:
+                return self._formula(expr)
             return self._operation(expr.name, [self.node(argument) for argument in expr.args])
         match list(form.weights.items()):
             case [(int(node), 1.0)] if not form.constant:
                 return node
         return self._sum(form, kind=SUM)
 
-    def _operation(self, name: str, nodes: list[int]) -> int:
+    def _exact_form(self, expr: Expr) -> Form | None:
+        form = self._form(expr)
+        return form if form is not None and self._exact(form) else None
+
+    def _is_operation(self, expr: Expr) -> TypeGuard[Op]:
+        return isinstance(expr, Op) and self._exact_form(expr) is None
+
+    def _inputs(self, expr: Expr) -> frozenset[Expr]:
+        """Up to two of the running sums and variables that its operations read."""
+        if not self._is_operation(expr):
+            return frozenset(() if isinstance(expr, Const) else (expr,))
+        if expr not in self._reads:
+            self._reads[expr] = frozenset(islice(frozenset().union(*map(self._inputs, expr.args)), 2))
+        return self._reads[expr]
+
+    def _formula(self, expr: Op) -> int:
+        """Several operations on one number, such as a rate that grows with each repair."""
+        (source,) = map(self.node, self._inputs(expr))
+
+        @cache
+        def step(own: Expr) -> int:
+            if self._is_operation(own):
+                return self._operation(own.name, [step(argument) for argument in own.args], linked=False)
+            return self.node(own)
+
+        first = len(self.rows["nodes"])
+        node = self.rows.add("nodes", kind=FORMULA, a=source, b=first, c=step(expr), memo=self.memos)
+        self.memos += MEMOS
+        self.links[source].append((node, 0.0))
+        return node
+
+    def _operation(self, name: str, nodes: list[int], linked: bool = True) -> int:
         if name == "not":
             name, nodes = "-", [self.node(Const(1.0)), *nodes]
         name = {"and": "min", "or": "max"}.get(name, name)
@@ -115,9 +153,9 @@ class Network:
             return nodes[0]
         if len(nodes) > 2 and name != "if":
             half = (len(nodes) + 1) // 2
-            nodes = [self._operation(name, nodes[:half]), self._operation(name, nodes[half:])]
+            nodes = [self._operation(name, own, linked) for own in (nodes[:half], nodes[half:])]
         node = self.rows.add("nodes", kind=operation(name), **dict(zip("abc", nodes * 3, strict=False)))
-        for source in set(nodes):
+        for source in set(nodes) if linked else ():
             self.links[source].append((node, 0.0))
         return node
 

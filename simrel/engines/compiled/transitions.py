@@ -54,12 +54,19 @@ class Transitions:
             timed = [n for n in leaving[state] if graph.edges[n].work.times]
             for n in sorted(leaving[state], key=lambda n: not graph.edges[n].work.times):
                 edge = graph.edges[n]
-                outcomes = self.lowering.outcomes(edge.chances, [states[target] for target in edge.targets])
+                targets = [states[target] for target in edge.targets]
+                alone = len(targets) == 1 and not (edge.odds or edge.name or edge.actions)
                 found[n] = rows.add(
-                    "edges", slot=n, source=row, kind=kind_of(edge), **outcomes, **self._rule(edge)
-                )
-                rows["edges"][-1].update(
-                    first_slot=slots[edge.number][0], end_slot=slots[edge.number][-1] + 1
+                    "edges",
+                    slot=n,
+                    first_slot=slots[edge.number][0],
+                    end_slot=slots[edge.number][-1] + 1,
+                    source=row,
+                    target=targets[0] if alone else NONE,
+                    ways=len(targets),
+                    outcomes=self.lowering.outcomes(edge.chances, targets)["outcomes"],
+                    kind=kind_of(edge),
+                    **self._rule(edge),
                 )
             if state:
                 rows["states"][row].update(
@@ -80,7 +87,8 @@ class Transitions:
             row["priority_node"] = self.network.node(edge.priority)
         if edge.name:
             row["event"] = self.event(Entries(edge.name))
-        row |= self.rows.listing("odds", [self.network.node(chance) for chance in edge.odds])
+        if edge.odds:
+            row["odds"] = self.rows.listing("all", [self.network.node(chance) for chance in edge.odds])["all"]
         return row | self.rows.extend("actions", [self._action(action, edge) for action in edge.actions])
 
     def _action(self, action: Action, edge: TransitionSpec) -> Row:

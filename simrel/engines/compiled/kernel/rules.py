@@ -73,52 +73,43 @@ def count_step(w: StateBlock, c: int) -> None:
 
 
 @rule
-def _choose_by_odds(w: StateBlock, c: int) -> int:
+def _outcome(w: StateBlock, c: int) -> int:
+    """Raise a transition's name and do its actions. Returns the state that it leads to, or NONE."""
     clock = clock_at(w, c)
-    edge = edge_at(w, clock.edge)
-    for n in range(edge.odds_end - edge.odds):
-        value_at(w, n).value = node_at(w, list_at(w, edge.odds + n).value).value
-    return choose_by_values(w, clock.target_stream, 0, edge.odds_end - edge.odds)
-
-
-@rule
-def _do_actions(w: StateBlock, c: int) -> None:
-    edge = edge_at(w, clock_at(w, c).edge)
+    edge, pick = edge_at(w, clock.edge), 0
+    if edge.odds != NONE:
+        for n in range(edge.ways):
+            value_at(w, n).value = node_at(w, list_at(w, edge.odds + n).value).value
+        pick = choose_by_values(w, clock.target_stream, 0, edge.ways)
+        if pick == NONE:
+            fault(w, c, NO_CHANCE)
+            return NONE
+    elif clock.target_stream != NONE:
+        pick = choose(w, clock.target_stream, edge.outcomes, edge.ways)
+    if edge.event != NONE:
+        event = event_at(w, edge.event)
+        count(w, event.count_node)
+        if event.listeners != event.listeners_end:
+            raise_event(w, edge.event)
     for a in range(edge.actions, edge.actions_end):
         act(w, a, c)
+    return int(outcome_at(w, edge.outcomes + pick).state)
 
 
 @rule
 def fire(w: StateBlock, c: int) -> None:
     """Choose where a transition leads, raise its name, do its actions, and move its unit."""
     clock = clock_at(w, c)
-    unit, edge, pick = unit_at(w, clock.owner), edge_at(w, clock.edge), 0
     close(w, clock)
-    if edge.odds != edge.odds_end:
-        pick = _choose_by_odds(w, c)
-        if pick == NONE:
-            fault(w, c, NO_CHANCE)
-            return
-    elif clock.target_stream != NONE:
-        pick = choose(w, clock.target_stream, edge.outcomes, edge.outcomes_end - edge.outcomes)
-    if w.has_rules:
-        count_step(w, c)
-        if edge.event != NONE:
-            event = event_at(w, edge.event)
-            count(w, event.count_node)
-            if event.listeners != event.listeners_end:
-                raise_event(w, edge.event)
-        if edge.actions != edge.actions_end:
-            _do_actions(w, c)
-    target = outcome_at(w, edge.outcomes + pick).state
+    count_step(w, c)
+    target = int(edge_at(w, clock.edge).target)
+    if target == NONE:
+        target = _outcome(w, c)
+    unit = unit_at(w, clock.owner)
+    again = target == NONE or edge_at(w, clock.edge).source == NONE
     if target != NONE:
         transit(w, unit, target, unit.part)
-    if (
-        (target == NONE or edge.source == NONE)
-        and _in_its_state(w, clock)
-        and clock.place == OFF
-        and not clock.requested
-    ):
+    if again and _in_its_state(w, clock) and clock.place == OFF and not clock.requested:
         start_edges(w, unit, clock.edge, clock.edge + 1)
 
 

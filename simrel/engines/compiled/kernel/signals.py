@@ -15,17 +15,18 @@ from simrel.engines.compiled.jit import (
     deferred_at,
     hot,
     link_at,
+    memo_at,
     node_at,
     rule,
     stack_at,
 )
-from simrel.engines.compiled.layout import GATE, NONE, ON_CHANGE, OPERATIONS, SUM
+from simrel.engines.compiled.layout import FORMULA, GATE, MEMOS, NONE, ON_CHANGE, OPERATIONS, SUM
 from simrel.model.expressions.terms import COMPARISON_TOLERANCE
 
 IF, BELOW, AT_MOST, EQUAL, UNEQUAL, PLUS, MINUS, TIMES, OVER, MIN, MAX, POWER, MOD = range(
-    GATE + 1, GATE + 14
+    FORMULA + 1, FORMULA + 14
 )
-EXP, LOG, SQRT, ABS, FLOOR, CEIL, FACTORIAL = range(MOD + 1, GATE + 1 + len(OPERATIONS))
+EXP, LOG, SQRT, ABS, FLOOR, CEIL, FACTORIAL = range(MOD + 1, FORMULA + 1 + len(OPERATIONS))
 
 
 @rule
@@ -77,14 +78,36 @@ def _add(node: Node, amount: float) -> float:
 
 
 @hot
-def _worked_out(w: StateBlock, node: Node, amount: float) -> float:
-    """The value of any node, once an amount is added to its running sum, if it has one."""
-    if node.kind <= GATE:
-        return _add(node, amount)
+def _operated(w: StateBlock, node: Node) -> float:
     a = node_at(w, node.a).value
     if node.kind == IF:
         return float(node_at(w, node.b if a != 0.0 else node.c).value)
     return operate(node.kind, a, node_at(w, node.b).value)
+
+
+@rule
+def _work_through(w: StateBlock, node: Node) -> float:
+    for n in range(node.b, node.c + 1):
+        if node_at(w, n).kind > FORMULA:
+            node_at(w, n).value = _operated(w, node_at(w, n))
+    return float(node_at(w, node.c).value)
+
+
+@rule
+def _formula(w: StateBlock, node: Node) -> float:
+    a = node_at(w, node.a).value
+    memo = memo_at(w, node.memo + (bits_of(a + 2.0**52) & (MEMOS - 1)))  # whole numbers take turns
+    if memo.key != ~bits_of(a):  # an empty row's 0 stands for no number
+        memo.key, memo.value = ~bits_of(a), _work_through(w, node)
+    return float(memo.value)
+
+
+@hot
+def _worked_out(w: StateBlock, node: Node, amount: float) -> float:
+    """The value of any node, once an amount is added to its running sum, if it has one."""
+    if node.kind <= GATE:
+        return _add(node, amount)
+    return _formula(w, node) if node.kind == FORMULA else _operated(w, node)
 
 
 @hot

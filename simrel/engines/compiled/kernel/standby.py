@@ -18,7 +18,7 @@ from simrel.engines.compiled.jit import (
 from simrel.engines.compiled.kernel.clocks import start_own
 from simrel.engines.compiled.kernel.draws import choose
 from simrel.engines.compiled.kernel.signals import level
-from simrel.engines.compiled.kernel.states import set_incoming, set_serving, wake_group
+from simrel.engines.compiled.kernel.states import review_wear, set_incoming, set_serving, wake_group
 from simrel.engines.compiled.kernel.units import fail, set_plain_state
 from simrel.engines.compiled.layout import NONE, STANDBY, WORKING
 
@@ -26,7 +26,9 @@ from simrel.engines.compiled.layout import NONE, STANDBY, WORKING
 @rule
 def serve(w: StateBlock, unit: Unit, serving: bool) -> None:
     set_serving(w, unit, serving)
-    set_plain_state(w, unit, WORKING if serving else STANDBY)
+    review_wear(w, unit)
+    if not part_at(w, unit.part).graph:
+        set_plain_state(w, unit, WORKING if serving else STANDBY)
 
 
 @hot

@@ -55,7 +55,6 @@ def set_serving(w: StateBlock, unit: Unit, serving: bool) -> None:
     if w.has_rules:  # a guard may read it before the changeovers are made
         level(w, group.serving_node, float(group.serving - group.told))
         group.told = group.serving
-    review_wear(w, unit)
 
 
 @rule
@@ -88,13 +87,19 @@ def raise_event(w: StateBlock, e: int) -> None:
 def _tell_groups(w: StateBlock, unit: Unit, up: bool) -> None:
     """Of which it is a member or the switch, that it has come up or gone down."""
     part = part_at(w, unit.part)
-    for at in range(part.groups, part.groups_end):
-        wake_group(w, list_at(w, at).value)
-    if up and part.group != NONE and returns_directly(w, part.group):
-        set_serving(w, unit, True)
-    if unit.serving and not up:
+    if up:
+        for at in range(part.groups, part.groups_end):
+            g = list_at(w, at).value
+            group = group_at(w, g)
+            if group.switch_back or group.serving + group.incoming < group.active:
+                wake_group(w, g)
+        if part.group != NONE and returns_directly(w, part.group):
+            set_serving(w, unit, True)
+    elif unit.serving:
+        wake_group(w, part.group)
         set_serving(w, unit, False)
-    if unit.incoming and not up:
+    elif unit.incoming:
+        wake_group(w, part.group)
         cancel(w, unit.switch_time)
         set_incoming(w, unit, False)
 
@@ -124,7 +129,7 @@ def move(w: StateBlock, unit: Unit, s: int) -> None:
     _send(w, s, 1.0)
     if w.n_stacked:
         climb(w)
-    if unit.entangled:
+    if unit.entangled and not old.up & new.up:
         if old.up != new.up:
             _tell_groups(w, unit, new.up != 0)
         review_wear(w, unit)
