@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from simrel.analysis.declarations import Timing
 from simrel.engines import sampling
-from simrel.engines.compiled import layout
+from simrel.engines.compiled import layout, prefetching
 from simrel.engines.compiled.entry import kernel
 from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.lowering import Lowering
@@ -130,7 +130,9 @@ class Image:
         by_chance = any(part.kind.start_age or part.kind.failed_chance for part in plan.system.parts)
         header.update(has_rules=plan.has_rules, begins_late=plan.has_rules or by_chance)
         header.update(most_raised=self.lengths["raised"], once_an_instant=plan.system.once_an_instant)
-        header["prefetch_level"] = max(leaves.bit_length() - 6, 0) if self.size > CACHE else 0
+        if self.size > CACHE:
+            header["prefetch_level"] = prefetching.level(leaves)
+            self.fixed["lines"] = prefetching.lines(state, self.fixed, self.offsets, most_ahead)
         header["pauses"] = bool((state["clocks"]["tree"] == layout.UPTIME).any())
         self.start = aligned(self.total)
         self.header(self.start)[:] = records(layout.HEADER, [header])

@@ -123,15 +123,28 @@ def _copy(context: Any, target: Any, source: Any, size: Any) -> Any:
     return types.none(types.int64, types.int64, types.int64), generate
 
 
-def _prefetch(context: Any, address: Any) -> Any:
+def _prefetch(builder: Any, address: Any) -> None:
+    int32 = ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer(), int32, int32, int32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, int32(0), int32(3), int32(1)])
+
+
+def _prefetch_lines(context: Any, block: Any, lines: Any, coming: Any) -> Any:
+    """Prefetch what one row of LINES lists, and another such row itself."""
+
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        int32 = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [_BYTE.as_pointer(), int32, int32, int32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [builder.inttoptr(args[0], _BYTE.as_pointer()), int32(0), int32(3), int32(1)])
+        offsets, addresses = (builder.bitcast(args[1], ir.IntType(bits).as_pointer()) for bits in (32, 64))
+        for n in range(layout.LINES["state"].shape[0]):
+            _prefetch(builder, builder.gep(args[0], [builder.load(builder.gep(offsets, [WORD(n)]))]))
+        for n in range(layout.LINES["fixed"].shape[0]):
+            address = builder.load(builder.gep(addresses, [WORD(layout.LINE // 8 + n)]))
+            _prefetch(builder, builder.inttoptr(address, _BYTE.as_pointer()))
+        for start in (0, layout.LINE):
+            _prefetch(builder, builder.gep(args[2], [WORD(start)]))
         return context.get_dummy_value()
 
-    return types.none(types.int64), generate
+    return types.none(block, lines, coming), generate
 
 
 _ROWS = {name: section(name, dtype, True) for name, dtype in (layout.STATE | layout.SCRATCH).items()}
@@ -148,7 +161,7 @@ alert_at, armed_at, reviewed_at, raised_at = (_ROWS[n] for n in ("alerts", "arme
 event_at, action_at, program_at, step_at = (_ROWS[n] for n in ("happenings", "actions", "programs", "steps"))
 value_at, control_at, watch_at = _ROWS["values"], _ROWS["controls"], _ROWS["watches"]
 conjunct_at, member_at, critical_at = _ROWS["conjuncts"], _ROWS["members"], _ROWS["critical"]
-law_control_at, deferred_at = _ROWS["law_controls"], _ROWS["deferred"]
+law_control_at, deferred_at, lines_at = _ROWS["law_controls"], _ROWS["deferred"], _ROWS["lines"]
 date_at, ahead_at, memo_at = _ROWS["dates"], _ROWS["ahead"], _ROWS["memos"]
 law_at, table_at, list_at = _ROWS["laws"], _ROWS["tables"], _ROWS["lists"]
 
@@ -158,5 +171,5 @@ as_keys, as_ints = _pointer(types.CPointer(types.int64)), _pointer(types.CPointe
 bits_of, float_of = _same_bits(types.float64, types.int64), _same_bits(types.int64, types.float64)
 address_of: Any = intrinsic(_address_of)
 key_at: Any = intrinsic(_key_at)
-prefetch: Any = intrinsic(_prefetch)
+prefetch_lines: Any = intrinsic(_prefetch_lines)
 copy_bytes: Any = intrinsic(_copy)

@@ -192,6 +192,9 @@ CONJUNCT = record(i8="exposed", i4="members members_end critical critical_end")
 MEMBER = record(i4="unit watched watched_end others others_end")  # and its clocks
 CRITICAL = record(i8="failed units")
 
+# The cache lines that a clock's event is likely to read: offsets in the block, and addresses of fixed rows.
+LINES = np.dtype([("state", "i4", 16), ("fixed", "i8", 6), ("padding", "i8", 2)])
+
 DATE_ROW = record(f8="time value")
 INT, KEY, FLOAT = record(i4="value"), record(i8="value"), record(f8="value")
 
@@ -248,6 +251,7 @@ FIXED = {
     "members": MEMBER,
     "critical": CRITICAL,
     "lists": INT,
+    "lines": LINES,
 }
 
 AFTER_FAILURE = 0x5851F42D4C957F2D  # stands for the signature of any state that a first failure has led to
@@ -263,7 +267,7 @@ HEADER = record(
     "first_deferred n_deferred n_controls n_conjuncts queued_conjunct "
     "up_node unfailed_node tally_failures tally_outages "
     "stopped "  # units in maintenance or in a changeover
-    "prefetch_level coming_clock coming_1 coming_2 coming_3 coming_4 "  # see kernel/prefetch.py
+    "prefetch_level coming "  # see prefetching.py
     "n_alerts n_armed n_reviewed n_raised first_raised most_raised "  # see kernel/rules.py
     "system_node variables variables_end watchers watchers_end culprit accomplice leaning "
     "stop_cause last_failed outage_cause fired bad_clock fault",

@@ -17,8 +17,7 @@ _REFERENCES = frozenset(
     relieves busy_node away_node head tail switch serving_node stock_node failures_node down_node
     unfailed_node tally_failures tally_outages last_failed outage_cause fired bad_clock
     event when priority_node count_node program waiting_node size_node factor_node system_node culprit
-    accomplice preventive_shelf detection failed_chance waits_at during odds target
-    coming_1 coming_2 coming_3 coming_4""".split()  # noqa: SIM905
+    accomplice preventive_shelf detection failed_chance waits_at during odds target""".split()  # noqa: SIM905
 )
 
 

@@ -4,7 +4,20 @@ from __future__ import annotations
 
 import math
 
-from simrel.engines.compiled.jit import StateBlock, as_keys, bits_of, clock_at, float_of, hot, node_at, rule
+from simrel.engines.compiled.jit import (
+    Clock,
+    StateBlock,
+    as_keys,
+    bits_of,
+    clock_at,
+    float_of,
+    hot,
+    key_at,
+    lines_at,
+    node_at,
+    prefetch_lines,
+    rule,
+)
 from simrel.engines.compiled.kernel.clocks import key_of, set_leaf, tree_address, tree_time
 from simrel.engines.compiled.layout import DUE, EMPTY, NONE, OFF, REAL, UPTIME
 from simrel.engines.plan import ROUNDING
@@ -141,3 +154,11 @@ def next_clock(w: StateBlock, limit: float) -> int:
     w.burst = 0
     clock.place = OFF
     return int(c)
+
+
+@rule
+def look_ahead(w: StateBlock, fired: Clock) -> None:
+    """Prefetch for a clock that fires soon. It has no effect on any result; see ``prefetching``."""
+    c = key_at(tree_address(w, fired.tree), fired.leaf >> w.prefetch_level).value & w.mask
+    prefetch_lines(w, lines_at(w, w.coming), lines_at(w, c))
+    w.coming = c

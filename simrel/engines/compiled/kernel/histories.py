@@ -23,12 +23,11 @@ from simrel.engines.compiled.jit import (
     stream_at,
     unit_at,
 )
-from simrel.engines.compiled.kernel.agenda import earliest, move_origin, next_clock, tolerance
+from simrel.engines.compiled.kernel.agenda import earliest, look_ahead, move_origin, next_clock, tolerance
 from simrel.engines.compiled.kernel.clocks import run_for
 from simrel.engines.compiled.kernel.controls import after_event, before_event
 from simrel.engines.compiled.kernel.draws import GAMMA, draw, mix
 from simrel.engines.compiled.kernel.events import begin, happen
-from simrel.engines.compiled.kernel.prefetch import look_ahead
 from simrel.engines.compiled.layout import AWAY, DUE, FAULT, NONE, OFF, UNTIL
 from simrel.engines.interface import Ending
 
