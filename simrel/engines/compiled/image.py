@@ -25,8 +25,8 @@ from simrel.model.expressions.terms import ONE
 Memory = NDArray[np.uint8]
 CACHE = 500_000  # bytes of state past which it pays to fetch ahead
 LARGE = 4 * CACHE
-AHEAD = 8  # the most times that a stream works out at once
-MANY_STREAMS = 4_000  # beyond which those times would crowd the cache
+# The most times that a stream works out at once, below so many streams. More would crowd the cache.
+AHEAD = {200: 32, 4_000: 8, math.inf: 1}
 
 
 def address(array: NDArray[Any]) -> int:
@@ -97,7 +97,7 @@ class Image:
 
         ruled = len(rows["clocks"]) * plan.has_rules
         self.lengths |= {"alerts": len(lowering.transitions.guards), "armed": ruled, "reviewed": ruled}
-        most_ahead = AHEAD if len(rows["streams"]) < MANY_STREAMS else 1
+        most_ahead = next(times for streams, times in AHEAD.items() if len(rows["streams"]) < streams)
         self.lengths["ahead"] = most_ahead * len(rows["streams"]) * (self.steady < 2**63)
         self.lengths["deferred"] = len(rows["nodes"]) // 32 + 1
         odds = max((edge["ways"] for edge in rows["edges"]), default=0)
@@ -109,9 +109,11 @@ class Image:
         self.offsets: dict[str, int] = {}
         self.total = layout.HEADER.itemsize
         for name, dtype in (layout.STATE | layout.SCRATCH).items():
-            self.offsets[name] = self.total = self.total + -self.total % layout.LINE
+            self.offsets[name] = self.total = self.total + -self.total % (
+                8 if name in layout.PENDING else layout.LINE
+            )
             self.total += dtype.itemsize * self.lengths[name]
-        self.size = self.offsets["draws"]  # the bytes that hold the state
+        self.size = self.offsets["deferred"]  # the bytes that hold the state
 
         counted = ("clocks", "units", "nodes", "men", "crews", "groups", "shelves", "shocks", "probes")
         header = rows.header | self.offsets | {f"n_{name}": len(rows[name]) for name in counted}
@@ -128,7 +130,8 @@ class Image:
             loop_limit=plan.loop_limit, may_regenerate=plan.declared.may_regenerate, stop_cause=layout.NO_STOP
         )
         by_chance = any(part.kind.start_age or part.kind.failed_chance for part in plan.system.parts)
-        header.update(has_rules=plan.has_rules, begins_late=plan.has_rules or by_chance)
+        header.update(has_rules=plan.has_rules, by_chance=by_chance, begins_late=plan.has_rules or by_chance)
+        header["start_size"] = self.offsets["draws"] if header["begins_late"] else self.size
         header.update(most_raised=self.lengths["raised"], once_an_instant=plan.system.once_an_instant)
         if self.size > CACHE:
             header["prefetch_level"] = prefetching.level(leaves)

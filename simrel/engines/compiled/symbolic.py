@@ -53,6 +53,7 @@ class Stepper:
             mode=layout.FIRE, count=count, n_marks=length, values=address(probes), signs=self._signs
         )
         task["rows"], task["clocks"], task["scripts"] = address(states), address(clocks), address(pairs)
+        task["start"] = address(self.image.start)
         self.image.call(task, self._block)
         header = self.image.header(states)[:, 0]
         return Steps(states, probes, header["chance"].copy(), header["choices"].copy(), pairs[:, :, 1])

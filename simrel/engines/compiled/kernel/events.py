@@ -270,11 +270,8 @@ def _begin_unit(w: StateBlock, u: int) -> None:
 
 
 @rule
-def begin(w: StateBlock) -> None:
-    """Take a block whose nodes have their first values to its state at time 0.
-
-    Unless it ``begins_late``, chance has no say.
-    """
+def start_clocks(w: StateBlock) -> None:
+    """Give units their first states and clocks. Unless that is ``by_chance``, only the times drawn vary."""
     w.starting, w.readings = True, 1
     for s in range(w.n_shelves):
         order_lots(w, s)
@@ -294,6 +291,11 @@ def begin(w: StateBlock) -> None:
     for c in range(w.n_clocks - w.n_shocks, w.n_clocks):
         start_own(w, c)
     w.starting = False
+
+
+@rule
+def begin(w: StateBlock) -> None:
+    """Take a block whose clocks are started to time 0. Unless it ``begins_late``, chance has no say."""
     handle(w, START)
     if w.once_an_instant:
         count_rises(w)

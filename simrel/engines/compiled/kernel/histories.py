@@ -27,7 +27,7 @@ from simrel.engines.compiled.kernel.agenda import earliest, look_ahead, move_ori
 from simrel.engines.compiled.kernel.clocks import run_for
 from simrel.engines.compiled.kernel.controls import after_event, before_event
 from simrel.engines.compiled.kernel.draws import GAMMA, draw, mix
-from simrel.engines.compiled.kernel.events import begin, happen
+from simrel.engines.compiled.kernel.events import begin, happen, start_clocks
 from simrel.engines.compiled.layout import AWAY, DUE, FAULT, NONE, OFF, UNTIL
 from simrel.engines.interface import Ending
 
@@ -44,19 +44,20 @@ def replication_key(family: Bits, replication: int) -> Bits:
 
 @rule
 def reset(w: StateBlock, start: int, key: Bits) -> None:
-    """Copy the state at time 0 from that address, and draw its clocks for the replication with this key."""
-    copy_bytes(address_of(w), start, w.size)
+    """Copy the start from that address, and take it to time 0 of the replication with this key."""
+    copy_bytes(address_of(w), start, w.start_size)
     w.key = key
-    if w.begins_late:
-        begin(w)
-        return
-    for c in range(w.n_clocks):
+    if w.by_chance:
+        start_clocks(w)
+    for c in range(0 if w.by_chance else w.n_clocks):
         clock = clock_at(w, c)
         if clock.place != OFF and clock.source != NONE:
             time = draw(w, clock.source)
-            clock.drawn = time
+            clock.drawn = time = time * clock.factor if 0.0 < time < math.inf else time
             if clock.place < DUE:
                 run_for(w, c, time / clock.speed if clock.speed != 1.0 and time < math.inf else time)
+    if w.begins_late:
+        begin(w)
 
 
 @rule

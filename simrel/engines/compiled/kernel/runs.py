@@ -23,7 +23,7 @@ from simrel.engines.compiled.kernel.agenda import earliest, gather
 from simrel.engines.compiled.kernel.clocks import cancel
 from simrel.engines.compiled.kernel.controls import read_controls
 from simrel.engines.compiled.kernel.draws import GAMMA, mix, uniform
-from simrel.engines.compiled.kernel.events import begin, handle
+from simrel.engines.compiled.kernel.events import begin, handle, start_clocks
 from simrel.engines.compiled.kernel.histories import CUT, DONE, IDLE, STOPPED, advance, replication_key, reset
 from simrel.engines.compiled.kernel.observing import advance_observing, begin_observing, discount
 from simrel.engines.compiled.kernel.reading import clear_tallies, read_probes
@@ -95,6 +95,9 @@ def _fire(w: StateBlock, task: Task) -> int:
             cancel(w, c)
             handle(w, c)
         elif w.begins_late:
+            copy_bytes(address_of(w) + w.size, task.start + w.size, w.start_size - w.size)
+            if w.by_chance:
+                start_clocks(w)
             begin(w)
         gather(w)
         if w.bad_clock != NONE:
@@ -117,6 +120,8 @@ def run(task_address: int, block_address: int) -> int:
         return _fire(w, task)
     if task.mode == BEGIN:
         evaluate_all(w)
+        if not w.by_chance:
+            start_clocks(w)
         if not w.begins_late:
             begin(w)
     elif task.mode == RESET:
