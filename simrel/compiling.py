@@ -30,3 +30,8 @@ def compiled(function: Callable[..., Any], signature: str, family: str, digest: 
         cached.disable_compile()
         return cached
     return numba.njit(signature, nogil=True)(function)
+
+
+# CPython keeps frames in chunks of 16 kB, and frees one as soon as it is left. Numba's deep calls cross
+# their borders so often that a fifth of a compilation would go to that. A large frame brings a large chunk.
+compiled.__code__ = compiled.__code__.replace(co_stacksize=2**16)

@@ -5,7 +5,6 @@ number generators"). Streams are keyed by name, not position, so that two models
 or a component still share the random numbers of all that they have in common.
 """
 
-from functools import lru_cache
 from hashlib import blake2b
 
 MASK = 2**64 - 1
@@ -20,7 +19,6 @@ def mix(z: int) -> int:
     return z ^ (z >> 31)
 
 
-@lru_cache(maxsize=1024)
 def digest(*words: object) -> int:
     """64 bits that stand for these words."""
     text = "\0".join(map(str, words)).encode(errors="surrogatepass")

@@ -49,7 +49,7 @@ def _digest(module: str) -> str:
 @cache
 def _compile(module: str) -> Any:
     what = _NAMES[MODULES.index(module)]
-    logging.getLogger("simrel").info(f"Compiling {what}. This takes about half a minute, and only once.")
+    logging.getLogger("simrel").info(f"Compiling {what}. This takes about 20 s, and only once.")
     return import_module(f"simrel.engines.compiled.kernel.{module}").run
 
 

@@ -27,7 +27,8 @@ from simrel.engines.plan import Plan
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 MOST_WAVES, SMALLEST_WAVE = 200, 32
-MOST_BYTES = 50_000_000  # of the states that wait, and of those that one wave steps
+MOST_BYTES = 50_000_000  # of the states that wait, and of those in one burst of events
+WAVE_BYTES = 10_000_000  # of those that one wave steps
 MOST_CHOICES, MOST_HITS = 6, 10  # of one event that are all tried; beyond that, only how many come out yes
 LONGEST_BURST = 50  # of events at one instant, beyond one for each clock
 
@@ -134,7 +135,7 @@ class Exploration:
             room = min(states - len(self._expanded), int((work - self.work) / each) if each else 1)
             if room <= 0 or not self._waiting:
                 break
-            room = min(room, max(SMALLEST_WAVE, len(self._expanded) // 2), 1 + int(MOST_BYTES / (each or 1)))
+            room = min(room, max(SMALLEST_WAVE, len(self._expanded) // 2), 1 + int(WAVE_BYTES / (each or 1)))
             self._novel = [n for n in self._novel if n in self._waiting]
             if len(self._waiting) <= room:
                 chosen = list(self._waiting)

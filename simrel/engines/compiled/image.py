@@ -16,7 +16,7 @@ from simrel.engines.compiled import layout, prefetching
 from simrel.engines.compiled.entry import kernel
 from simrel.engines.compiled.layout import NONE
 from simrel.engines.compiled.lowering import Lowering
-from simrel.engines.compiled.records import Row, aligned, records
+from simrel.engines.compiled.records import LARGE, Row, aligned, records
 from simrel.engines.interface import Fault, fault_error
 from simrel.engines.plan import Plan
 from simrel.model.expressions.laws import StateLaw
@@ -24,7 +24,6 @@ from simrel.model.expressions.terms import ONE
 
 Memory = NDArray[np.uint8]
 CACHE = 500_000  # bytes of state past which it pays to fetch ahead
-LARGE = 4 * CACHE
 # The most times that a stream works out at once, below so many streams. More would crowd the cache.
 AHEAD = {200: 32, 4_000: 8, math.inf: 1}
 

@@ -1,6 +1,10 @@
 """Record arrays under construction."""
 
+import ctypes
+import sys
 from collections.abc import Iterable
+from functools import cache
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -9,6 +13,8 @@ from numpy.typing import NDArray
 from simrel.engines.compiled import layout
 
 Row = dict[str, Any]
+LARGE = 2_000_000  # bytes
+_CODES = {"f8": "d", "i8": "q", "u8": "Q", "i4": "i", "u1": "B"}
 
 # Fields that name a row of another array, and so start as NONE rather than 0.
 _REFERENCES = frozenset(
@@ -21,19 +27,43 @@ _REFERENCES = frozenset(
 )
 
 
+def _release_free_memory() -> None:
+    """The GNU allocator keeps what was freed, and yet takes a large array from the system anew."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 def aligned(size: int) -> NDArray[np.uint8]:
     """Bytes of 0 that begin on a cache line."""
+    if size > LARGE:
+        _release_free_memory()
     memory = np.zeros(size + layout.LINE, np.uint8)
     return memory[-memory.ctypes.data % layout.LINE :][:size]
 
 
+@cache
+def _packing(dtype: np.dtype) -> tuple[Struct, Row]:
+    """The bytes of a record, and what its fields are unless given."""
+    codes, end = "=", 0
+    for kind, offset, *_ in (dtype.fields or {}).values():
+        codes, end = f"{codes}{offset - end}x{_CODES[kind.str[1:]]}", offset + kind.itemsize
+    blank = {name: layout.NONE if name in _REFERENCES else 0 for name in dtype.names or ()}
+    return Struct(f"{codes}{dtype.itemsize - end}x"), blank
+
+
+@cache
+def _no_records(dtype: np.dtype) -> NDArray[Any]:
+    return aligned(0).view(dtype)
+
+
 def records(dtype: np.dtype, rows: list[Row]) -> NDArray[Any]:
-    array = aligned(len(rows) * dtype.itemsize).view(dtype)
-    given = {name for row in rows for name in row}
-    for name in given | _REFERENCES.intersection(dtype.names or ()):
-        default = layout.NONE if name in _REFERENCES else 0
-        array[name] = [row.get(name, default) for row in rows] if name in given else default
-    return array
+    if not rows:
+        return _no_records(dtype)
+    struct, blank = _packing(dtype)
+    memory = aligned(len(rows) * dtype.itemsize)
+    for n, row in enumerate(rows):
+        struct.pack_into(memory.data, n * struct.size, *(blank | row).values())
+    return memory.view(dtype)
 
 
 class RecordBuilder:

@@ -217,6 +217,7 @@ class Dispatcher:
         self.plant, self.number = plant, number
         self.crews: list[CrewState] = []
         self.queues: dict[tuple[float | Expr, tuple[str, ...]], Queue] = {}
+        self._varying: list[tuple[Expr, Queue]] = []  # those whose priority reads the state
         self.jobs = 0
         self._requests = 0
 
@@ -234,6 +235,7 @@ class Dispatcher:
             self.queues[priority, crews] = Queue(priority if isinstance(priority, float | int) else 0.0)
             if not isinstance(priority, float | int):
                 self.plant.guard(priority, self.alert)
+                self._varying.append((priority, self.queues[priority, crews]))
         return self.queues[priority, crews]
 
     def admit(self, job: Job) -> None:
@@ -266,9 +268,8 @@ class Dispatcher:
             deliver()
 
     def _change_duty(self) -> None:
-        for (priority, _), queue in self.queues.items():
-            if not isinstance(priority, float | int):
-                queue.priority = inf if isnan(value := self.plant.value(priority)) else value
+        for priority, queue in self._varying:
+            queue.priority = inf if isnan(value := self.plant.value(priority)) else value
         for crew in self.crews:
             crew.on_duty = crew.load >= (crew.spec.stop_below if crew.on_duty else crew.spec.start_at)
         for crew in self.crews:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,8 @@ from simrel.model.expressions.terms import ONE
 if TYPE_CHECKING:
     from simrel.engines.processes.agenda import Clock, Owner, Speed
     from simrel.engines.processes.plant import Plant
+
+_salt = lru_cache(maxsize=1024)(streams.salt)  # each history asks for the same ones
 
 
 class Laws:
@@ -40,7 +43,7 @@ class Stream:
     """One owner's random bits for one purpose."""
 
     def __init__(self, source: Streams, owner: Owner, purpose: str) -> None:
-        self._at = streams.mix(source.key ^ streams.salt(owner.name, purpose, owner.number))
+        self._at = streams.mix(source.key ^ _salt(owner.name, purpose, owner.number))
 
     def bits(self) -> int:
         """The next of ``streams.bits``."""

@@ -42,7 +42,7 @@ class Environment(simpy.Environment):
             callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
             for callback in callbacks:
                 callback(event)
-            if not event.ok and not event.defused:
+            if not event._ok and not event.defused:
                 raise event.value  # type: ignore[misc]
         self._active_proc = active
 
