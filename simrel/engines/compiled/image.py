@@ -25,7 +25,7 @@ from simrel.model.expressions.terms import ONE
 Memory = NDArray[np.uint8]
 CACHE = 500_000  # bytes of state past which it pays to fetch ahead
 # The most times that a stream works out at once, below so many streams. More would crowd the cache.
-AHEAD = {200: 32, 4_000: 8, math.inf: 1}
+AHEAD = {200: 16, 4_000: 8, math.inf: 1}
 
 
 def address(array: NDArray[Any]) -> int:
@@ -42,7 +42,7 @@ def new_task(**fields: Any) -> NDArray[Any]:
 class Image:
     """The fixed arrays, and ``start``: a block at time 0, whose clocks are yet to be drawn.
 
-    Where rules or chances act at time 0, it has yet to begin.
+    Where rules or chances act at time 0, it has yet to begin: see ``reset`` in ``kernel/histories.py``.
     """
 
     steady = 4  # draws of a stream, after which it pays to work out several times at once

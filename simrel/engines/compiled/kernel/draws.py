@@ -111,7 +111,7 @@ def _time(w: StateBlock, s: int, count: Bits) -> float:
 def _work_ahead(w: StateBlock, s: int) -> None:
     """Each time is a long chain of steps, and the processor overlaps those of several."""
     stream = stream_at(w, s)
-    stream.ready = min((np.int64(stream.count) >> 2) + 1, w.most_ahead)
+    stream.ready = min(np.int64(stream.count) >> 1, w.most_ahead)
     seed, last = mix(w.key ^ stream.salt), stream.count + np.uint64(stream.ready)
     if law_at(w, stream.law).kind == QUANTILES:
         for n in range(stream.ready):
