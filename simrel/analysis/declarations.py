@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from simrel.model import system as records
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.laws import StateLaw
-from simrel.model.expressions.terms import ONE, SYSTEM, Counted, Entries, Expr, InState, Level, Rises
+from simrel.model.expressions.terms import ONE, SYSTEM, Counted, Entries, Expr, InState, Level, Rises, Subject
 
 if TYPE_CHECKING:
     from simrel.model.distributions import Distribution
@@ -77,7 +77,7 @@ class Declaration:
     times: tuple[Timing, ...] = ()  # the laws that it draws
     chances: tuple[str, ...] = ()  # the purposes of its clocks at whose firing it draws an outcome
     periods: tuple[Period, ...] = ()
-    reads: tuple[Expr | Counted, ...] = ()
+    reads: tuple[Subject, ...] = ()
     shares: tuple[str, ...] = ()  # what it both reads and writes, as a component does its crew
     fails: tuple[str, ...] = ()  # the components whose up units it may fail
     moves: tuple[str, ...] = ()  # those whose units it may put in, or keep in, any state
@@ -156,7 +156,7 @@ def declared(system: records.ResolvedSystem) -> Declarations:
     return _DECLARED[id(system)]
 
 
-def names_read(subject: Expr | Counted) -> list[str]:
+def names_read(subject: Subject) -> list[str]:
     """The records that an expression or a count reads, with "" for the system's state."""
     if isinstance(subject, Entries):
         return [subject.part]

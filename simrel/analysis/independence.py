@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 from simrel.analysis.declarations import declared, names_read
 from simrel.model.expressions.arithmetic import substituted
-from simrel.model.expressions.terms import ONE, SYSTEM, Counted, Entries, Expr
+from simrel.model.expressions.terms import ONE, SYSTEM, Entries, Expr, Subject
 from simrel.model.system import RECORDS, ResolvedSystem
 
 
@@ -63,7 +63,7 @@ class Decomposition:
             for label, own in grouped.items()
         }
 
-    def _reads(self, subject: Expr | Counted) -> list[str]:
+    def _reads(self, subject: Subject) -> list[str]:
         return [name for read in names_read(subject) for name in ([read] if read else self._up)]
 
     def _ties(self) -> Iterator[list[str]]:

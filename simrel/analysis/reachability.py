@@ -242,7 +242,6 @@ def _instant(work: Work | None) -> bool:
 
 def reaches(system: ResolvedSystem) -> dict[str, Reachability]:
     """The Reachability of each component."""
-    groups = {name: group for group in system.groups for name in group.parts}
     shocks: dict[str, list[Distribution]] = {}
     for shock in system.shocks:
         for name in shock.hits if shock.probability > 0 else ():
@@ -251,5 +250,5 @@ def reaches(system: ResolvedSystem) -> dict[str, Reachability]:
     for part in system.parts:
         known = _OfPlain if isinstance(part.kind, Plain) else _OfGraph
         kind = Reachability if part.name in declared(system).moved else known
-        found[part.name] = kind(part, groups.get(part.name), shocks.get(part.name, []), system)
+        found[part.name] = kind(part, system.group_of.get(part.name), shocks.get(part.name, []), system)
     return found

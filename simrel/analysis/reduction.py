@@ -11,7 +11,18 @@ import numpy as np
 from simrel.analysis.declarations import declared, names_read
 from simrel.analysis.static import StaticAnalysis
 from simrel.model.expressions.arithmetic import leaves, substituted
-from simrel.model.expressions.terms import ONE, Const, Counted, Expr, Failures, InState, Level, Op, Rises
+from simrel.model.expressions.terms import (
+    ONE,
+    Const,
+    Counted,
+    Expr,
+    Failures,
+    InState,
+    Level,
+    Op,
+    Rises,
+    Subject,
+)
 from simrel.model.system import RECORDS, ResolvedSystem, Steps
 
 MOST_STEPS = 24  # of a schedule that a chain follows one by one
@@ -22,7 +33,7 @@ def _keeping(system: ResolvedSystem, names: set[str], up: Expr) -> ResolvedSyste
     return system.having(kept, up)
 
 
-def relevant_system(analysis: StaticAnalysis, subjects: Iterable[Expr | Counted]) -> ResolvedSystem:
+def relevant_system(analysis: StaticAnalysis, subjects: Iterable[Subject]) -> ResolvedSystem:
     """The system without the records that cannot affect these subjects. It gives them the same law."""
     system, subjects = analysis.system, list(subjects)
     names = analysis.relevant(subjects)
@@ -39,7 +50,7 @@ def relevant_system(analysis: StaticAnalysis, subjects: Iterable[Expr | Counted]
 
 def part_of_system(
     analysis: StaticAnalysis, first: Iterable[str], most: int
-) -> tuple[ResolvedSystem, Callable[[Expr | Counted], Expr | Counted | None]]:
+) -> tuple[ResolvedSystem, Callable[[Subject], Subject | None]]:
     """A system of ``most`` components or fewer, and what a subject becomes in it, or None.
 
     It has as many of ``first`` as fit, with all that they depend on. Other components stay as new.
@@ -70,7 +81,7 @@ def part_of_system(
 
     done: dict[Expr, Expr] = {}
 
-    def translated(subject: Expr | Counted) -> Expr | Counted | None:
+    def translated(subject: Subject) -> Subject | None:
         if isinstance(subject, Rises):
             return Rises(substituted(subject.condition, as_new, done))
         if isinstance(subject, Counted):

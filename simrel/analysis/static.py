@@ -28,6 +28,7 @@ from simrel.model.expressions.terms import (
     Op,
     Quantity,
     Rises,
+    Subject,
 )
 from simrel.model.system import ComponentSpec, ResolvedSystem, StandbySpec
 
@@ -166,7 +167,7 @@ class StaticAnalysis:
         """Whether an outage may be put down to this component or shock."""
         return cause not in self.reaches or self._causes is None or cause in self._causes
 
-    def relevant(self, subjects: Iterable[Expr | Counted]) -> set[str]:
+    def relevant(self, subjects: Iterable[Subject]) -> set[str]:
         """The components, crews, groups, shelves and shocks that can affect these subjects."""
         if self.declared.hears_all:
             return {"", *self.declared.of}

@@ -110,7 +110,7 @@ class _Counting:
     def __init__(self, system: ResolvedSystem) -> None:
         self.parts = {part.name: part for part in system.parts}
         self.groups = {group.name: group for group in system.groups}
-        self.grouped = {name for group in system.groups for name in group.parts}
+        self.grouped = system.group_of
         self._gaps: dict[Expr, Reading] = {}
 
     def read(self, leaf: Expr) -> Reading:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 
+from simrel.model.as_new import as_new
 from simrel.model.expressions.arithmetic import substituted
 from simrel.model.expressions.terms import Const, Expr, InState, Level, Op
-from simrel.model.resolve.crew_lint import as_new
 from simrel.model.system import ResolvedSystem
 
 Reading = Sequence[tuple[Hashable, Sequence[float]]]  # a leaf is the sum of these variables' values, by case

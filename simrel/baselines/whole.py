@@ -17,10 +17,8 @@ from simrel.baselines.outcome import NOT_FINITE, Answers, Declined, NotCovered, 
 from simrel.baselines.regenerative import RegenerativeProcess
 from simrel.baselines.statespace import explore
 from simrel.model.expressions.arithmetic import evaluate, leaves
-from simrel.model.expressions.terms import SYSTEM, UNFAILED, Counted, Expr, Failures, Quantity
+from simrel.model.expressions.terms import SYSTEM, UNFAILED, Counted, Failures, Quantity, Subject
 from simrel.model.system import ResolvedSystem
-
-Subject = Expr | Counted
 
 
 def process_of(graph: StateGraph, budget: Budget) -> Process:

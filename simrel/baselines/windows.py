@@ -14,7 +14,7 @@ from simrel.baselines.arrays import Floats
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import MEMORYLESS, StateGraph
 from simrel.baselines.outcome import NOT_FINITE, Answers, Declined, NotCovered, judged
-from simrel.model.expressions.terms import SYSTEM, Counted, Expr, Failures, Quantity
+from simrel.model.expressions.terms import SYSTEM, Counted, Failures, Quantity, Subject
 
 KINDS = ("discounted", "window")
 
@@ -22,7 +22,7 @@ KINDS = ("discounted", "window")
 def answer_windows(
     graph: StateGraph,
     quantities: Sequence[Quantity],
-    column: Callable[[Expr | Counted], Floats],
+    column: Callable[[Subject], Floats],
     opening: dict[Any, float],
     budget: Budget,
 ) -> Answers:
@@ -30,7 +30,7 @@ def answer_windows(
         return dict.fromkeys(
             quantities, Declined("discounts and reliability over a window need a Markov chain")
         )
-    alike: dict[tuple[str, Expr | Counted, float], list[Quantity]] = defaultdict(list)
+    alike: dict[tuple[str, Subject, float], list[Quantity]] = defaultdict(list)
     for quantity in quantities:
         alike[quantity.kind, quantity.subject, quantity.parameter].append(quantity)
     answers: Answers = {}
@@ -86,7 +86,7 @@ def _discounted(
 
 
 def _survival(
-    graph: StateGraph, column: Callable[[Expr | Counted], Floats], start: float, times: Floats, budget: Budget
+    graph: StateGraph, column: Callable[[Subject], Floats], start: float, times: Floats, budget: Budget
 ) -> tuple[Floats, Floats]:
     if graph.size > 3000:
         raise NotCovered(f"a window is solved for 3,000 states at most, and there are {graph.size:,}")

@@ -26,7 +26,7 @@ def perform(
 ) -> None:
     """Call a function of ``simrel.experiments`` with these flags, then print and save what it found."""
     with guarded(), _notices() as said:
-        from simrel.experiments.causes import save_with_causes
+        from simrel.experiments.saving import save_with_causes
         from simrel.report.saving import check_paths
 
         arguments = keywords(flags)

@@ -11,7 +11,7 @@ from simrel.analysis.controls import Controls
 from simrel.analysis.declarations import Declarations, Timing, declared
 from simrel.engines.sampling import Sampler, sampler
 from simrel.model.expressions.laws import StateLaw
-from simrel.model.expressions.terms import Counted, Expr
+from simrel.model.expressions.terms import Subject
 from simrel.model.system import ResolvedSystem
 
 ROUNDING = 1e-12
@@ -23,7 +23,7 @@ class Probe:
     """A number to tally: an expression's present ``value`` or its ``integral`` over time, or a ``count``."""
 
     how: Literal["value", "integral", "count"]
-    subject: Expr | Counted
+    subject: Subject
     discount: float = 0.0  # in replications, what happens at the time u counts exp(−discount × u)
 
 

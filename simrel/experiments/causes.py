@@ -1,23 +1,21 @@
-"""Saving an outcome, with what a report needs and a command did not measure: causes, cut sets, spreads."""
+"""What a report needs and a command did not measure: causes, cut sets, spreads."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from simrel.errors import InputError, Interrupted
+from simrel.errors import InputError
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import InState, Quantity
 from simrel.model.resolve import Resolved, resolve
 from simrel.report.html.causes import shares_losses, systems
 from simrel.report.result import CONFIDENCE, Estimate, Outcome, Result, Study
 from simrel.report.rows import Row, estimate_of, few_points, point_of, study_row
-from simrel.report.saving import save
 from simrel.simulation.settings import settle
 
 # A ranking of causes needs far less precision than a published number.
@@ -29,32 +27,8 @@ BAND_RUNS = 1000
 CUT_SETS = 10
 
 
-def save_with_causes(outcome: Outcome, paths: Sequence[Path], jobs: int | None = None) -> None:
-    """Save the outcome. For an HTML report, first find what causes the down time.
-
-    That is a run of its own, so the other numbers are the same whether a report is saved or not.
-    """
-    try:
-        if any(path.suffix.lower() == ".html" for path in paths) and not _interrupted(outcome):
-            _add_causes(outcome, jobs)
-    except KeyboardInterrupt:
-        raise Interrupted(outcome) from None
-    finally:
-        save(outcome, paths)
-
-
-def conclude(outcome: Outcome, paths: Sequence[Path], jobs: int | None = None) -> None:
-    """Save what was found, and then pass on a Ctrl-C that cut it short."""
-    save_with_causes(outcome, paths, jobs)
-    if _interrupted(outcome):
-        raise Interrupted(outcome)
-
-
-def _interrupted(outcome: Outcome) -> bool:
-    return outcome.run.get("stopped") == "interrupted"
-
-
-def _add_causes(outcome: Outcome, jobs: int | None) -> None:
+def add_causes(outcome: Outcome, jobs: int | None) -> None:
+    """Find them for a result, or for a few points of a study."""
     if outcome.model is None or outcome.command == "uncertainty":
         return
     if isinstance(outcome, Result) and not (outcome.solution and outcome.solution.value is None):

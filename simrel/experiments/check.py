@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 from simrel.errors import InputError, Interrupted
-from simrel.experiments.causes import conclude
 from simrel.experiments.closed_forms import proofs
 from simrel.experiments.exact import exact_values
 from simrel.experiments.grid import Grid, Rows, Vary, read_grid
 from simrel.experiments.options import Measures, Options, Request, spelt_out
+from simrel.experiments.saving import conclude
 from simrel.experiments.verdicts import against_estimate, against_exact, false_alarm
 from simrel.files.scenario import Model, Scenario, as_model, from_data
 from simrel.model import fields

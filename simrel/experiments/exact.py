@@ -12,8 +12,8 @@ from simrel.baselines.enclosure import MAGNIFIED, Enclosure, enclose, operate
 from simrel.baselines.outcome import Answers, NotCovered
 from simrel.errors import Interrupted
 from simrel.estimators.formulas import from_the_down_side
-from simrel.experiments.causes import conclude
 from simrel.experiments.options import Measures, Request
+from simrel.experiments.saving import conclude
 from simrel.files.scenario import Scenario, as_model
 from simrel.model.expressions.arithmetic import describe, leaves, nodes
 from simrel.model.expressions.terms import (

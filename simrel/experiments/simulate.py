@@ -7,8 +7,8 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Unpack
 
 from simrel.errors import InputError, Interrupted, ProcessError
-from simrel.experiments.causes import conclude
 from simrel.experiments.options import Measures, Options, Request, spelt_out, with_processes
+from simrel.experiments.saving import conclude
 from simrel.experiments.verdicts import against_estimate, against_exact
 from simrel.files.scenario import Scenario, as_model
 from simrel.model.expressions.terms import Measure, Quantity

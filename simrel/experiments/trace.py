@@ -14,8 +14,8 @@ from simrel.engines.interface import AWAY, FREE, Moment, prepare
 from simrel.engines.plan import Plan
 from simrel.engines.streams import family_key
 from simrel.errors import InputError, ProcessError
-from simrel.experiments.causes import conclude
 from simrel.experiments.options import with_processes
+from simrel.experiments.saving import conclude
 from simrel.files.scenario import Scenario, as_model
 from simrel.model.resolve import resolve
 from simrel.model.system import ResolvedSystem
@@ -122,7 +122,7 @@ class _Narrator:
         }
         self._graphs = {part.name: part.kind for part in system.actors if not part.kind.life}
         self._jobs, self._variables = self.units + [rule.name for rule in system.rules], system.variables
-        self._grouped = {name for group in system.groups for name in group.parts}
+        self._grouped = system.group_of
         self._may_set_off = {part.name for part in system.parts} | {shock.name for shock in system.shocks}
         self._set_off: list[str | None] = []  # what set off each outage
         self._lanes: dict[tuple[str, str], list[Span]] = {}

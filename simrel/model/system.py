@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from simrel.model.expressions.arithmetic import nodes
@@ -363,6 +364,11 @@ class ResolvedSystem:
     def actors(self) -> tuple[ComponentSpec, ...]:
         """The components, then the rules."""
         return self.parts + self.rules
+
+    @cached_property
+    def group_of(self) -> dict[str, StandbySpec]:
+        """Each part that belongs to a standby group, and its group."""
+        return {name: group for group in self.groups for name in group.parts}
 
     def having(self, records: Mapping[str, Iterable[Any]], up: Expr) -> ResolvedSystem:
         """The same, with these records for each field of RECORDS."""

@@ -18,8 +18,8 @@ from simrel.analysis.reduction import part_of_system, relevant_system, with_shor
 from simrel.analysis.static import StaticAnalysis
 from simrel.analysis.times import LIGHT_TAIL, LawUse, excess_renewals, label, law_uses, moments, queue_waits
 from simrel.estimators.quantities import Doubt, Floats
-from simrel.model.expressions.terms import HAS_FAILED, UNFAILED, Counted
-from simrel.simulation.surrogate import Subject, Surrogate, stand_in, surrogate
+from simrel.model.expressions.terms import HAS_FAILED, UNFAILED, Counted, Subject
+from simrel.simulation.surrogate import Surrogate, stand_in, surrogate
 
 Draws = NDArray[np.int64]
 FEWEST_DRAWS = 30  # of a law that the chain has not met

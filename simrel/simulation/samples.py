@@ -25,6 +25,7 @@ from simrel.model.expressions.terms import (
     Op,
     Outages,
     Quantity,
+    Subject,
 )
 from simrel.simulation.adequacy import SampleAdequacy
 
@@ -118,7 +119,7 @@ def _is_whole(expr: Expr) -> bool:
     return isinstance(expr, InState | Level)
 
 
-def _not_seen(subject: Expr | Counted, value: float) -> str:
+def _not_seen(subject: Subject, value: float) -> str:
     if subject in (DOWN, HAS_FAILED) and value:
         return "the system was never seen up" if subject == DOWN else "the system failed in every run"
     if subject in (DOWN, HAS_FAILED, Failures(), Outages()):

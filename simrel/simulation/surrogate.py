@@ -23,10 +23,9 @@ from simrel.engines.plan import Plan, Probe
 from simrel.errors import InputError
 from simrel.estimators.quantities import Floats
 from simrel.estimators.stopping import NEGLIGIBLE
-from simrel.model.expressions.terms import DOWN, UNFAILED, Counted, Expr, Failures, Op
+from simrel.model.expressions.terms import DOWN, UNFAILED, Counted, Failures, Op, Subject
 from simrel.model.system import ResolvedSystem
 
-Subject = Expr | Counted
 LEAK = 1e-13  # of a state's steps lead back to the start, so that every state can be left
 USUAL = 0.02  # of the events of the busiest state, and of the time of the likeliest
 NOT_EVEN_ONCE = 0.3  # steps that are expected fewer times than this in all make a bias, and not noise

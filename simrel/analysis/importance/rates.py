@@ -40,7 +40,7 @@ class Rates:
         self.parts = {part.name: part for part in system.parts}
         self.crews = {crew.name: crew for crew in system.crews}
         self.shelves = {shelf.name: shelf for shelf in system.shelves}
-        self.groups = {name: group for group in system.groups for name in group.parts}
+        self.groups = system.group_of
         self.wait_chance, self.speeds = cache(self._wait_chance), cache(self._speeds)
 
     def rate(self, law: Distribution, renewed: float = math.inf, speed: float = 1.0) -> float:

@@ -17,7 +17,6 @@ from simrel.baselines.independent.diagram import Layer, SubsystemDiagram
 from simrel.baselines.independent.integrals import integrals
 from simrel.baselines.independent.piece import Explored, Piece, Scheduled, TwoStates
 from simrel.baselines.outcome import NOT_FINITE, Answers, Declined, NotCovered, judged
-from simrel.baselines.whole import Subject
 from simrel.model.expressions.arithmetic import leaves
 from simrel.model.expressions.terms import (
     DOWN,
@@ -30,6 +29,7 @@ from simrel.model.expressions.terms import (
     Outages,
     Quantity,
     Rises,
+    Subject,
 )
 
 _LEAST_LAYER_WORK = 500  # to combine one subsystem with the others

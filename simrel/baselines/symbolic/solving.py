@@ -15,7 +15,7 @@ from simrel.baselines.outcome import NotCovered
 from simrel.baselines.symbolic.chain import SymbolicChain
 from simrel.baselines.symbolic.rational import Polynomial, Ratio
 from simrel.model.expressions.arithmetic import describe
-from simrel.model.expressions.terms import MTTFF, ONE, SYSTEM, UNFAILED, Counted, Expr, Quantity
+from simrel.model.expressions.terms import MTTFF, ONE, SYSTEM, UNFAILED, Counted, Expr, Quantity, Subject
 
 MOST_PRODUCTS, MOST_TERMS, MOST_SECONDS = 1e10, 200_000, 120.0
 TOO_LARGE = (
@@ -78,7 +78,7 @@ class Solver:
         chances = [left[START].get(home, zero) for home in homes.values()]
         return sum(map(Ratio.__mul__, chances, means), zero) / sum(chances, zero)
 
-    def _rows(self, subject: Expr | Counted, discount: Ratio, until_failure: bool) -> dict[int, Row]:
+    def _rows(self, subject: Subject, discount: Ratio, until_failure: bool) -> dict[int, Row]:
         """For each state in which all clocks are new: where it leads, and what is earned before that."""
         chain, graph, field = self.chain, self.graph, self.field
         counts = (

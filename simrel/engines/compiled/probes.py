@@ -9,7 +9,7 @@ from simrel.engines.compiled import layout
 from simrel.engines.compiled.factoring import MANY, ZERO, Factoring, Term
 from simrel.engines.compiled.records import Row
 from simrel.engines.plan import Probe
-from simrel.model.expressions.terms import ONE, Counted, Entries, Expr, Failures, Outages, Rises
+from simrel.model.expressions.terms import ONE, Counted, Entries, Failures, Outages, Rises, Subject
 
 if TYPE_CHECKING:
     from simrel.engines.compiled.lowering import Lowering
@@ -19,7 +19,7 @@ MOST_PROMPT_NODES = 60  # that only probes read. More are worked out once, at th
 
 def lower_probes(lowering: Lowering, probes: Sequence[Probe]) -> None:
     """Add a row for each, after all other nodes."""
-    rows, terms = lowering.rows, dict[Expr | Counted, list[int]]()
+    rows, terms = lowering.rows, dict[Subject, list[int]]()
     subjects = list(dict.fromkeys(p.subject for p in probes if not isinstance(p.subject, Counted)))
     if len(subjects) > MANY:
         factoring = Factoring(subjects, {part.name for part in lowering.system.parts if part.count == 1})
@@ -34,7 +34,7 @@ def lower_probes(lowering: Lowering, probes: Sequence[Probe]) -> None:
     rows.header["first_deferred"] = first if many else len(rows["nodes"])
 
 
-def _node(lowering: Lowering, subject: Expr | Counted) -> int:
+def _node(lowering: Lowering, subject: Subject) -> int:
     rows = lowering.rows
 
     def counter(row: Row, field: str) -> int:

@@ -4,7 +4,6 @@ import ctypes
 import sys
 from collections.abc import Iterable
 from functools import cache
-from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,6 @@ from simrel.engines.compiled import layout
 
 Row = dict[str, Any]
 LARGE = 2_000_000  # bytes
-_CODES = {"f8": "d", "i8": "q", "u8": "Q", "i4": "i", "u1": "B"}
 
 # Fields that name a row of another array, and so start as NONE rather than 0.
 _REFERENCES = frozenset(
@@ -42,28 +40,17 @@ def aligned(size: int) -> NDArray[np.uint8]:
 
 
 @cache
-def _packing(dtype: np.dtype) -> tuple[Struct, Row]:
-    """The bytes of a record, and what its fields are unless given."""
-    codes, end = "=", 0
-    for kind, offset, *_ in (dtype.fields or {}).values():
-        codes, end = f"{codes}{offset - end}x{_CODES[kind.str[1:]]}", offset + kind.itemsize
-    blank = {name: layout.NONE if name in _REFERENCES else 0 for name in dtype.names or ()}
-    return Struct(f"{codes}{dtype.itemsize - end}x"), blank
-
-
-@cache
-def _no_records(dtype: np.dtype) -> NDArray[Any]:
-    return aligned(0).view(dtype)
+def _blank(dtype: np.dtype) -> Row:
+    return {name: layout.NONE if name in _REFERENCES else 0 for name in dtype.names or ()}
 
 
 def records(dtype: np.dtype, rows: list[Row]) -> NDArray[Any]:
     if not rows:
-        return _no_records(dtype)
-    struct, blank = _packing(dtype)
-    memory = aligned(len(rows) * dtype.itemsize)
+        return np.zeros(0, dtype)
+    array, blank = np.frombuffer(aligned(len(rows) * dtype.itemsize), dtype), _blank(dtype)
     for n, row in enumerate(rows):
-        struct.pack_into(memory.data, n * struct.size, *(blank | row).values())
-    return memory.view(dtype)
+        array[n] = tuple((blank | row).values())
+    return array
 
 
 class RecordBuilder:

@@ -43,7 +43,6 @@ class Blueprint:
         self.probe_cells = [cell_of(probe, graph) for probe in plan.probes]
         paced: list[ComponentSpec | CrewSpec] = [*system.parts, *system.crews]
         self.speeds = {each.name: graph.cell(each.speed) for each in paced if each.speed != ONE}
-        self.grouped = {name for group in system.groups for name in group.parts}
         self.dispatcher_of = _linked_crews(system)
         self.causes = {part.name for part in system.parts} | {shock.name for shock in system.shocks}
         self.rules = {rule.name for rule in system.rules}

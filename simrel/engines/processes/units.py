@@ -106,7 +106,11 @@ class PlainUnit(Unit):
 
     def __init__(self, plant: Plant, part: ComponentSpec, kind: Plain, owner: Owner, speed: Speed) -> None:
         super().__init__(
-            plant, part, owner, speed, "standby" if part.name in plant.blueprint.grouped else "working"
+            plant,
+            part,
+            owner,
+            speed,
+            "standby" if part.name in plant.blueprint.plan.system.group_of else "working",
         )
         self.kind = kind
         self.failures = 0  # since it was last new

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
 from simrel.errors import InputError, Interrupted
-from simrel.experiments.causes import conclude
 from simrel.experiments.options import Measures, Options, Request, spelt_out
+from simrel.experiments.saving import conclude
 from simrel.experiments.solve.goal import Goal, read_goal
 from simrel.experiments.solve.minima import minimum
 from simrel.experiments.solve.response import Response

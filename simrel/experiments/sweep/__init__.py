@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from simrel.errors import Interrupted
-from simrel.experiments.causes import conclude
 from simrel.experiments.grid import Point, Rows, Vary, describe, read_grid
 from simrel.experiments.options import Measures, Options, Request, spelt_out
+from simrel.experiments.saving import conclude
 from simrel.experiments.sweep.cores import spread
 from simrel.experiments.sweep.design import Against, Design, read_design
 from simrel.experiments.sweep.folder import Folder, Journal, scratch

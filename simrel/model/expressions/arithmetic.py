@@ -29,6 +29,7 @@ from simrel.model.expressions.terms import (
     Outages,
     Quantity,
     Rises,
+    Subject,
 )
 
 
@@ -165,7 +166,7 @@ def short(number: float) -> str:
 _ATOM = 1 + max(RANKS.values())
 
 
-def describe(expr: Expr | Counted, longest: int = 2000, number: Callable[[float], str] = short) -> str:
+def describe(expr: Subject, longest: int = 2000, number: Callable[[float], str] = short) -> str:
     """The expression as text for people, cut off after about ``longest`` characters."""
     if isinstance(expr, Entries):
         return f"{expr.part}.{expr.state}" if expr.state else expr.part
@@ -216,7 +217,7 @@ def _leaf_text(node: InState | Level | Draw | Quantity) -> str:
     return text if len(node.states) == 1 else f"({text or 0})"
 
 
-_NAMED: dict[tuple[str, Expr | Counted], str] = {
+_NAMED: dict[tuple[str, Subject], str] = {
     ("long_run", SYSTEM): "availability",
     ("long_run", DOWN): "unavailability",
     ("long_run", Failures()): "failure_frequency",

@@ -29,6 +29,7 @@ from simrel.model.expressions.terms import (
     Outages,
     Quantity,
     Rises,
+    Subject,
     in_one_history,
 )
 from simrel.model.problems import clip, suggest
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
     from simrel.model.expressions.scope import Scope
 
 DEFAULTS = ("availability", "failure_frequency", "mttff", "mean_up_time", "mean_down_time")
-_RATES: dict[str, Expr | Counted] = {
+_RATES: dict[str, Subject] = {
     "availability": SYSTEM,
     "unavailability": DOWN,
     "failure_frequency": Failures(),
@@ -54,7 +55,7 @@ ACRONYMS = {
     "mttr": "`mean_down_time`",
     "mdt": "`mean_down_time`",
 }
-_CURVES: dict[str, Expr | Counted] = {
+_CURVES: dict[str, Subject] = {
     "availability": SYSTEM,
     "unavailability": DOWN,
     "reliability": UNFAILED,
@@ -94,7 +95,7 @@ def grid(start: float, end: float, step: float) -> Curve:
 
 
 def _quantity(
-    algebra: Algebra, kind: Any, subject: Expr | Counted, argument: float = 0.0, parameter: float = 0.0
+    algebra: Algebra, kind: Any, subject: Subject, argument: float = 0.0, parameter: float = 0.0
 ) -> Expr:
     built_in = subject in (SYSTEM, DOWN, UNFAILED) or (
         isinstance(subject, Level) and subject.kind == "down_by"
@@ -143,7 +144,7 @@ class Period:
     def start(self, time: float) -> float:
         return float(short(time - self.over)) if self.over < time * (1 - 1e-12) else 0.0
 
-    def total(self, subject: Expr | Counted, time: float) -> Expr:
+    def total(self, subject: Subject, time: float) -> Expr:
         """The integral, or the count."""
 
         def until(end: float) -> Expr:
@@ -205,7 +206,7 @@ def of_production(
 ) -> Expr:
     """In the long run, or over a period."""
 
-    def mean(subject: Expr | Counted) -> Expr:
+    def mean(subject: Subject) -> Expr:
         if isinstance(subject, Const):
             return subject
         if period is None:
@@ -221,7 +222,7 @@ def of_production(
     return scope.production.loss_share(args[0], mean)
 
 
-def _transform(algebra: Algebra, subject: Expr | Counted, s: float) -> Expr:
+def _transform(algebra: Algebra, subject: Subject, s: float) -> Expr:
     if s > 0:
         return _quantity(algebra, "transform", subject, s)
     if subject == UNFAILED:

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 from simrel.errors import InputError
 from simrel.model.expressions.importance import Forcing
 from simrel.model.expressions.syntax import Name
-from simrel.model.expressions.terms import ONE, Const, Counted, Entries, Expr, Op
+from simrel.model.expressions.terms import ONE, Const, Entries, Expr, Op, Subject
 from simrel.model.problems import Reported
 
 if TYPE_CHECKING:
     from simrel.model.expressions.scope import Scope
 
 WORDS = ("output", "demand", "shortfall")
-Mean = Callable[[Expr | Counted], Expr]
+Mean = Callable[[Subject], Expr]
 ZERO = Const(0.0)
 
 

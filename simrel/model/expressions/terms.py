@@ -194,6 +194,7 @@ class Quantity:
 
 # A state expression has no Quantity in it; a measure's formula has only Const, Op and Quantity.
 Expr = Const | InState | Level | Draw | Op | Quantity
+Subject = Expr | Counted  # what a quantity is about
 
 ONE = Const(1.0)
 SYSTEM = Level("system")

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import combinations_with_replacement, islice
 from typing import Any
 
+from simrel.model.as_new import as_new
 from simrel.model.expressions.arithmetic import evaluate, leaves
 from simrel.model.expressions.ranges import ANYTHING, Range, range_of
-from simrel.model.expressions.terms import Expr, InState, Level
+from simrel.model.expressions.terms import Level
 from simrel.model.problems import Path, listed
 from simrel.model.system import ComponentSpec, CrewSpec, ResolvedSystem
 
@@ -102,32 +103,3 @@ def _can_stay_down(system: ResolvedSystem, crew: CrewSpec, parts: list[Component
         if not evaluate(system.up, as_new(system, failed)):
             return True
     return False
-
-
-def as_new(system: ResolvedSystem, failed: dict[str, int]) -> Callable[[Expr], int]:
-    """The values of a system in which so many plain units have failed, and all else is new."""
-    parts = {part.name: part for part in system.parts}
-    levels = {Level("stock", shelf.name): shelf.stock for shelf in system.shelves}
-    levels |= {Level("variable", its.name): its.start for its in system.variables}  # type: ignore[misc]
-    standing_by = {}
-    for group in system.groups:
-        places = group.active
-        for name in group.parts:
-            good = parts[name].count - failed.get(name, 0)
-            standing_by[name], places = max(0, good - places), max(0, places - good)
-        levels[Level("serving", group.name)] = group.active - places
-
-    def value(leaf: Expr) -> int:
-        if not isinstance(leaf, InState):
-            return levels.get(leaf, 0)  # type: ignore[arg-type]
-        part, idle = parts[leaf.part], standing_by.get(leaf.part, 0)
-        if not part.kind.life:
-            return part.count * (part.kind.start in leaf.states or part.kind.up <= leaf.states)
-        counts = {
-            "standby": idle,
-            "failed": (down := failed.get(leaf.part, 0)),
-            "working": part.count - idle - down,
-        }
-        return sum(counts.get(state, 0) for state in leaf.states)
-
-    return value

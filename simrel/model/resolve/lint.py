@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
+from simrel.model.as_new import as_new
 from simrel.model.expressions import importance
 from simrel.model.expressions.arithmetic import evaluate, leaves
 from simrel.model.expressions.laws import StateLaw
@@ -28,9 +29,8 @@ def find(model: Description, system: ResolvedSystem, used: set[str]) -> Iterator
     """``used`` holds the names that some expression mentions."""
     yield from _structure(system)
     yield from _unused(model, system, used)
-    grouped = {name for group in system.groups for name in group.parts}
     for part in system.parts:
-        yield from _component(part, part.name in grouped)
+        yield from _component(part, part.name in system.group_of)
     yield from crew_lint.find(system)
 
 
@@ -84,7 +84,7 @@ def _structure(system: ResolvedSystem) -> Iterator[Slip]:
                 "stands by counts as up; name the group to count the units in service",
             )
     immediate = any(edge.immediate for part in system.actors for edge in part.kind.edges)
-    if not immediate and not evaluate(system.up, crew_lint.as_new(system, {})):
+    if not immediate and not evaluate(system.up, as_new(system, {})):
         yield (
             ("system", "up"),
             "the system is down even with every unit as new; are too many units asked for?",

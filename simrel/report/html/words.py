@@ -49,13 +49,12 @@ def summary(system: ResolvedSystem, production: System | None = None) -> str:
 def entries(system: ResolvedSystem, model: Description) -> list[tuple[str, str]]:
     """A name and its description, for each record of the system."""
     mixed = len({part.when_down for part in system.parts if part.can_be_down}) > 1
-    grouped = {name for group in system.groups for name in group.parts}
     rules = [rule for rule in system.rules if not rule.auxiliary or rule.kind.edges[0].steps]
     variables = [
         own for own in system.variables if own.name.partition(".")[0] not in {*model.tanks, *model.schedules}
     ]
     found: list[tuple[str, Iterator[str]]] = [
-        (p.name, chain(_described(p, model), _part(p, mixed, p.name in grouped)))
+        (p.name, chain(_described(p, model), _part(p, mixed, p.name in system.group_of)))
         for p in system.parts[:MOST_ENTRIES]
         if not p.auxiliary
     ]

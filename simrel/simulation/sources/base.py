@@ -17,7 +17,7 @@ from simrel.engines.plan import Plan, Probe
 from simrel.engines.streams import family_key
 from simrel.estimators.controls import controlled, improved
 from simrel.estimators.quantities import Floats, QuantityEstimate
-from simrel.model.expressions.terms import Counted, Expr, Quantity
+from simrel.model.expressions.terms import Counted, Quantity, Subject
 from simrel.model.system import ResolvedSystem
 from simrel.simulation.adequacy import SampleAdequacy
 from simrel.simulation.settings import Settings
@@ -174,7 +174,7 @@ def hand_over(old: Source, new: Source) -> Source:
     return new
 
 
-def running_total(subject: Expr | Counted) -> Probe:
+def running_total(subject: Subject) -> Probe:
     return Probe("count" if isinstance(subject, Counted) else "integral", subject)
 
 

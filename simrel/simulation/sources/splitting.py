@@ -19,7 +19,7 @@ from simrel.engines.plan import Plan, Probe
 from simrel.estimators.differences import significant_changes
 from simrel.estimators.intervals import unseen
 from simrel.estimators.quantities import Doubt, Floats, QuantityEstimate, ratios, variance
-from simrel.model.expressions.terms import HAS_FAILED, MTTFF, ONE, Const, Counted, Op, Quantity
+from simrel.model.expressions.terms import HAS_FAILED, MTTFF, ONE, Const, Counted, Op, Quantity, Subject
 from simrel.report.digits import readable
 from simrel.simulation.adequacy import START_SHOWS, SampleAdequacy, rare_outcome
 from simrel.simulation.sources.base import Order, RunContext, Source, running_total
@@ -27,7 +27,7 @@ from simrel.simulation.sources.missions import FIRST_FAILURE, Schedule
 from simrel.simulation.sources.pilot import FEWEST_RUNS, Pilot
 from simrel.simulation.sources.rarity import is_of_the_system
 from simrel.simulation.sources.replicated import Replicated
-from simrel.simulation.surrogate import Subject, stand_in
+from simrel.simulation.surrogate import stand_in
 from simrel.simulation.warm_up import DRIFTS, no_long_run
 from simrel.simulation.workers import Workers
 
