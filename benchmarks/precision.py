@@ -4,6 +4,7 @@ python benchmarks/precision.py [--gallery]
 """
 
 import importlib.util
+import math
 import re
 import shutil
 import sys
@@ -67,37 +68,51 @@ def against_peers(table):
         )
 
 
-def default_over_plain(name, precision):
-    """The ratio of their times, or None unless both stop for one reason.
+def projected(name, method, precision):
+    """The time to this precision, and the events. Past the budget, it grows with the widest interval."""
+    seconds, result = timed(name, None, method, 1, precision=precision, budget=2e7)
+    widths = [
+        (own.high - own.low) / 2 / min(abs(own.estimate), abs(1 - own.estimate))
+        for own in result.values()
+        if result.run["stopped"] == "budget" and own.std_error and own.estimate not in (0, 1)
+    ]
+    return seconds * (max([precision, *widths]) / precision) ** 2, result.run["events"]
 
-    One seed always does the same work. So where the ratio is high, the least of a few times is taken.
+
+def default_over_plain(name, precision):
+    """The ratio of their times, and whether they do the same work.
+
+    One seed always does the same. So where the ratio is high, the least of a few times is taken.
     """
-    times = []
-    while not times or (len(times) < 5 and min(times)[0] > 1.05 * min(plain for _, plain in times)):
-        pair = [timed(name, None, way, 1, precision=precision, budget=2e7) for way in ("auto", "plain")]
-        if len({result.run["stopped"] for _, result in pair}) > 1:
-            print(name, precision, *(result.run["stopped"] for _, result in pair), file=sys.stderr)
-            return None
-        times.append([seconds for seconds, _ in pair])
-    auto, plain = map(min, zip(*times, strict=True))
-    events = [result.run["events"] for _, result in pair]
-    print(name, precision, f"{auto:.2f} {plain:.2f} s", *events, pair[0][1].run["stopped"], file=sys.stderr)
-    return auto / plain
+    auto = plain = math.inf
+    for _ in range(4):
+        (one, events), (other, plain_events) = (projected(name, way, precision) for way in ("auto", "plain"))
+        auto, plain = min(auto, one), min(plain, other)
+        if (same := math.isclose(events, plain_events, rel_tol=0.01)) or auto < 1.05 * plain:
+            break
+    print(f"{name}: {auto:.2f} against {plain:.2f} s", events, plain_events, file=sys.stderr)
+    return auto / plain, same
 
 
 def on_the_bundled(table):
     """The bundled scenarios and the gallery, each with its own measures."""
+    found = {}
     for name in bundled():
         timed(name, None, "auto", 0, budget=10**5)  # builds the laws' tables
-    for precision in (0.01, PRECISION):
-        ratios = {name: ratio for name in bundled() if (ratio := default_over_plain(name, precision))}
-        worst = max(ratios, key=ratios.get)
-        table.at_most(
-            f"the default's time over plain at {100 * precision:g}%, where it is worst",
-            1.1,
-            ratios[worst],
-            f"`{worst}`; {geometric_mean(ratios.values()):.2f}× over {len(ratios)} of {len(bundled())}",
-        )
+        found |= {(name, own): default_over_plain(name, own) for own in (0.01, PRECISION)}
+    differing = {key: ratio for key, (ratio, same) in found.items() if not same}
+    name, precision = worst = max(differing, key=differing.get)
+    table.at_most(
+        "the default's time over plain, where it is worst",
+        1.1,
+        differing[worst],
+        f"`{name}` at {100 * precision:g}%; {geometric_mean(differing.values()):.2f}× "
+        f"over the {len(differing)} runs in which they differ",
+    )
+    alike = [ratio for ratio, same in found.values() if same]
+    table.at_most(
+        "the same, where both simulate the same events", 1.1, geometric_mean(alike), f"over {len(alike)} runs"
+    )
 
 
 if __name__ == "__main__":
