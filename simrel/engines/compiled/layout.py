@@ -107,7 +107,7 @@ EDGE = record(
     i4="slot outcomes source when priority_node event pick declaration actions actions_end "
     "ways odds first_slot end_slot "
     "target",  # NONE unless it has one, and does nothing else
-    u1="kind reads_system",
+    u1="kind reads_system alone",  # when it fires, no other clock of its state can be running
 )
 EVENT = record(i4="listeners listeners_end count_node")
 SET, FAIL, RENEW, STOP, END_STOP = range(5)
@@ -130,8 +130,9 @@ CREW = record(
 QUEUE = record(
     f8="priority", i4="head tail pool crews crews_end priority_node", u1="counted"
 )  # jobs of one priority and list of crews
-# Crews that act together. Without `has_duties` they work whenever there is a job.
-POOL = record(i4="waiting crews crews_end queues queues_end", u1="listed has_duties unsorted")
+# Crews that act together. Without `has_duties` they work whenever there is a job. If `sized`, the
+# size of one reads the state.
+POOL = record(i4="waiting crews crews_end queues queues_end", u1="listed has_duties sized unsorted")
 
 GROUP = record(
     i4="active serving incoming members members_end switch outcomes "

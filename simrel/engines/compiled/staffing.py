@@ -64,6 +64,7 @@ class Staffing:
                 queues=first,
                 queues_end=len(rows["queues"]),
                 has_duties=has_duties,
+                sized=any(self.crews[name].present is not None for name in names),
                 unsorted=unsorted,
                 **listed,
             )
@@ -85,7 +86,7 @@ def _priority(part: ComponentSpec, purpose: str) -> float | Expr:
 
 
 def _has_duties(crew: CrewSpec) -> bool:
-    return crew.start_at > 1 or crew.relieves is not None or crew.present is not None
+    return crew.start_at > 1 or crew.relieves is not None
 
 
 def _connected(names: list[str], ties: list[tuple[str, ...]]) -> list[list[str]]:

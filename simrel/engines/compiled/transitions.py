@@ -55,14 +55,15 @@ class Transitions:
             for n in sorted(leaving[state], key=lambda n: not graph.edges[n].work.times):
                 edge = graph.edges[n]
                 targets = [states[target] for target in edge.targets]
-                alone = len(targets) == 1 and not (edge.odds or edge.name or edge.actions)
+                plain = len(targets) == 1 and not (edge.odds or edge.name or edge.actions)
                 found[n] = rows.add(
                     "edges",
                     slot=n,
                     first_slot=slots[edge.number][0],
                     end_slot=slots[edge.number][-1] + 1,
                     source=row,
-                    target=targets[0] if alone else NONE,
+                    target=targets[0] if plain else NONE,
+                    alone=bool(state) and timed == [n] and all(own.kind == "set" for own in edge.actions),
                     ways=len(targets),
                     outcomes=self.lowering.outcomes(edge.chances, targets)["outcomes"],
                     kind=kind_of(edge),

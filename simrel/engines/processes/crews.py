@@ -257,7 +257,6 @@ class Dispatcher:
 
     def act(self) -> None:
         self._change_duty()
-        deliver = self.plant.env.deliver
         while any(self.queues.values()) and (offer := self._best_offer()):
             job, crew, displaced = offer
             job.leave_line()
@@ -265,7 +264,7 @@ class Dispatcher:
                 displaced.repairman.process.interrupt(job)
             else:
                 crew.repairmen[heappop(crew.leaving or crew.waiting)].assignment.happen(job)
-            deliver()
+            self.plant.env.deliver()
 
     def _change_duty(self) -> None:
         for priority, queue in self._varying:

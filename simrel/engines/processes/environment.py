@@ -9,7 +9,7 @@ from typing import Any
 
 import simpy
 from simpy.core import EmptySchedule
-from simpy.events import NORMAL, EventPriority
+from simpy.events import NORMAL, PENDING, EventPriority
 
 ProcessGenerator = Generator[simpy.Event, Any, Any]
 
@@ -76,13 +76,13 @@ class Occurrence:
         self.pending: simpy.Event | None = None
 
     def next(self) -> simpy.Event:
-        if (event := self.pending) is None or event.triggered:
+        if (event := self.pending) is None or event._value is not PENDING:
             event = self.pending = simpy.Event(self.env)
         return event
 
     def happen(self, value: object = None) -> None:
         event, self.pending = self.pending, None
-        if event is not None and not event.triggered:  # or nobody waits
+        if event is not None and event._value is PENDING:  # or nobody waits
             event.succeed(value)
 
 

@@ -52,8 +52,10 @@ class Unit:
 
     def enter(self, state: str) -> None:
         plant = self.plant
-        plant.readings.add(self._cells[self.state], -1)
-        plant.readings.add(self._cells[state], 1)
+        if cells := self._cells[self.state]:
+            plant.readings.add(cells, -1)
+        if cells := self._cells[state]:
+            plant.readings.add(cells, 1)
         plant.counts.entries[self.part.name, state] += 1
         plant.moved.add(self)
         if plant.rules:
@@ -78,7 +80,7 @@ class Unit:
         return self.up
 
     def wear_speed(self) -> float:
-        if not self.passes_for_up or self._paused():
+        if not (self.up or self.passes_for_up) or (not self.plant.up and self._paused()):
             return 0.0
         return self.part.dormancy if self._standing_by() else self._speed()
 

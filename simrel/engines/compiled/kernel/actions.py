@@ -25,7 +25,7 @@ from simrel.engines.compiled.kernel.draws import choose_by_values, draw
 from simrel.engines.compiled.kernel.jobs import withdraw
 from simrel.engines.compiled.kernel.signals import EXP, IF, assign, fault, operate
 from simrel.engines.compiled.kernel.spares import drop_demand
-from simrel.engines.compiled.kernel.states import end_edges, enter, start_edges
+from simrel.engines.compiled.kernel.states import end_edges, end_state, enter, start_edges
 from simrel.engines.compiled.kernel.stops import begin_stop
 from simrel.engines.compiled.kernel.units import fail, renew, resume_duty, running_time, stop_lives
 from simrel.engines.compiled.layout import (
@@ -95,7 +95,7 @@ def _make_new(w: StateBlock, unit: Unit) -> None:
     if part.graph:
         end_edges(w, unit, part.always, part.always_end)
         if unit.state == part.first_state:
-            end_edges(w, unit, state.edges, state.timed_end)
+            end_state(w, unit)
             start_edges(w, unit, state.edges, state.edges_end)
         else:
             enter(w, unit, part.first_state, unit.part)

@@ -75,9 +75,11 @@ def _worst_job(w: StateBlock, crew: Crew, priority: float) -> int:
     return worst
 
 
-@rule
+@hot
 def _resize(w: StateBlock, crew: Crew) -> None:
     """The least urgent and latest jobs go back to the queue, and keep their progress."""
+    if crew.size_node == NONE:
+        return
     size, present = crew.men_end - crew.men, node_at(w, crew.size_node).value + 1e-9
     crew.absent = size - int(min(present, size)) if present > 0.0 else size
     while crew.free < crew.absent:
@@ -107,8 +109,14 @@ def _review_duty(w: StateBlock, p: int) -> None:
         if crew.works and not works:
             _stand_down(w, crew)
         crew.works = works
-        if crew.size_node != NONE:
-            _resize(w, crew)
+        _resize(w, crew)
+
+
+@rule
+def _review_sizes(w: StateBlock, p: int) -> None:
+    """All that is left of ``_review_duty`` where crews are always on duty."""
+    for at in range(pool_at(w, p).crews, pool_at(w, p).crews_end):
+        _resize(w, crew_at(w, list_at(w, at).value))
 
 
 @hot
@@ -219,6 +227,8 @@ def dispatch(w: StateBlock) -> None:
         pool.listed = False
         if pool.has_duties:
             _review_duty(w, p)
+        elif pool.sized:
+            _review_sizes(w, p)
         _hand_out(w, p)
     w.n_busy_pools = 0
 

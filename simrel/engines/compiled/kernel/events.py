@@ -32,7 +32,7 @@ from simrel.engines.compiled.kernel.reading import (
     read_nodes,
     read_system,
 )
-from simrel.engines.compiled.kernel.rules import count_step, fire, follow_rules, holds, rearm
+from simrel.engines.compiled.kernel.rules import are_pending, count_step, fire, follow_rules, holds, rearm
 from simrel.engines.compiled.kernel.schedules import take_steps
 from simrel.engines.compiled.kernel.signals import level
 from simrel.engines.compiled.kernel.spares import order_lots
@@ -171,9 +171,10 @@ def _conclude(w: StateBlock, cause: int, first: bool) -> None:
         if w.held_back and not w.unread:
             rearm(w)
         w.unread = True
-        follow_rules(w)
+        if are_pending(w):
+            follow_rules(w)
         _settle(w)
-        if w.n_raised or w.n_alerts or w.n_armed or w.n_reviewed:
+        if are_pending(w):
             count_step(w, max(w.culprit, 0))
             continue
         if w.once_an_instant and not first:

@@ -85,7 +85,7 @@ def _add_load(w: StateBlock, job: Clock, amount: int) -> None:
     if pool.has_duties:  # only duties depend on the load
         for at in range(queue.crews, queue.crews_end):
             crew_at(w, list_at(w, at).value).load += amount
-    if pool.has_duties or pool.waiting:
+    if pool.has_duties | pool.sized or pool.waiting:
         wake_pool(w, queue.pool)
 
 

@@ -30,7 +30,14 @@ from simrel.engines.compiled.kernel.actions import NO_CHANCE, act, evaluate
 from simrel.engines.compiled.kernel.draws import choose, choose_by_values
 from simrel.engines.compiled.kernel.jobs import close, request, wake_pool, withdraw
 from simrel.engines.compiled.kernel.signals import count, fault
-from simrel.engines.compiled.kernel.states import NO_REST, mark, raise_event, start_edges, transit
+from simrel.engines.compiled.kernel.states import (
+    NO_REST,
+    begin_state,
+    end_state,
+    mark,
+    raise_event,
+    start_edges,
+)
 from simrel.engines.compiled.layout import NONE, OFF
 
 USUAL_STEPS = 8  # in one event. Past these, the last two transitions are noted, to be named in a fault
@@ -108,7 +115,9 @@ def fire(w: StateBlock, c: int) -> None:
     unit = unit_at(w, clock.owner)
     again = target == NONE or edge_at(w, clock.edge).source == NONE
     if target != NONE:
-        transit(w, unit, target, unit.part)
+        if not edge_at(w, clock.edge).alone:
+            end_state(w, unit)
+        begin_state(w, unit, target, unit.part)
     if again and _in_its_state(w, clock) and clock.place == OFF and not clock.requested:
         start_edges(w, unit, clock.edge, clock.edge + 1)
 
@@ -218,6 +227,11 @@ def _review(w: StateBlock) -> None:
 
 
 @hot
+def are_pending(w: StateBlock) -> bool:
+    return bool((w.n_raised | w.n_alerts | w.n_armed | w.n_reviewed) != 0)
+
+
+@hot
 def follow_rules(w: StateBlock) -> None:
     """Steps a, b and c of docs/rules.md."""
     while w.bad_clock == NONE:
@@ -232,3 +246,5 @@ def follow_rules(w: StateBlock) -> None:
                 _review(w)
             return
         _fire_immediate(w, c)
+        if not are_pending(w):
+            return

@@ -183,11 +183,16 @@ def end_edges(w: StateBlock, unit: Unit, first: int, end: int) -> None:
 
 
 @hot
-def transit(w: StateBlock, unit: Unit, s: int, cause: int) -> None:
-    """Move a multi-state unit: its old state's transitions end, and the new one's begin."""
-    old, new = state_at(w, unit.state), state_at(w, s)
-    end_edges(w, unit, old.edges, old.timed_end)
-    if old.up and not new.up:
+def end_state(w: StateBlock, unit: Unit) -> None:
+    """End the transitions that leave a multi-state unit's state."""
+    end_edges(w, unit, state_at(w, unit.state).edges, state_at(w, unit.state).timed_end)
+
+
+@hot
+def begin_state(w: StateBlock, unit: Unit, s: int, cause: int) -> None:
+    """Move a multi-state unit whose transitions have ended, and begin those of the new state."""
+    new = state_at(w, s)
+    if state_at(w, unit.state).up and not new.up:
         w.last_failed = cause
     move(w, unit, s)
     _start_edges(w, unit, new.edges, new.edges_end)
@@ -195,5 +200,6 @@ def transit(w: StateBlock, unit: Unit, s: int, cause: int) -> None:
 
 @rule
 def enter(w: StateBlock, unit: Unit, s: int, cause: int) -> None:
-    """``transit``, for the less common events."""
-    transit(w, unit, s, cause)
+    """Both, for the less common events."""
+    end_state(w, unit)
+    begin_state(w, unit, s, cause)
