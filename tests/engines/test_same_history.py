@@ -12,6 +12,7 @@ from hypothesis import HealthCheck, given, reject, settings
 from support.random_models import plan_of, scenario, scenarios
 from support.random_plants import plant_scenario
 
+from simrel.engines.compiled import image, prefetching
 from simrel.engines.interface import Batch, prepare
 from simrel.errors import InputError
 
@@ -122,6 +123,27 @@ def test_pausing_and_pickling_a_history_change_no_bit(name):
             np.testing.assert_array_equal(one, other)
 
 
+def test_prefetching_changes_no_history_whatever_the_model_lacks(monkeypatch):
+    monkeypatch.setattr(image, "CACHE", 0)
+    monkeypatch.setattr(prefetching, "PARTS", 1)
+    plans = list(valid_plans(range(40)))
+    for plan in plans:
+        compare(plan, 1)
+    assert {bool(plan.system.crews) for plan in plans} == {False, True}
+
+
+def test_both_engines_give_one_history_on_random_plants():
+    valid = 0
+    for seed in range(30):
+        try:
+            plan = plan_of(plant_scenario(seed))
+        except InputError:
+            continue
+        compare(plan, family=1)
+        valid += 1
+    assert valid >= 20
+
+
 def hunt(models):
     """Compare many more models than the suite has time for, and return those on which the engines differ."""
     differences = []
@@ -140,15 +162,3 @@ if __name__ == "__main__":
     if found:
         print(*min(found, key=lambda difference: len(str(difference[1]))), sep="\n")
     sys.exit(bool(found))
-
-
-def test_both_engines_give_one_history_on_random_plants():
-    valid = 0
-    for seed in range(30):
-        try:
-            plan = plan_of(plant_scenario(seed))
-        except InputError:
-            continue
-        compare(plan, family=1)
-        valid += 1
-    assert valid >= 20

@@ -126,6 +126,7 @@ CREW = record(
     i4="load free relievers men men_end relieves pool speed_node busy_node away_node waiting_node "
     "size_node absent",
     i8="start_at stop_below",
+    f8="present",  # what `absent` was worked out from
 )
 QUEUE = record(
     f8="priority", i4="head tail pool crews crews_end priority_node", u1="counted"
@@ -261,23 +262,27 @@ FIXED = {
 AFTER_FAILURE = 0x5851F42D4C957F2D  # stands for the signature of any state that a first failure has led to
 NO_STOP = -2
 HEADER = record(
-    f8="now origin lag worn span chance lean limit",  # UPTIME's time: now − lag while up, else `worn`
-    u8="key steady",  # a stream that has been drawn from `steady` times works ahead
-    i8=" ".join([*STATE, *SCRATCH, *FIXED]) + " size start_size leaves mask most_ahead events requests "
-    "burst loop_limit last_event failures outages script script_length choices signature handled readings "
-    "firings displaced",  # which is 0 if and only if every unit is in its `home` state
-    i4="n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_shocks n_probes n_restoring "
-    "n_stacked n_due n_changed n_stale n_woken_groups n_busy_pools n_leavers "
-    "first_deferred n_deferred n_controls n_conjuncts queued_conjunct "
-    "up_node unfailed_node tally_failures tally_outages "
-    "stopped "  # units in maintenance or in a changeover
-    "prefetch_level coming "  # see prefetching.py
-    "n_alerts n_armed n_reviewed n_raised first_raised most_raised "  # see kernel/rules.py
-    "system_node variables variables_end watchers watchers_end culprit accomplice leaning "
-    "stop_cause last_failed outage_cause fired bad_clock fault",
-    u1="up failed planned moved pauses doubt may_regenerate has_rules begins_late by_chance starting "
-    "held_back once_an_instant unread tilts",
+    i8=" ".join([*STATE, *SCRATCH, *FIXED]),
+    rest={
+        "f8": "now origin lag worn span chance lean limit",  # UPTIME's time: now − lag while up, else `worn`
+        "u8": "key steady",  # a stream that has been drawn from `steady` times works ahead
+        "i8": "size start_size leaves mask most_ahead events requests burst loop_limit "
+        "last_event failures outages script script_length choices signature handled readings "
+        "firings displaced",  # which is 0 if and only if every unit is in its `home` state
+        "i4": "n_clocks n_units n_nodes n_men n_crews n_groups n_shelves n_shocks n_probes n_restoring "
+        "n_stacked n_due n_changed n_stale n_woken_groups n_busy_pools n_leavers "
+        "first_deferred n_deferred n_controls n_conjuncts queued_conjunct "
+        "up_node unfailed_node tally_failures tally_outages "
+        "stopped "  # units in maintenance or in a changeover
+        "prefetch_level coming "  # see prefetching.py
+        "n_alerts n_armed n_reviewed n_raised first_raised most_raised "  # see kernel/rules.py
+        "system_node variables variables_end watchers watchers_end culprit accomplice leaning "
+        "stop_cause last_failed outage_cause fired bad_clock fault",
+        "u1": "up failed planned moved pauses doubt may_regenerate has_rules begins_late by_chance starting "
+        "held_back once_an_instant unread tilts",
+    },
 )
+UNCHANGING = HEADER.fields["now"][1] // LINE * LINE  # type: ignore[index]  # bytes at the head of a block
 
 # What the kernel is asked to do.
 BEGIN, RESET, ADVANCE, TAKE, REPLICATE, FIRE, PEEK = range(7)

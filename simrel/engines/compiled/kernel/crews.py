@@ -75,18 +75,24 @@ def _worst_job(w: StateBlock, crew: Crew, priority: float) -> int:
     return worst
 
 
-@hot
-def _resize(w: StateBlock, crew: Crew) -> None:
+@rule
+def _resize(w: StateBlock, crew: Crew, present: float) -> None:
     """The least urgent and latest jobs go back to the queue, and keep their progress."""
-    if crew.size_node == NONE:
-        return
-    size, present = crew.men_end - crew.men, node_at(w, crew.size_node).value + 1e-9
+    size, crew.present = crew.men_end - crew.men, present
     crew.absent = size - int(min(present, size)) if present > 0.0 else size
     while crew.free < crew.absent:
         c = _worst_job(w, crew, -math.inf)
         if c == NONE:
             return
         _give_back(w, c, True)
+
+
+@hot
+def _review_size(w: StateBlock, crew: Crew) -> None:
+    if crew.size_node != NONE:
+        present = max(node_at(w, crew.size_node).value, 0.0) + 1e-9
+        if present != crew.present or crew.free < crew.absent:
+            _resize(w, crew, present)
 
 
 @rule
@@ -109,14 +115,7 @@ def _review_duty(w: StateBlock, p: int) -> None:
         if crew.works and not works:
             _stand_down(w, crew)
         crew.works = works
-        _resize(w, crew)
-
-
-@rule
-def _review_sizes(w: StateBlock, p: int) -> None:
-    """All that is left of ``_review_duty`` where crews are always on duty."""
-    for at in range(pool_at(w, p).crews, pool_at(w, p).crews_end):
-        _resize(w, crew_at(w, list_at(w, at).value))
+        _review_size(w, crew)
 
 
 @hot
@@ -228,7 +227,8 @@ def dispatch(w: StateBlock) -> None:
         if pool.has_duties:
             _review_duty(w, p)
         elif pool.sized:
-            _review_sizes(w, p)
+            for entry in range(pool.crews, pool.crews_end):
+                _review_size(w, crew_at(w, list_at(w, entry).value))
         _hand_out(w, p)
     w.n_busy_pools = 0
 

@@ -28,7 +28,7 @@ from simrel.engines.compiled.kernel.clocks import run_for
 from simrel.engines.compiled.kernel.controls import after_event, before_event
 from simrel.engines.compiled.kernel.draws import GAMMA, draw, mix
 from simrel.engines.compiled.kernel.events import begin, happen, start_clocks
-from simrel.engines.compiled.layout import AWAY, DUE, FAULT, NONE, OFF, UNTIL
+from simrel.engines.compiled.layout import AWAY, DUE, FAULT, NONE, OFF, UNCHANGING, UNTIL
 from simrel.engines.interface import Ending
 
 DONE, IDLE, CUT, LOOP = (int(ending) for ending in Ending)
@@ -45,7 +45,7 @@ def replication_key(family: Bits, replication: int) -> Bits:
 @rule
 def reset(w: StateBlock, start: int, key: Bits) -> None:
     """Copy the start from that address, and take it to time 0 of the replication with this key."""
-    copy_bytes(address_of(w), start, w.start_size)
+    copy_bytes(address_of(w) + UNCHANGING, start + UNCHANGING, w.start_size - UNCHANGING)
     w.key = key
     if w.by_chance:
         start_clocks(w)
