@@ -243,6 +243,18 @@ def test_a_tank_that_fills_at_once_bridges_each_repair_for_a_fixed_time():
     assert simrel.simulate(model, ["unavailability"], precision=0.2, seed=1)["unavailability"].exact is None
 
 
+@pytest.mark.parametrize("engine", ["simpy", "compiled"])
+@pytest.mark.parametrize(("end", "rate", "start"), [("empty", "a - 1", 1), ("full", "1 - a", 0)])
+@pytest.mark.parametrize("repair", [0.1, 0.3, 0.7, 1.1])
+def test_a_tank_that_reaches_its_end_as_its_rate_stops_stays_there(engine, end, rate, start, repair):
+    """Three repairs move it all the way, whatever rounding leaves. The third ends at 3 × (700.7 + repair)."""
+    tank = {"capacity": 3 * repair, "start": 3 * repair * start, "rate": rate}
+    model = plant(f"not t.{end}", {"a": fixed(700.7, repair)}, tanks={"t": tank})
+    measure = f"total(not system, {3 * (700.7 + repair) + 5})"
+    found = simrel.simulate(model, [measure], engine=engine, replications=2, seed=1, exact=False)
+    assert found[measure].estimate == pytest.approx(5)
+
+
 def test_a_register_gives_modes_and_sets_under_its_own_headings(tmp_path):
     (tmp_path / "register.csv").write_text(
         "Tag,Failure "

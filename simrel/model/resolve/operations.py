@@ -130,7 +130,11 @@ def read_tank(keys: Keys) -> tuple[list[VariableSpec], list[ComponentSpec]]:
     names = [f"{name}.{key}" for key in ("level", "rate", "since")]
     level, seen, since = (scope.algebra.leaf(Level("variable", own)) for own in names)
     now = scope.algebra.leaf(Level("time"))
-    moved = op("min", top, op("max", zero, op("+", level, op("*", seen, op("-", now, since)))))
+    # An end that is within the rounding of time has been reached. A residue would keep the tank from it.
+    moved, ahead = (
+        op("+", level, op("*", seen, op("-", time, since))) for time in (now, op("*", now, Const(1 + 1e-14)))
+    )
+    moved = op("if", op("<=", ahead, zero), zero, op("if", op(">=", ahead, top), top, moved))
     stamp = Action("set", (names[2],), now)
     rules = [
         own_rule(
