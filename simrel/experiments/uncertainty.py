@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import os
-import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -21,10 +20,11 @@ from simrel.experiments.options import Measures, Options, Request, spelt_out
 from simrel.experiments.sweep import run_design
 from simrel.experiments.sweep.design import read_design
 from simrel.experiments.sweep.folder import read_manifest
+from simrel.files.samples import data_calls
 from simrel.files.scenario import Model, Scenario, as_model, from_data
 from simrel.model.distributions.likelihood import Fit, family_of
 from simrel.model.distributions.observations import Observations
-from simrel.model.expressions.syntax import Call, canonical, parse
+from simrel.model.expressions.syntax import Call, canonical
 from simrel.model.fields import plain
 from simrel.model.resolve import resolve
 from simrel.report.result import Estimate, PathLike, Result
@@ -35,7 +35,6 @@ DRAWS, SCRAMBLES, FEWEST = 1024, 8, 16
 PRECISION = 0.05  # of each draw, whose errors average out
 LEVELS = ("0.05", "0.5", "0.95")
 MOST_UNSETTLED, MOST_NOISE = 0.05, 0.5
-_FIT = re.compile(r"\bfit\s*\(", re.IGNORECASE)
 
 
 class UncertainInput(NamedTuple):
@@ -139,9 +138,9 @@ def _inputs(model: Model) -> tuple[Model, dict[str, UncertainInput]]:
             return {key: named(item, (*path, key)) for key, item in value.items()}
         if isinstance(value, list):
             return [named(item, path) for item in value]
-        if not (isinstance(value, str) and len(path) > 1 and _FIT.search(value)):
+        if not (isinstance(value, str) and len(path) > 1):
             return value
-        for call in sorted(parse(value).calls, key=lambda call: call.span, reverse=True):
+        for call in data_calls(value):
             law = dict(call.keywords).get("law")
             if call.name.lower() == "fit" and isinstance(law, Call):
                 text = value[slice(*call.span)]

@@ -31,6 +31,16 @@ _SOURCE_KEYS = ("file", "sheet", *COLUMN_KEYS)
 FEW_FAILURES = 10
 
 
+def data_calls(text: str) -> list[Call]:
+    """The calls of `empirical` and `fit` in a text, the last first, so that each can be replaced in turn."""
+    try:
+        calls = parse(text).calls if _MENTION.search(text) else ()
+    except InputError:
+        return []  # it may be no expression at all; if it is, that is said when the model is checked
+    found = (call for call in calls if call.name.lower() in ("empirical", "fit"))
+    return sorted(found, key=lambda call: call.span, reverse=True)
+
+
 @dataclass
 class Samples:
     """Reads the files that the expressions of one model name."""
@@ -42,14 +52,8 @@ class Samples:
     written: int = 0
 
     def read_in(self, text: str) -> str:
-        if not _MENTION.search(text):
-            return text
-        try:
-            calls = parse(text).calls
-        except InputError:
-            return text  # it may be no expression at all; if it is, that is said when the model is checked
-        for call in sorted(calls, key=lambda call: call.span, reverse=True):
-            if call.name.lower() in ("empirical", "fit") and "file" in dict(call.keywords):
+        for call in data_calls(text):
+            if "file" in dict(call.keywords):
                 text = text[: call.span[0]] + self._written_out(call, text) + text[call.span[1] :]
         return text
 

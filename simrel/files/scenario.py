@@ -22,6 +22,7 @@ from simrel.model.expressions.syntax import canonical, parse
 from simrel.model.fields import Frozen, parameter, plain
 from simrel.model.problems import ModelSource, Problems, clip, closest, dotted, suggest
 from simrel.model.resolve import resolve
+from simrel.model.time_units import unit_of
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Model(Description):
                 problems.add((), f"cannot set `{clip(key)}`, which is not a parameter{hint}")
                 continue
             try:
-                values[name] = parameter(read_in(value) if isinstance(value, str) else value)
+                values[name] = parameter(read_in(value, self.time_unit) if isinstance(value, str) else value)
             except ValueError as error:
                 problems.add((), f"cannot set `{name}`: {error}")
         problems.stop()
@@ -179,9 +180,9 @@ def from_data(data: Mapping[str, Any]) -> Model:
     return _assembled(data, Origin(), Path(), [])
 
 
-def read_in(text: str) -> str:
-    """An expression, with the files that it names written out in it."""
-    return Samples(Path()).read_in(text)
+def read_in(text: str, time_unit: str | None = None) -> str:
+    """An expression, with the files that it names written out in it, in the model's ``time_unit``."""
+    return Samples(Path(), time_unit=unit_of(time_unit)).read_in(text)
 
 
 def _assembled(given: Mapping[str, Any], origin: Origin, folder: Path, notices: list[str]) -> Model:

@@ -11,11 +11,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from simrel.errors import InputError
+from simrel.model.expressions.syntax import canonical
 from simrel.model.problems import listed
 from simrel.report.result import Outcome, Trace, plain
 
 SCENARIO, POINTS = "scenario.toml", "points.csv"
 _FLAGS = {"measures": "--measure", "for_": "--for"}
+_HELD_BY_SET = ("derive", "uncertainty")  # here --set also keeps a parameter from being a symbol, or drawn
 
 
 def facts(outcome: Outcome) -> list[tuple[str, str]]:
@@ -33,7 +35,9 @@ def facts(outcome: Outcome) -> list[tuple[str, str]]:
 def command_line(outcome: Outcome) -> str:
     """The command that gives these numbers again, from the outcome's model saved as SCENARIO."""
     settings = dict(outcome.run.get("settings", {}))
-    settings.pop("set", None)  # the model has these values, and the data of any file that they name
+    overrides = settings.pop("set", None)  # the model has their values, and the data of any file named
+    if overrides and (outcome.command in _HELD_BY_SET or settings.get("symbolic")):
+        settings["set"] = _held(overrides, outcome)
     if isinstance(settings.get("points"), list):
         settings["points"] = POINTS
     for key in ("seed", "engine", "confidence"):
@@ -45,6 +49,14 @@ def command_line(outcome: Outcome) -> str:
     for key, value in settings.items():
         words += _words(key, value)
     return " ".join(map(_quoted, words))
+
+
+def _held(overrides: Mapping[str, Any], outcome: Outcome) -> Mapping[str, Any]:
+    """The parameters that were set, with the model's values, which name no file."""
+    if outcome.model is None:
+        return overrides
+    names = {canonical(name.strip()) for name in overrides}
+    return {name: value for name, value in outcome.model.parameters.items() if canonical(name) in names}
 
 
 def _quoted(word: str) -> str:

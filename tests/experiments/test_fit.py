@@ -2,6 +2,9 @@
 
 import json
 import math
+import shlex
+from functools import reduce
+from operator import getitem
 
 import numpy as np
 import pytest
@@ -12,6 +15,7 @@ import simrel
 from simrel import InputError
 from simrel.cli import main
 from simrel.model.resolve import resolve
+from simrel.report import repeat
 
 LOG = "Hours,State\n120,F\n300,S\n410,F\n520,S\n700,F\n900,S\n"
 
@@ -171,3 +175,44 @@ def test_a_fitted_mean_is_drawn_from_its_chi_squared_law_and_the_study_resumes(l
 def test_nothing_in_doubt():
     with pytest.raises(InputError, match="nothing is in doubt"):
         simrel.uncertainty(life("fixed(3)"))
+
+
+def test_a_law_that_is_set_converts_its_unit_too(log):
+    model = life("L", parameters={"L": "fixed(1)"}, time_unit="h")
+    log("time (days)\n1\n2\n3\n")
+    found = simrel.exact(model, "mttff", set={"L": "empirical(file='log.csv')"})
+    assert found["mttff"].value == pytest.approx(2 * 24)
+
+
+def two_doubts(**keys):
+    return simrel.Model(
+        parameters={"a": 10, "b": 1},
+        uncertain={"a": "uniform(low=5, high=15)", "b": "uniform(low=1, high=2)"},
+        components={"u": {"life": "exponential(mean=a)", "repair": "exponential(mean=b)", **keys}},
+    )
+
+
+def test_a_description_that_speaks_of_a_fit_is_no_law():
+    model = two_doubts(description="Bearing, press fit (H7)")
+    found = simrel.uncertainty(model, "mttff", draws=16, seed=1, set={"a": 7}, jobs=1)
+    assert found["mttff"].value == pytest.approx(7)
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "keys", "expected"),
+    [
+        (simrel.uncertainty, {"draws": 16, "jobs": 1}, ("measures", "mttff", "estimate"), pytest.approx(7)),
+        (simrel.derive, {}, ("formulas", "mttff"), "7"),
+        (
+            simrel.check,
+            {"claims": {"mttff": "7"}, "symbolic": True},
+            ("claims", "mttff", "verdict"),
+            "proved",
+        ),
+    ],
+)
+def test_the_repeating_command_holds_what_was_set(log, capsys, command, options, keys, expected):
+    first = command(two_doubts(), measures="mttff", set={"a": 7}, **options)
+    first.model.save(repeat.SCENARIO)
+    assert main([*shlex.split(repeat.command_line(first))[1:], "--json"]) == 0
+    assert reduce(getitem, keys, json.loads(capsys.readouterr().out)) == expected

@@ -12,7 +12,7 @@ from support import outcomes
 
 import simrel
 from simrel.model.resolve import resolve
-from simrel.report.html import diagram, report, words
+from simrel.report.html import causes, diagram, report, words
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 UNIT = {"life": "exponential(mean=100)", "repair": "fixed(1)"}
@@ -132,3 +132,9 @@ def test_the_report_renders_in_a_browser(tmp_path):
         axis=2
     )  # that blue at a quarter: the plots have loaded
     assert band.sum() > 2000
+
+
+def test_the_shares_of_modes_are_shown_where_the_model_was_not_saved():
+    shares = {"pump.seal": simrel.Estimate(exact=0.25), "pump.motor": simrel.Estimate(exact=0.75)}
+    (chart,) = causes.charts(simrel.Result(causes=shares))
+    assert [(bar.name, bar.share) for bar in chart.bars] == [("pump.motor", "75"), ("pump.seal", "25")]

@@ -59,7 +59,7 @@ def _levels(causes: Mapping[str, Estimate], model: Any) -> dict[str, dict[str, E
     """The shares by system, by component and by mode. Shocks and shutdowns stand in each."""
     modes = {name for name in causes if "." in name}
     sets = set(systems(model)) & causes.keys() if model else set()
-    if not modes and not sets:
+    if model is None or not (modes or sets):
         return {"": dict(causes)}
     units, parted = causes.keys() & model.components.keys(), {name.partition(".")[0] for name in modes}
     apart = {name for name in units if not model.components[name].part_of}
