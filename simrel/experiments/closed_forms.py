@@ -19,8 +19,7 @@ from simrel.baselines.statespace.clocks import phases_of
 from simrel.baselines.statespace.labels import labels
 from simrel.errors import InputError
 from simrel.experiments.options import Measures, Request
-from simrel.files.scenario import Model, Scenario, as_model, from_data
-from simrel.model.fields import plain
+from simrel.files.scenario import Model, Scenario, as_model, from_data, without_claims
 from simrel.model.problems import clip, listed
 from simrel.model.resolve import resolve
 from simrel.report.result import Listing, Verdict
@@ -125,7 +124,7 @@ def derive(
     more = {
         name: 0.77 for text in texts for name in _VARIABLE.findall(str(text)) if name not in resolved.names
     }
-    data = {key: own for key, own in plain(model).items() if key != "claims"}
+    data = without_claims(model)
     extended = from_data(data | {"parameters": data.get("parameters", {}) | more})
     resolve(extended).for_measures(texts).measures(texts)
     formulas, refusals = {}, []
@@ -178,9 +177,7 @@ def proofs(model: Model, verdicts: Mapping[str, Verdict], fixed: Sequence[str]) 
     keys = [key for key in model.claims if key in verdicts]
     found = dict(verdicts)
     try:
-        chain = _chain(
-            from_data({key: own for key, own in plain(model).items() if key != "claims"}), keys, fixed
-        )
+        chain = _chain(from_data(without_claims(model)), keys, fixed)
         solver = Solver(chain)
     except NotCovered as refusal:
         return {key: _not_proved(own, refusal) for key, own in verdicts.items()}

@@ -21,11 +21,11 @@ from simrel.experiments.sweep import run_design
 from simrel.experiments.sweep.design import read_design
 from simrel.experiments.sweep.folder import read_manifest
 from simrel.files.samples import data_calls
-from simrel.files.scenario import Model, Scenario, as_model, from_data
+from simrel.files.scenario import Model, Scenario, as_model, from_data, without_claims
 from simrel.model.distributions.likelihood import Fit, family_of
 from simrel.model.distributions.observations import Observations
 from simrel.model.expressions.syntax import Call, canonical
-from simrel.model.fields import plain
+from simrel.model.fields import edited
 from simrel.model.resolve import resolve
 from simrel.report.result import Estimate, PathLike, Result
 from simrel.report.rows import estimate_of, point_of
@@ -129,15 +129,10 @@ def _inputs(model: Model) -> tuple[Model, dict[str, UncertainInput]]:
         name: UncertainInput(1, lambda u, law=law: float(law.ppf(u[0])))  # type: ignore[misc]
         for name, law in resolve(model).uncertain.items()
     }
-    data, names = plain(model), dict[str, str]()
-    parameters = data.setdefault("parameters", {})
+    names: dict[str, str] = {}
     added: dict[str, str] = {}
 
     def named(value: Any, path: tuple[Any, ...]) -> Any:
-        if isinstance(value, dict):
-            return {key: named(item, (*path, key)) for key, item in value.items()}
-        if isinstance(value, list):
-            return [named(item, path) for item in value]
         if not (isinstance(value, str) and len(path) > 1):
             return value
         for call in data_calls(value):
@@ -146,7 +141,7 @@ def _inputs(model: Model) -> tuple[Model, dict[str, UncertainInput]]:
                 text = value[slice(*call.span)]
                 if text not in names:  # one log fitted twice is one doubt
                     whole = path[0] == "parameters" and text == value.strip()
-                    name = path[1] if whole else "_".join(map(str, path[1:]))
+                    name = path[1] if whole else "_".join(key for key in path[1:] if isinstance(key, str))
                     while not whole and name in {*added, *resolve(model).names}:
                         name += "_fit"
                     fitted = Fit(family_of(law.name), Observations.of(dict(call.keywords)))
@@ -155,7 +150,7 @@ def _inputs(model: Model) -> tuple[Model, dict[str, UncertainInput]]:
                 value = value[: call.span[0]] + names[text] + value[call.span[1] :]
         return value
 
-    data = named({"parameters": parameters, **{key: own for key, own in data.items() if key != "claims"}}, ())
+    data = edited({"parameters": {}} | without_claims(model), named)  # the parameters first
     data["parameters"] |= added
     return from_data(data), inputs
 

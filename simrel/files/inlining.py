@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,14 +17,13 @@ from simrel.files.disk import beside
 from simrel.files.observations import read_numbers
 from simrel.files.samples import Samples
 from simrel.model import problems as mistakes
-from simrel.model.fields import plain
+from simrel.model.fields import edited, plain
 from simrel.model.problems import Problems, clip, suggest
 from simrel.model.time_units import unit_of
 
 _WORD = re.compile(r"(?<![\w.])\w+")
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _TABLE_KEYS = ("file", "sheet", "columns", "defaults")
-_FREE_TEXT = ("name", "description", "time_unit")
 
 
 @dataclass
@@ -63,11 +62,18 @@ def inlined(
             ):
                 problems.muted.add(("schedules", name, "values"))
         tags = _Tags(origin.places.tags if origin.places else {})
-        for key in [key for key in data if key not in _FREE_TEXT]:
-            data[key] = _edited(data[key], (key,), lambda text: tags.refuse(samples.read_in(text)), problems)
+
+        def read_in(value: Any, path: mistakes.Path) -> Any:
+            if not isinstance(value, str) or _is_free_text(path):
+                return value
+            if (text := problems.attempt(path, lambda: tags.refuse(samples.read_in(value)))) is None:
+                # What is wrong with a list of names is said at its key.
+                problems.muted.add(path[:-1] if isinstance(path[-1], int) else path)
+            return text or value
+
+        return edited(data, read_in)
     except RecursionError:
         raise InputError(problems.line((), "lists or tables are nested too deeply")) from None
-    return data
 
 
 def _add_values(schedule: dict[str, Any], folder: Path, notices: list[str]) -> bool:
@@ -113,22 +119,10 @@ def _texts(value: Any) -> Iterator[str]:
         yield value
 
 
-def _edited(value: Any, path: mistakes.Path, edit: Callable[[str], str], problems: Problems) -> Any:
-    if isinstance(value, dict):
-        return {
-            key: item
-            if key in ("description", "tag") and len(path) > 1 and path[0] == "components"
-            else _edited(item, (*path, key), edit, problems)
-            for key, item in value.items()
-        }
-    if isinstance(value, list):
-        return [_edited(item, (*path, n), edit, problems) for n, item in enumerate(value)]
-    if not isinstance(value, str):
-        return value
-    if (text := problems.attempt(path, edit, value)) is None:
-        # What is wrong with a list of names is said at its key.
-        problems.muted.add(path[:-1] if isinstance(path[-1], int) else path)
-    return text or value
+def _is_free_text(path: mistakes.Path) -> bool:
+    if path[0] == "components":
+        return len(path) > 2 and path[-1] in ("description", "tag")
+    return path[0] in ("name", "description", "time_unit")
 
 
 def _add_table(data: dict[str, Any], origin: Origin, folder: Path, problems: Problems) -> list[str]:

@@ -19,7 +19,7 @@ from simrel.model import problems as mistakes
 from simrel.model.description import FORMAT, Description, assemble
 from simrel.model.distributions import Distribution
 from simrel.model.expressions.syntax import canonical, parse
-from simrel.model.fields import Frozen, parameter, plain
+from simrel.model.fields import Frozen, edited, parameter, plain
 from simrel.model.problems import ModelSource, Problems, clip, closest, dotted, suggest
 from simrel.model.resolve import resolve
 from simrel.model.time_units import unit_of
@@ -192,10 +192,6 @@ def _assembled(given: Mapping[str, Any], origin: Origin, folder: Path, notices: 
 
 
 def _as_data(value: Any, path: mistakes.Path) -> Any:
-    if isinstance(value, dict):
-        return {key: _as_data(item, (*path, key)) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_as_data(item, (*path, n)) for n, item in enumerate(value)]
     if isinstance(value, Distribution):
         try:
             parse(str(value))
@@ -215,7 +211,12 @@ def to_data(model: Model) -> dict[str, Any]:
     data = plain(model)
     if "claims" in data:
         data["claims"] = {key: claim for key, claim in data["claims"].items() if not callable(claim)}
-    return {"format": FORMAT, **_as_data(data, ())}
+    return {"format": FORMAT, **edited(data, _as_data)}
+
+
+def without_claims(model: Model) -> dict[str, Any]:
+    """The model's keys, from which to make a variant that its claims need not fit."""
+    return {key: own for key, own in plain(model).items() if key != "claims"}
 
 
 def to_toml(model: Model) -> str:

@@ -211,6 +211,15 @@ def plain(value: Any) -> Any:
     return [plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
+def edited(data: Any, edit: Callable[[Any, Path], Any], path: Path = ()) -> Any:
+    """A copy of plain data in which each single value is what ``edit`` makes of it and its path."""
+    if isinstance(data, dict):
+        return {key: edited(item, edit, (*path, key)) for key, item in data.items()}
+    if isinstance(data, list):
+        return [edited(item, edit, (*path, n)) for n, item in enumerate(data)]
+    return edit(data, path)
+
+
 class Section(BaseModel):
     """A table of a scenario. A key that is left out is None; defaults come in when a model is resolved."""
 
