@@ -107,8 +107,7 @@ def find_columns(table: Table, mapped: Mapping[str, Any], also: Iterable[str] = 
         if key not in COLUMNS:
             raise InputError(f"columns: `{clip(key)}` is no key of a table{suggest(key, COLUMNS)}")
         if not isinstance(heading, str) or (at := table.column(heading, prefer_exact=True)) is None:
-            hint = suggest(str(heading), list(filter(None, table.headings)))
-            raise InputError(f"{table.name}: there is no column `{clip(heading)}`{hint}")
+            raise table.no_column(heading)
         found[f"part_of {at}" if key in found else key] = Column(at, table.headings[at], split[at][1])
     taken = {column.at for column in found.values()}
     for key in [key for key in COLUMNS if key not in _ON_DEMAND and key not in found]:

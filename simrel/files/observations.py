@@ -15,7 +15,7 @@ from simrel.files.columns import name_and_unit
 from simrel.files.tables import Table, letters, read_table
 from simrel.files.units import Unit, in_model_unit, read_unit, split_cell
 from simrel.model.distributions.observations import Observations
-from simrel.model.problems import clip, listed, suggest
+from simrel.model.problems import clip, listed
 
 COLUMN_KEYS = ("column", "failed", "censored", "entry", "since", "count")
 _YES_OR_NO = dict.fromkeys(("1", "1.0", "yes", "y", "true", "t"), True) | dict.fromkeys(
@@ -154,8 +154,7 @@ def _named(table: Table, label: str | int) -> int:
     if str(label).isdecimal() and 1 <= int(label) <= len(table.headings):
         return int(label) - 1
     if at is None:
-        hint = suggest(str(label), list(filter(None, table.headings)))
-        raise InputError(f"{table.name}: there is no column `{clip(label)}`{hint}")
+        raise table.no_column(label)
     return at
 
 

@@ -55,6 +55,10 @@ class Table:
             )
         return found[0] if found else None
 
+    def no_column(self, label: object) -> InputError:
+        hint = suggest(str(label), filter(None, self.headings))
+        return InputError(f"{self.name}: there is no column `{clip(label)}`{hint}")
+
     def take_units(self, columns: Collection[int]) -> dict[tuple[int, int], Unit]:
         """Cut the units off cells such as `12000 h`, and return them by row and column."""
         found = {}
@@ -92,24 +96,24 @@ class Table:
                         raise InputError(*problems, "there may be more mistakes; mend these first") from None
         return found
 
-    def records(self, names: Iterable[str] | None = None) -> list[dict[str, Value]]:
-        """Each row as a dict without its empty cells. With ``names``, each heading must be one of them."""
-        known, keys, problems = None if names is None else list(names), dict[int, str](), list[str]()
+    def records(self, names: Collection[str]) -> list[dict[str, Value]]:
+        """Each row as a dict without its empty cells. Each heading must be one of the ``names``."""
+        keys, problems = dict[int, str](), list[str]()
         for column, heading in enumerate(self.headings):
             bare = canonical(re.split(r"[(\[]", plain_signs(heading))[0].strip())
-            alike = [name for name in known or () if split_heading(name)[0] == split_heading(heading)[0]]
+            alike = [name for name in names if split_heading(name)[0] == split_heading(heading)[0]]
             alike = [name for name in alike if canonical(name) == bare] or alike
             place = f"{self.name}, column {letters(column)}"
-            if heading and (known is None or len(alike) == 1):
-                if (key := alike[0] if alike else bare) in keys.values():
+            if heading and len(alike) == 1:
+                if (key := alike[0]) in keys.values():
                     problems.append(f"{place}: `{clip(key)}` heads two columns; remove one")
                 keys[column] = key
             elif not (found := self.cells(column)):
                 continue
-            elif not (any(map(is_data, found)) or alike or closest(bare, known or ())):
+            elif not (any(map(is_data, found)) or alike or closest(bare, names)):
                 self.notices.append(f"{place}: skipped, since it holds only remarks")
             elif heading:
-                problems.append(f"{place}: `{clip(heading)}` is unknown{suggest(bare, alike or known or ())}")
+                problems.append(f"{place}: `{clip(heading)}` is unknown{suggest(bare, alike or names)}")
             else:
                 problems.append(f"{place}: it has values but no heading; add one")
         rows = self.values(keys, problems)

@@ -324,6 +324,5 @@ class Resolved:
             else:
                 with self._scope.having(bound={name: Const(at) for name, at in time.items()}):
                     value, tolerance = claims.of_text(claimed, self._scope.read_constant)
-            text = claimed if isinstance(claimed, str) else getattr(claimed, "__name__", "function")
-            found.append(Claim(point.key, point, value.value, tolerance, text, value.lost))
+            found.append(Claim(point.key, point, value.value, tolerance, value.lost))
         return found

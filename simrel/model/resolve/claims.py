@@ -21,16 +21,12 @@ _PLAIN = re.compile(r"[-+]?([0-9][0-9_]*\.?[0-9_]*|\.[0-9]+)([eE][-+]?[0-9]{1,3}
 
 @dataclass(frozen=True)
 class Claim:
-    """A value that a measure is said to have.
-
-    ``text`` is the claim as its author gave it, and ``lost`` the error of evaluating that.
-    """
+    """A value that a measure is said to have. ``lost`` is the error of evaluating its formula."""
 
     key: str
     measure: Measure
     value: float
     tolerance: float
-    text: str
     lost: float = 0.0
 
 
