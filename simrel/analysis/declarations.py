@@ -333,10 +333,6 @@ def _once_an_instant(own: Declaration, system: records.ResolvedSystem, flag: boo
     own.hears_all = True
 
 
-def _users_own(own: Declaration, system: records.ResolvedSystem, processes: Any) -> None:
-    own.unknown += ("processes",)
-
-
 def _tests(own: Declaration, plain: records.Plain, tests: records.InspectionSpec) -> None:
     own.periods += (Period("test due", tests.every, tests.first),)
     own.remembers += (CALENDAR,)
@@ -367,7 +363,7 @@ _reads, _shares = _adds("reads"), _adds("shares")
 ROLES: dict[type, dict[str, Role]] = {
     # Its records declare for themselves, and whoever reads the system's state reads `up`.
     records.ResolvedSystem: _locals("up " + " ".join(records.RECORDS))
-    | {"once_an_instant": _once_an_instant, "processes": _users_own},
+    | {"once_an_instant": _once_an_instant, "processes": _adds("unknown", "processes")},
     records.ComponentSpec: _locals("name count priority dormancy family auxiliary stands_by_apart")
     | {"kind": _nested, "speed": _reads, "when_down": _when_down, "start_down": _start_down},
     records.Plain: {

@@ -90,9 +90,6 @@ class Decomposition:
         kept = {self._labels[names_read(leaf)[0]] for leaf in read}
         deciding = {self._labels[member] for member in self._up}
         kept |= deciding if up else set()
-        own = {f: tuple(x for x in getattr(self.system, f) if self._labels[x.name] in kept) for f in RECORDS}
-        return (
-            self.system.having(own, self.system.up if deciding <= kept else ONE)
-            if own["parts"]
-            else self.system
-        )
+        names = {name for name, label in self._labels.items() if label in kept}
+        found = self.system.keeping(names, self.system.up if deciding <= kept else ONE)
+        return found if found.parts else self.system

@@ -23,14 +23,9 @@ from simrel.model.expressions.terms import (
     Rises,
     Subject,
 )
-from simrel.model.system import RECORDS, ResolvedSystem, Steps
+from simrel.model.system import ResolvedSystem, Steps
 
 MOST_STEPS = 24  # of a schedule that a chain follows one by one
-
-
-def _keeping(system: ResolvedSystem, names: set[str], up: Expr) -> ResolvedSystem:
-    kept = {field: tuple(x for x in getattr(system, field) if x.name in names) for field in RECORDS}
-    return system.having(kept, up)
 
 
 def relevant_system(analysis: StaticAnalysis, subjects: Iterable[Subject]) -> ResolvedSystem:
@@ -44,7 +39,7 @@ def relevant_system(analysis: StaticAnalysis, subjects: Iterable[Subject]) -> Re
     planned = "" in names and analysis.declared.has_stops
     if planned or not causes <= names or names >= analysis.declared.of.keys():
         return system
-    found = _keeping(system, names, system.up if "" in names else ONE)
+    found = system.keeping(names, system.up if "" in names else ONE)
     return found if found.parts else system
 
 
@@ -88,7 +83,7 @@ def part_of_system(
             return subject if {"", *kept}.issuperset(names_read(subject)) else None
         return substituted(subject, as_new, done)
 
-    return _keeping(system, kept, substituted(system.up, as_new, done)), translated
+    return system.keeping(kept, substituted(system.up, as_new, done)), translated
 
 
 def long_schedules(system: ResolvedSystem) -> list[str]:

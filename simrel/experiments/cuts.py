@@ -75,11 +75,12 @@ def found_in(resolved: Resolved, top: int, time: float | None, quick: bool) -> d
         {part.name: part.count for part in system.parts},
         {p.name: n for n, p in enumerate(system.parts)},
     )
-    chances, notes = _unavailabilities(resolved, {name for name, _ in family.units}, time, quick)
+    read = {name for name, _ in family.units}
+    chances, notes = _unavailabilities(resolved, read, time, quick)
     if family.fixed:
         kept = listed([describe(leaf, 40) for leaf in family.fixed])
         notes.append(f"What is no unit that can fail keeps its starting value: {kept}.")
-    if unread := [name for name in acting_on_others(system) if name not in {own for own, _ in family.units}]:
+    if unread := [name for name in acting_on_others(system) if name not in read]:
         notes.append(f"Only `up` is read, so no cut set shows how others age or fail with {listed(unread)}.")
     if time is None and 1 in chances.values():
         notes.append(

@@ -7,7 +7,7 @@ breaks ties between events.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
@@ -374,6 +374,10 @@ class ResolvedSystem:
         """The same, with these records for each field of RECORDS."""
         fields: dict[str, Any] = {field: tuple(own) for field, own in records.items()}
         return replace(self, up=up, **fields)
+
+    def keeping(self, names: Container[str], up: Expr) -> ResolvedSystem:
+        """The same, with only the records of these names."""
+        return self.having({f: [x for x in getattr(self, f) if x.name in names] for f in RECORDS}, up)
 
     def preferences(self, group: StandbySpec) -> list[int]:
         """Of each of its parts, from 0. The units of one component are equally preferred."""

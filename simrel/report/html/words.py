@@ -82,7 +82,7 @@ def entries(system: ResolvedSystem, model: Description) -> list[tuple[str, str]]
 
 
 def _described(part: ComponentSpec, model: Description) -> Iterator[str]:
-    own = model.components.get((part.family or part.name).partition(".")[0])
+    own = model.components.get(part.component)
     if own and own.description:
         yield f"{own.description.rstrip('.')}."
 
