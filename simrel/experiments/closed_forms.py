@@ -28,6 +28,7 @@ from simrel.report.saving import Paths, check_paths
 if TYPE_CHECKING:
     from simrel.baselines.symbolic.chain import SymbolicChain
     from simrel.baselines.symbolic.rational import Ratio
+    from simrel.baselines.symbolic.solving import Solver
 
 DEFAULTS = ("availability", "failure_frequency", "mttff")
 _VARIABLE = re.compile(r"transform\s*\(\s*\w+\s*,\s*([^\W\d]\w*)\s*\)")
@@ -113,8 +114,11 @@ def derive(
 ) -> Listing:
     """Closed forms: ``formulas`` in the scenario's language, ``latex``, and SymPy's ``expressions``.
 
-    Parameters that shape the chain keep their values, and so do those in ``set``. By default the measures are
-    `availability`, `failure_frequency` and `mttff`. In `transform(availability, s)`, s need not be declared.
+    Parameters that shape the chain keep their values, and so do those in ``set``.
+
+    Args:
+        measures: By default `availability`, `failure_frequency` and `mttff`. In `transform(availability, s)`,
+            s need not be declared.
     """
     from simrel.baselines.symbolic.solving import Solver
 
@@ -177,40 +181,49 @@ def proofs(model: Model, verdicts: Mapping[str, Verdict], fixed: Sequence[str]) 
     keys = [key for key in model.claims if key in verdicts]
     found = dict(verdicts)
     try:
-        chain = _chain(from_data(without_claims(model)), keys, fixed)
-        solver = Solver(chain)
+        solver = Solver(_chain(from_data(without_claims(model)), keys, fixed))
     except NotCovered as refusal:
         return {key: _not_proved(own, refusal) for key, own in verdicts.items()}
     for key, own in verdicts.items():
         try:
             if key not in keys or not isinstance(model.claims[key], str):
                 raise NotCovered("a curve or a Python function is no formula in the parameters")
-            here, there = (
-                point.resolved.claims({key: model.claims[key]})[0] for point in (chain.own, chain.generic)
-            )
-            claimed, truth = chain.constant(there.value), solver.formula(there.measure.formula)
-            if claimed == truth and not (there.tolerance and claimed.variables):
-                names = [chain.symbols[n] for n in sorted(truth.variables) if n < len(chain.symbols)]
-                names += ["the laws that it names"] * (max(truth.variables, default=-1) >= len(chain.symbols))
-                found[key] = replace(
-                    own, verdict="proved", note=f"for all values of {listed(names)}" if names else None
-                )
-                continue
-            if there.tolerance or (here.value != there.value and not claimed.variables):
-                raise NotCovered("it is a rounded number, or no rational function")
-            found[key] = _refuted(chain, truth, here.value, there.value)
+            found[key] = _judged(solver, own, {key: model.claims[key]})
         except NotCovered as refusal:
             found[key] = _not_proved(own, refusal)
     return found
 
 
-def _refuted(chain: SymbolicChain, truth: Ratio, here: float, there: float) -> Verdict:
-    for point, claimed in ((chain.own, here), (chain.generic, there)):
-        if not math.isclose(value := chain.value(truth, point), claimed, rel_tol=1e-9):
-            where = ", ".join(f"{name} = {point.resolved.parameters[name]:.12g}" for name in chain.symbols)
+def _judged(solver: Solver, own: Verdict, claim: Mapping[str, Any]) -> Verdict:
+    chain = solver.chain
+    here, there = (point.resolved.claims(claim)[0] for point in (chain.own, chain.generic))
+    claimed, truth = chain.constant(there.value), solver.formula(there.measure.formula)
+    same = claimed == truth and not (there.tolerance and claimed.variables)
+    moves = not math.isclose(here.value, there.value, rel_tol=1e-12)
+    if not same and (there.tolerance or (moves and not claimed.variables)):
+        raise NotCovered("it is a rounded number, or no rational function")
+    # What a claim reads of a law, such as its `sd`, is a number to the proof. So other laws test that too.
+    other = chain.with_other_laws
+    for point in filter(None, [other] if same else [chain.own, chain.generic, other]):
+        value, stated = chain.value(truth, point), point.resolved.claims(claim)[0]
+        if not math.isclose(value, stated.value, rel_tol=1e-9, abs_tol=stated.lost):
+            varied = [*chain.symbols, *(chain.laws if point is other else ())]
+            where = ", ".join(f"{name} = {_shown(point.resolved.parameters[name])}" for name in varied)
             note = f"it fails{f' at {where}' * bool(where)}; the right formula is {chain.field.text(truth)}"
-            return Verdict(claimed, value, claimed - value, 0.0, "disagrees", "exact", note)
-    raise NotCovered("it differs from the closed form, but not for these laws, or by less than rounding")
+            return Verdict(stated.value, value, stated.value - value, 0.0, "disagrees", "exact", note)
+    if not same:
+        raise NotCovered("it differs from the closed form, but not for these laws, or by less than rounding")
+    names = [chain.symbols[n] for n in sorted(truth.variables) if n < len(chain.symbols)]
+    read = [chain.graph.timers[chain.transforms[n][0]].law for n in truth.variables if n in chain.transforms]
+    laws = [name for name, law in chain.laws.items() if other and law in read]
+    scope = [f"for all values of {listed(names)}"] * bool(names) + [f"for any law {listed(laws)}"] * bool(
+        laws
+    )
+    return replace(own, verdict="proved", note=", and ".join(scope) or None)
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def _not_proved(own: Verdict, why: NotCovered) -> Verdict:

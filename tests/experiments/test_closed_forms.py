@@ -152,3 +152,41 @@ def test_a_parameter_inside_a_function_keeps_its_value():
 def test_what_is_declined(command, model, reason):
     with pytest.raises(simrel.InputError, match=reason):
         command(model)
+
+
+def lone(claim, repair="Y", life="exponential(rate=lambda)", **parameters):
+    """An alternating renewal process, whose availability is the mean life over the mean cycle."""
+    model = simrel.Model(
+        parameters={"lambda": 0.1} | parameters, components={"u": {"life": life, "repair": repair}}
+    )
+    return simrel.check(model, {"availability": claim}, symbolic=True).claims["availability"]
+
+
+@pytest.mark.parametrize("law", ["gamma(shape=2, mean=1)", "fixed(1)", "weibull(shape=2, mean=1)"])
+def test_a_mean_is_not_the_number_that_it_equals(law):
+    proved = lone("1 / (1 + lambda*mean(Y))", Y=law)
+    assert (proved.verdict, proved.note) == ("proved", "for all values of `lambda`, and for any law `Y`")
+    assert lone(f"1 / (1 + lambda*mean({law}))", law).verdict == "proved"
+    for false in ("mean(Y) / (1 + lambda*mean(Y))", "1 / (1 + lambda)", "1 / (mean(Y) + lambda)"):
+        refuted = lone(false, Y=law)
+        assert refuted.verdict == "disagrees" and ", Y = " in refuted.note
+
+
+def test_a_formula_for_one_family_is_refuted():
+    assert lone("sd(Y) / (1 + lambda*mean(Y))", Y="lognormal(mean=2, sd=1)").verdict == "disagrees"
+    erlang = {"mttff": "1/lambda + 1 / ((lambda + alpha) * (1 - 1/(1 + lambda*mean(Y)/2)^2))"}
+    model = pair("Y", claims=erlang).with_parameters(Y="erlang(k=2, mean=1)")
+    assert simrel.check(model).claims["mttff"].verdict == "agrees"
+    assert simrel.check(model, symbolic=True).claims["mttff"].verdict == "disagrees"
+
+
+def test_equal_laws_of_two_names_are_two_laws():
+    laws = dict.fromkeys("XY", "weibull(shape=2, mean=3)")
+    assert lone("mean(X) / (mean(X) + mean(Y))", life="X", **laws).verdict == "proved"
+    assert lone("mean(Y) / (mean(X) + mean(Y))", life="X", **laws).verdict == "disagrees"
+
+
+def test_a_law_that_is_tied_to_the_rest_is_not_varied():
+    assert lone("mu / (mu + lambda)", Y="weibull(shape=2, mean=1/mu)", mu=2).verdict != "disagrees"
+    tied = lone("1/2", life="exponential(mean=mean(Y))", Y="weibull(shape=2, mean=3)")
+    assert tied.verdict != "disagrees"

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -24,6 +25,7 @@ from simrel.baselines.symbolic.lumping import blocks_of, lumped
 from simrel.baselines.symbolic.rational import Field, Ratio, latex_name
 from simrel.errors import InputError
 from simrel.model.distributions import Distribution
+from simrel.model.distributions.combinations import scaled
 from simrel.model.expressions.algebra import Algebra
 from simrel.model.expressions.arithmetic import apply, leaves, nodes
 from simrel.model.expressions.syntax import canonical
@@ -39,10 +41,11 @@ from simrel.model.expressions.terms import (
     Quantity,
 )
 from simrel.model.problems import Problems
-from simrel.model.resolve import Resolved
+from simrel.model.resolve import Resolved, resolve
 from simrel.model.resolve.indices import indexed
 
 MOST_STATES = 2000
+_TRANSFORMS = ("mean", "laplace")
 _ARITHMETIC = {"+": Ratio.__add__, "-": Ratio.__sub__, "*": Ratio.__mul__, "/": Ratio.__truediv__}
 
 
@@ -54,11 +57,27 @@ class NotRational(NotCovered):
         self.variables = variables
 
 
+class _Marking(Algebra):
+    """Gives each mean and transform of a general law its own last digits, so that a mean of 1 is not a 1."""
+
+    def __init__(self) -> None:
+        super().__init__(keeps_folds=True)
+        self._marks: dict[tuple[Any, ...], int] = {}
+
+    def noted(self, name: str, args: tuple[Any, ...], value: Const) -> Const:
+        if name in _TRANSFORMS and args[0].rate is None:
+            mark = self._marks.setdefault(args, 1 + len(self._marks) % 50)
+            value = Const(value.value * (1 - 1e-14 * mark))
+        return super().noted(name, args, value)
+
+
 class Point:
     """The model at some values of its parameters, and its graph there."""
 
-    def __init__(self, model: Any, values: dict[str, float], texts: Sequence[str], **options: Any) -> None:
-        self.values, self.algebra = values, Algebra(keeps_folds=True)
+    def __init__(
+        self, model: Any, values: dict[str, Any], texts: Sequence[str], algebra: Algebra, **options: Any
+    ) -> None:
+        self.values, self.algebra = values, algebra
         there = model.with_parameters(values)
         self.resolved = Resolved(there, Problems(there._source), indexed(texts), self.algebra)
         self.measures, system = self.resolved.measures(texts), self.resolved.system
@@ -80,8 +99,20 @@ class Point:
             dict.fromkeys([Failures(), *(own for own in subjects if isinstance(own, Counted))])
         )
         self.graph = explore(system, self.leaves, self.counted, Budget.of(False), **options)
+        timed = [timer.law for timer in self.graph.timers]
+        of_laws = [
+            value
+            for name, (law, *_), value in algebra.folds or ()
+            if isinstance(law, Distribution) and not (name in _TRANSFORMS and law in timed)
+        ]
+        self._numbers = np.concatenate([self.graph.weights, self.graph.start, of_laws])
         if self.graph.size > MOST_STATES:
             raise NotCovered(f"its chain has {self.graph.size:,} states, and {MOST_STATES:,} is the most")
+
+    def has_numbers_of(self, other: Point) -> bool:
+        """Whether all is the same but the timers' means and transforms."""
+        mine, theirs = self._numbers, other._numbers
+        return len(mine) == len(theirs) and np.allclose(mine, theirs, rtol=1e-10, atol=0)
 
     def is_like(self, other: StateGraph) -> bool:
         names = ("sources", "targets", "timer", "counts", "values", "aged")
@@ -92,10 +123,29 @@ class SymbolicChain:
     """The graph in ``symbols``: the parameters that are not ``fixed``, and do not shape it."""
 
     def __init__(self, model: Any, texts: Sequence[str], fixed: Sequence[str] = (), **options: Any) -> None:
-        self.own = Point(model, {}, texts, **options)
+        given, resolved = set(map(canonical, fixed)), resolve(model)
+        named = {
+            name: law
+            for name, law in resolved.parameters.items()
+            if isinstance(law, Distribution)
+            and law.rate is None
+            and canonical(name) not in given
+            and not resolved.builds_on_others(name)
+        }
+        # Two names stand for two laws, even if these happen to be equal.
+        laws = list(named.values())
+        model = model.with_parameters(
+            {
+                name: replace(law, scale=law.scale * (1 + 3.7e-15 * n))
+                for n, (name, law) in enumerate(named.items())
+                if law in laws[:n]
+            }
+        )
+        self.own = Point(model, {}, texts, Algebra(), **options)
+        timed = [timer.law for timer in self.own.graph.timers]
+        self.laws = {name: law for name in named if (law := self.own.resolved.parameters[name]) in timed}
         self.graph, self._model, self._texts = self.own.graph, model, texts
         self._options, self._random = options | {"labelled": False}, np.random.default_rng(0)
-        given = set(map(canonical, fixed))
         free = [name for name in model.parameters if canonical(name) not in given and self._is_free(name)]
         while True:
             self._take(free)
@@ -119,8 +169,24 @@ class SymbolicChain:
             for block, chance in zip(blocks, starts, strict=True):
                 self.start[block] += chance
 
-    def _at(self, values: dict[str, float]) -> Point:
-        return Point(self._model, values, self._texts, **self._options)
+    def _at(self, values: dict[str, Any]) -> Point:
+        return Point(self._model, values, self._texts, _Marking(), **self._options)
+
+    @cached_property
+    def with_other_laws(self) -> Point | None:
+        """The generic point with other ``laws``, unless the formulas hold a number that comes from them."""
+        factors = {name: round(0.83 ** (n + 1), 3) for n, name in enumerate(self.laws)}
+        gammas = {
+            name: f"gamma(shape={0.54 + factors[name]:.4g}, mean={law.typical * factors[name]:.3g})"
+            for name, law in self.laws.items()
+        }
+        # Fixed times can tie, so a law of another family may give another graph.
+        for others in (gammas, {name: scaled(law, factors[name]) for name, law in self.laws.items()}):
+            with suppress(InputError, NotCovered):
+                point = self._at(self.generic.values | others)
+                if others and point.is_like(self.own.graph) and point.has_numbers_of(self.generic):
+                    return point
+        return None
 
     def _is_free(self, name: str) -> bool:
         """Whether it is a number that can be a little lower, and higher if that is valid, in one chain."""
@@ -188,7 +254,7 @@ class SymbolicChain:
 
     def _of_law(self, name: str, law: Distribution, *args: float) -> Ratio | None:
         timers = [n for n, timer in enumerate(self.generic.graph.timers) if timer.law == law]
-        if timers and name in ("mean", "laplace"):
+        if timers and name in _TRANSFORMS:
             return self.transform(timers[0], self.constant_so_far(args[0]) if args else None)
         if law.rate and name in ("mean", "sd", "laplace"):
             close = (
