@@ -19,6 +19,19 @@ JOBS = {
 
 
 class _ByJob(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            refusal: Any = error  # its class lies in Click or in Typer, by version
+            if type(error).__name__ == "NoSuchOption" and refusal.ctx and refusal.option_name[:2] == "--":
+                name = refusal.option_name[2:].replace("-", "_")
+                if name.isidentifier() and any(own.name == "set" for own in refusal.ctx.command.params):
+                    refusal.message = (
+                        f"{refusal.message.rstrip('.')}; for a parameter, write --set {name}=VALUE"
+                    )
+            raise
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         for job, names in JOBS.items():
             with formatter.section(job):

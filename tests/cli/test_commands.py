@@ -249,3 +249,8 @@ def test_a_mistake_in_a_key_names_its_page(tmp_path, capsys):
     (tmp_path / "bad.toml").write_text('[components.a]\nlife = "fixed(1)"\n[spares.kit]\nstock = -1\n')
     assert main(["run", str(tmp_path / "bad.toml")]) == 2
     assert "docs/format.md#spares" in capsys.readouterr().err
+
+
+def test_an_unknown_option_points_to_set(capsys):
+    assert main(["exact", "s.toml", "--mission-time", "24"]) == 2
+    assert "--set mission_time=VALUE" in capsys.readouterr().err

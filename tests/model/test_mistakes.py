@@ -154,3 +154,28 @@ def test_likely_slips_draw_a_warning(keys, message):
     warnings = resolve(model(**keys)).warnings
     assert warnings
     assert all(message in warning for warning in warnings)
+
+
+PLANT = {"output": "10 * 'P-101A'", "demand": 10, "up": "output > 0"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"measures": {"m": "unreliability(1000)"}}, "write `1 - reliability(t)`"),
+        ({"measures": {"m": "unrelability"}}, "write `1 - reliability(t)`"),
+        ({"measures": {"m": "relability(5)"}}, "did you mean `reliability`"),
+        ({"measures": {"m": "lost_production"}}, "`1 - production_availability`, `average(shortfall)`"),
+        ({"measures": {"m": "deferred"}}, "`production_availability`, `average(shortfall)`, `loss_share("),
+        ({"system": {"output": "10 * P_101A", "demand": 10}}, 'up = "output > 0"'),
+        ({"system": PLANT | {"output": "P-101A + P-101B"}}, "single quotes, as in `'P-101B'`"),
+        ({"system": PLANT | {"output": "10 * K-201"}}, "single quotes, as in `'K-201'`"),
+        ({"parameters": {"Y": LIFE, "m": "E[Y]"}}, "`mean(Y)`"),
+        ({"parameters": {"Y": LIFE}, "claims": {"mttff": "E[Y]"}}, "`mean(Y)`"),
+    ],
+)
+def test_advice_leads_to_what_was_meant(keys, advice):
+    components = {tag.replace("-", "_"): REPAIRED | {"tag": tag} for tag in ("P-101A", "K-201")}
+    with pytest.raises(simrel.InputError) as caught:
+        simrel.Model(**{"components": components, "system": PLANT} | keys)
+    assert advice in str(caught.value)

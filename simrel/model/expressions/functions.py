@@ -51,7 +51,12 @@ _SIGNATURES: dict[str, tuple[Any, str]] = {
 }
 _JOINED = {"all": ("and", 1.0), "any": ("or", 0.0), "sum": ("+", 0.0)}  # the sign, and the value of nothing
 _ALSO_CALLED = {"ln": "log", "constant": "fixed", "deterministic": "fixed", "expon": "exponential"}
-_ALSO_CALLED |= {"fussell_vesely": "criticality", "raw": "achievement_worth", "rrw": "reduction_worth"}
+_ALSO_CALLED |= {
+    "fussell_vesely": "criticality",
+    "raw": "achievement_worth",
+    "rrw": "reduction_worth",
+    "e": "mean",
+}
 
 
 def example(name: str) -> str | None:
@@ -187,5 +192,6 @@ def _point_of_curve(scope: Scope, node: Call, context: Context) -> Value:
     if node.name.lower() in measures.LONG_RUN:
         raise InputError(f"`{node.name}` takes no arguments; leave out the brackets")
     known = [*distributions.NAMES, *_SIGNATURES]
-    hint = suggest(_ALSO_CALLED.get(node.name.lower(), node.name), known, "see the format's reference")
+    word = _ALSO_CALLED.get(node.name.lower(), node.name)
+    hint = measures.complement_meant(word, known) or suggest(word, known, "see the format's reference")
     raise InputError(f"unknown function `{clip(node.name)}`{'; write `*` to multiply' if entity else hint}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -32,7 +32,7 @@ from simrel.model.expressions.terms import (
     Subject,
     in_one_history,
 )
-from simrel.model.problems import clip, suggest
+from simrel.model.problems import clip, closest, suggest
 from simrel.model.system import marker_of
 
 if TYPE_CHECKING:
@@ -54,6 +54,13 @@ ACRONYMS = {
     "mut": "`mean_up_time`",
     "mttr": "`mean_down_time`",
     "mdt": "`mean_down_time`",
+}
+# The nearest spelling of each of these is its complement.
+_LOST = "`1 - production_availability`, `average(shortfall)` for the amount, or `loss_share(NAME)`"
+COMPLEMENTS = {
+    "unreliability": "`1 - reliability(t)`",
+    "mean_unavailability": "`1 - mean_availability(t)`",
+    **dict.fromkeys(("production_unavailability", "lost_production", "production_loss"), _LOST),
 }
 _CURVES: dict[str, Subject] = {
     "availability": SYSTEM,
@@ -81,6 +88,12 @@ OF_PRODUCTION = ("production_availability", "repair_cost", "loss_share")
 KEYWORDS = dict.fromkeys(("total", "count", "failures", "repair_cost"), ("over", "discount")) | dict.fromkeys(
     ("mean_availability", "reliability", "production_availability", "loss_share"), ("over",)
 )
+
+
+def complement_meant(word: str, known: Iterable[str]) -> str:
+    """The end of a message on an unknown word, if it is nearer to a complement than to all that is known."""
+    near = closest(word, [*known, *COMPLEMENTS])
+    return f"; write {COMPLEMENTS[near]}" if near in COMPLEMENTS else ""
 
 
 def grid(start: float, end: float, step: float) -> Curve:
@@ -307,7 +320,10 @@ def call(scope: Scope, node: Call) -> Expr | Curve:
     if name == "transform":
         curve = args[0].text.lower() if isinstance(args[0], Name) and not args[0].state else ""
         if curve not in _CURVES:
-            raise InputError(f"the first argument of `transform` names a curve{suggest(curve, _CURVES)}")
+            hint = "; write `1/s - transform(reliability, s)`" * (curve == "unreliability") or suggest(
+                curve, _CURVES
+            )
+            raise InputError(f"the first argument of `transform` names a curve{hint}")
         return over_time(partial(_transform, algebra, _CURVES[curve]))
     if name.endswith("_share"):
         return _share(scope, name, args[0])

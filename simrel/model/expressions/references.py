@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import TYPE_CHECKING
 
 from simrel.errors import InputError
@@ -22,13 +23,14 @@ from simrel.model.expressions.terms import (
     Expr,
     Level,
 )
-from simrel.model.problems import Reported, clip, suggest
+from simrel.model.problems import Reported, clip, listed, suggest
 from simrel.model.system import PLAIN_STATES
 
 if TYPE_CHECKING:
     from simrel.model.expressions.scope import Scope, Value
 
 CONSTANTS = {"pi": math.pi, "inf": math.inf, "true": 1.0, "false": 0.0}
+NOTATIONS = {"E": "; for a mean such as E[Y], write `mean(Y)`", "Var": "; for a variance, write `sd(Y)^2`"}
 
 
 def named(scope: Scope, node: Name, context: Context) -> Value:
@@ -96,10 +98,30 @@ def named(scope: Scope, node: Name, context: Context) -> Value:
         raise InputError(f"`{name}` needs arguments, as in `{example}`")
     if context == Context.MEASURE and word in measures.ACRONYMS:
         raise InputError(f"unknown name `{name}`; write {measures.ACRONYMS[word]}")
-    built_in = {Context.STATE: ["system"], Context.MEASURE: measures.LONG_RUN, Context.AGE: ["age"]}
-    known = [*built_in.get(context, ()), *(other.name for other in scope.entities.values())]
+    raise InputError(f"unknown name `{clip(name)}`{_advice(scope, name, context)}")
+
+
+def _advice(scope: Scope, name: str, context: Context) -> str:
+    """The end of the message on an unknown name."""
+    entities, produces = scope.entities.values(), bool(scope.production.read)
+    for tag in (getattr(own.definition, "tag", None) or "" for own in entities):
+        if context is not Context.FIXED and name in re.split(r"\W+", tag):
+            return f"; a tag goes in single quotes, as in `'{clip(tag)}'`"
+    if name in NOTATIONS:
+        return NOTATIONS[name]
+    names = [own.name for own in entities]
+    if context is Context.MEASURE:
+        usual = [*measures.LONG_RUN, "reliability(t)"]
+        usual += ["production_availability", "average(shortfall)", "loss_share(NAME)"] * produces
+        usual += [own.name for own in entities if own.table == "measures"]
+        known = [*usual, *names]
+        return measures.complement_meant(name, known) or suggest(
+            name, known, f"choose from {listed(usual, 25)}"
+        )
+    if context is Context.STATE:
+        return suggest(name, ["system", *production.WORDS * produces, *names])
     mend = "declare it under [parameters]" if context in (Context.FIXED, Context.AGE) else ""
-    raise InputError(f"unknown name `{clip(name)}`{suggest(name, known, mend)}")
+    return suggest(name, ["age"] * (context is Context.AGE) + names, mend)
 
 
 def _of_tank(scope: Scope, name: str, state: str | None) -> Expr:

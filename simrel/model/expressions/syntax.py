@@ -120,6 +120,7 @@ _TOKEN = re.compile(
     r"|(?P<sign>\*\*|[<>=!]=|\S)"
 )
 _TAG = re.compile(r"\w[\w\u0300-\u0eff./ –－-]{0,200}")  # the range has the vowel signs of Indic and Thai
+_TAG_END = re.compile(r"[\w-]+")
 _CHAINED = {sign: rank for sign, rank in RANKS.items() if sign not in ("not", "^")}
 _MENDS = {
     "=": "to compare, write `==`, `>=` or `<=`",
@@ -198,6 +199,14 @@ class _Parser:
         mend = _MENDS.get(token.text, f"expected {wanted}")
         if token.kind != "sign" and self.last.kind == "number":
             mend = "write `*` to multiply; the units of time are s, min, h, d, wk and y"
+            before = re.search(r"[\w/-]*$", self.text[max(0, token.start - 60) : token.start])
+            if (
+                before
+                and re.search(r"[^\W\d]\w*-", before[0])
+                and (after := _TAG_END.match(self.text, token.start))
+            ):
+                tag = clip(before[0] + after[0])
+                mend = f"a tag goes in single quotes, as in `'{tag}'`; to multiply, write `*`"
         return self.error(f"unexpected `{clip(token.text)}`", token, mend)
 
     def expression(self, above: int = 0) -> Node:

@@ -21,7 +21,7 @@ from simrel.model.expressions.arithmetic import short
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.measures import DEFAULTS, LONG_RUN, long_run
 from simrel.model.expressions.names import KINDS
-from simrel.model.expressions.references import CONSTANTS
+from simrel.model.expressions.references import CONSTANTS, NOTATIONS
 from simrel.model.expressions.scope import Scope
 from simrel.model.expressions.syntax import canonical, parse
 from simrel.model.expressions.terms import COMPARISONS, Const, Expr, Measure
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from simrel.model.description import Description
 
 T = TypeVar("T")
+MISSION_TIME = "mission_time"  # the parameter that an Open-PSA tree has
 _EVERY_UNIT = re.compile(r"\(\s*\*(?=\s*[,)])")
 _LOCK = RLock()  # a scope is changed by each question that is put to it
 
@@ -194,7 +195,8 @@ class Resolved:
         texts = (
             str(self.model.measures.get(key, key)) for key in {own.curve or own.key: 0 for own in measures}
         )
-        return [*self.warnings, *lint.of_importance(self.system, texts)]
+        time = MISSION_TIME if MISSION_TIME in self.parameters else "1000"
+        return [*self.warnings, *lint.of_importance(self.system, texts, time)]
 
     def claims(self, extra: Mapping[str, Any] | None = None) -> list[Claim]:
         """The claims at the model's parameters. ``extra`` adds to them, or replaces those of its keys."""
@@ -309,7 +311,7 @@ class Resolved:
                     scope.used.add(entity.name)
                 elif name.lower() not in free and ("parameters",) not in scope.problems.muted:
                     hint = suggest(name, self.model.parameters, "a claim is a formula in [parameters]")
-                    scope.problems.add(path, f"`{clip(name)}` is not a parameter{hint}")
+                    scope.problems.add(path, f"`{clip(name)}` is not a parameter{NOTATIONS.get(name, hint)}")
 
     def _claims(self, key: str, claimed: Any) -> list[Claim]:
         try:

@@ -34,7 +34,7 @@ def find(model: Description, system: ResolvedSystem, used: set[str]) -> Iterator
     yield from crew_lint.find(system)
 
 
-def of_importance(system: ResolvedSystem, measures: Iterable[str]) -> Iterator[str]:
+def of_importance(system: ResolvedSystem, measures: Iterable[str], time: str) -> Iterator[str]:
     """What these measures leave out, if they are of importance."""
     found = [match.groups() for text in measures for match in _IMPORTANCE.finditer(text)]
     if not found:
@@ -47,9 +47,10 @@ def of_importance(system: ResolvedSystem, measures: Iterable[str]) -> Iterator[s
         )
     lasting = [part.component for part in system.parts if part.kind.life and not part.kind.repair]
     if ended := [name for name in dict.fromkeys(lasting) if asked.get(name) is False and not system.rules]:
+        verb, example = ("are", "*") if ended[1:] else ("is", ended[0])
         yield (
-            f"this is the importance in the long run, and {listed(ended)} is never repaired; give a time, as "
-            f"in `criticality({ended[0]}, 1000)`"
+            f"this is the importance in the long run, and {listed(ended)} {verb} never repaired; "
+            f"give a time, as in `criticality({example}, {time})`"
         )
 
 

@@ -155,7 +155,8 @@ def _up(keys: Keys, model: Description) -> Expr:
             for name, its in scope.parts.items()
             if name in model.components
         ][:2]
-        keys.require("up", f'"{" and ".join(terms) or "pump"}"')
+        example = "output > 0" if model.system.output is not None else " and ".join(terms) or "pump"
+        keys.require("up", f'"{example}"')
     return ONE
 
 
