@@ -15,6 +15,7 @@ from simrel.baselines import windows
 from simrel.baselines.budget import Budget
 from simrel.baselines.graph import causes
 from simrel.baselines.independent.combine import Combination, has_history, observed
+from simrel.baselines.independent.piece import TwoStates
 from simrel.baselines.independent.series import in_series, solve_series
 from simrel.baselines.outcome import Answers, Declined, Solved
 from simrel.baselines.whole import is_first_passage, solve_whole
@@ -48,7 +49,11 @@ def _solve(system: ResolvedSystem, asked: list[Quantity], budget: Budget) -> Ans
     split = Decomposition(system)
     answers: Answers = {}
     passages = [quantity for quantity in asked if is_first_passage(quantity)]
-    if sum(subsystem.copies for subsystem in split.subsystems.values()) > 1:
+    # A time that may never end has a long run only by formula.
+    by_formula = any(0 < timing.law.defect < 1 for timing in declared(system).times) and all(
+        TwoStates.covers(subsystem, True, False) for subsystem in split.subsystems.values()
+    )
+    if by_formula or sum(subsystem.copies for subsystem in split.subsystems.values()) > 1:
         apart = [
             quantity
             for quantity in asked

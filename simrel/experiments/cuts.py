@@ -15,7 +15,7 @@ from simrel.files.scenario import Scenario, as_model
 from simrel.model.expressions.arithmetic import describe
 from simrel.model.expressions.terms import Const, InState, Measure, Op, Quantity
 from simrel.model.problems import listed
-from simrel.model.resolve import Resolved, resolve
+from simrel.model.resolve import MISSION_TIME, Resolved, resolve
 from simrel.model.resolve.lint import acting_on_others
 from simrel.report.result import Listing
 from simrel.report.saving import Paths, check_paths
@@ -39,32 +39,43 @@ def cut_sets(
 
     Args:
         top: How many to list.
-        at: The time at which they are ranked, in place of the long run.
+        at: The time at which they are ranked. By default the long run, which is also "inf"; but the parameter
+            `mission_time`, if the model has one and a unit that is never repaired.
     """
     paths, model = check_paths(save, command="cuts"), as_model(model).with_parameters(set)
     if isinstance(top, bool) or not isinstance(top, int) or not 0 <= top <= MOST_LISTED:
         raise InputError(f"--top: give a whole number from 0 to {MOST_LISTED:,}")
     resolved = resolve(model)
+    mission = resolved.parameters.get(MISSION_TIME)
+    by_mission = at is None and isinstance(mission, float) and mission >= 0 and _wears_out(resolved)
     try:
-        time = None if at is None else resolved.number(at)
+        time = mission if by_mission else None if at is None else resolved.number(at)
     except (InputError, TypeError, ValueError) as error:
         raise InputError(f"--at: {error}") from None
-    if time is not None and not 0 <= time < math.inf:
-        raise InputError("--at: give a time from 0 on, or leave it out for the long run")
+    if time is not None and not time >= 0:
+        raise InputError("--at: give a time from 0 on, or inf for the long run")
     try:
-        content = found_in(resolved, top, time, quick=False)
+        content = found_in(resolved, top, None if time == math.inf else time, quick=False)
     except Unfit as refusal:
         raise InputError(f"the cut sets cannot be found: {refusal}") from None
+    if by_mission:
+        content["notes"].append(f"They are ranked at `{MISSION_TIME}`, since some units are never repaired.")
     found = Listing(
         command="cuts",
         model=model,
         parameters=resolved.parameters,
-        run={"settings": {"top": top, "at": time}},
+        run={"settings": {"top": top, "at": "inf" if time == math.inf else time}},
         warnings=list(resolved.warnings),
         content=content,
     )
     found.save(*paths)
     return found
+
+
+def _wears_out(resolved: Resolved) -> bool:
+    """Whether a unit can fail in time, and has no repair."""
+    kinds = (part.kind for part in resolved.system.parts)
+    return any(kind.life and not kind.life.never and not kind.repair for kind in kinds)
 
 
 def found_in(resolved: Resolved, top: int, time: float | None, quick: bool) -> dict[str, Any]:
@@ -76,7 +87,7 @@ def found_in(resolved: Resolved, top: int, time: float | None, quick: bool) -> d
         {p.name: n for n, p in enumerate(system.parts)},
     )
     read = {name for name, _ in family.units}
-    chances, notes = _unavailabilities(resolved, read, time, quick)
+    chances, rough, notes = _unavailabilities(resolved, read, time, quick)
     if family.fixed:
         kept = listed([describe(leaf, 40) for leaf in family.fixed])
         notes.append(f"What is no unit that can fail keeps its starting value: {kept}.")
@@ -98,6 +109,7 @@ def found_in(resolved: Resolved, top: int, time: float | None, quick: bool) -> d
                 ],
                 "probability": math.prod(chances[name] for name, _ in units),
             }
+            | ({"note": "not converged"} if any(name in rough for name, _ in units) else {})
             for units in islice(family.likeliest(chances), top)
         ],
         "at": time,
@@ -107,8 +119,8 @@ def found_in(resolved: Resolved, top: int, time: float | None, quick: bool) -> d
 
 def _unavailabilities(
     resolved: Resolved, names: set[str], time: float | None, quick: bool
-) -> tuple[dict[str, float], list[str]]:
-    """Of one unit of each of these components, and notes on those that are not exact."""
+) -> tuple[dict[str, float], list[str], list[str]]:
+    """Of one unit of each of these components; those that did not converge; and notes."""
     system = resolved.system
     kind: Any = "long_run" if time is None else "at"
     parts = [part for part in system.parts if part.name in names]
@@ -122,11 +134,11 @@ def _unavailabilities(
         if isinstance(answer := answers[asked[part.name]], baselines.Solved)
     }
     if not (rest := [part for part in parts if part.name not in chances]):
-        return chances, []
+        return chances, [], []
     measures = [Measure(part.name, Op("/", (asked[part.name], Const(part.count)))) for part in rest]
     settings = settle(resolved.run, precision=PRECISION, budget=BUDGET // (10 if quick else 1), seed=0)
     found = runs.run(system, measures, settings, None).estimates
     notes = [f"The unavailability of {listed(list(found))} was simulated, aiming at {PRECISION:.0%}."]
     if rough := [name for name, own in found.items() if not own.converged]:
         notes.append(f"That of {listed(rough)} did not converge, so its cut sets' probabilities are rough.")
-    return chances | {name: own.value or 0.0 for name, own in found.items()}, notes
+    return chances | {name: own.value or 0.0 for name, own in found.items()}, rough, notes

@@ -48,3 +48,46 @@ def test_they_are_saved_in_every_form(tmp_path):
         model, save=[tmp_path / f"cuts.{own}" for own in ("json", "csv", "xlsx", "tex", "html", "svg")]
     )
     assert names(simrel.load_result(tmp_path / "cuts.json")) == [["a"], ["b[1]", "b[2]"]]
+
+
+def ending(chance):
+    return (
+        f"mixture(probabilities=[{chance}, 1 - {chance}], laws=[exponential(rate=0.01), exponential(rate=0)])"
+    )
+
+
+def test_units_that_are_never_repaired_are_ranked_at_the_mission_time():
+    def found(a, **options):
+        model = simrel.Model(parameters={"mission_time": 8760}, components={"a": a})
+        own = simrel.cut_sets(model, set={"mission_time": 24}, **options)
+        return own.at, own.cut_sets[0]["probability"]
+
+    assert found({"life": ending(0.1)}) == (24, pytest.approx(0.1 * -math.expm1(-0.24)))
+    assert found({"life": ending(0.1)}, at="inf") == (None, pytest.approx(0.1, rel=1e-12))
+    assert found(UNIT) == (None, pytest.approx(0.1))
+
+
+@pytest.mark.parametrize(
+    ("unit", "down"),
+    [
+        ({"life": ending(0.1)}, 0.1),
+        ({"life": ending(0.1), "repair": "fixed(1)"}, 0),
+        ({"life": ending(0.5), "repair": ending(0.8)}, 0.5 * 0.2 / (1 - 0.5 * 0.8)),
+    ],
+)
+def test_a_time_that_may_never_end_has_an_exact_long_run(unit, down):
+    model = simrel.Model(components={"a": unit, "b": UNIT}, system={"up": "a and b"})
+    found = simrel.exact(model, ["unavailability", "criticality(a)"])
+    assert found["unavailability"].exact == pytest.approx(whole := 1 - 0.9 * (1 - down))
+    assert found["criticality(a)"].exact == pytest.approx(1 - 0.1 / whole)
+
+
+def test_a_rough_probability_has_its_doubt_beside_it(monkeypatch):
+    monkeypatch.setattr("simrel.experiments.cuts.BUDGET", 100)
+    worn = {"life": "weibull(shape=2, mean=9)", "repair": "fixed(1)", "after_repair": {"kijima": 2, "q": 0.5}}
+    found = simrel.cut_sets(simrel.Model(components={"a": worn, "b": UNIT}, system={"up": "a and b"}))
+    assert {own["components"][0]: own.get("note") for own in found.cut_sets} == {
+        "a": "not converged",
+        "b": None,
+    }
+    assert any(line.startswith("a ") and line.endswith("not converged") for line in str(found).splitlines())

@@ -210,13 +210,18 @@ class TwoStates(Piece):
         if all(law.never or law.rate is not None for law in laws):
             return True
         if long_run:
-            return kind.repair is not None and 0 < sum(law.mean() for law in laws) < np.inf
+            ends = kind.repair is None or any(law.defect for law in laws)
+            return ends or 0 < sum(law.mean() for law in laws) < np.inf
         return kind.repair is None and not counts and not len(kind.life.atoms[0])
 
     @cached_property
     def long_run(self) -> Floats:  # type: ignore[override]
         if self.pace is not None or self._repair is None:
             return self.at(np.array([np.inf]))
+        if (stays_up := self._life.defect) or self._repair.defect:  # a time that never ends is the last
+            ends = np.array([[stays_up], [(1 - stays_up) * self._repair.defect]])
+            up, down = ends / ends.sum()
+            return self._table(up, down, [0 * up] * 2, 1e-9)
         means = np.array([[self._life.mean()], [self._repair.mean()]])
         up, down = means / means.sum()
         # An error in a mean moves the two chances by as much as each other.

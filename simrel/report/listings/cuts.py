@@ -21,26 +21,36 @@ READING = (
 )
 
 
+def _has_notes(content: Mapping[str, Any]) -> bool:
+    return any("note" in own for own in content["cut_sets"])
+
+
 def rows(found: Listing) -> list[dict[str, Any]]:
+    noted = _has_notes(found.content)
     return [
         {
             "components": ", ".join(own["components"]),
             "order": len(own["components"]),
             "probability": own["probability"],
         }
+        | ({"note": own.get("note")} if noted else {})
         for own in found.cut_sets
     ]
 
 
 def table(content: Mapping[str, Any], most: int | None = None) -> TextTable:
+    noted = _has_notes(content)
     cells = [
         [
             ", ".join(own["components"]) or "(none: it is down with all units up)",
-            digits.rough(own["probability"], 4),
+            digits.rough(own["probability"], 2 if "note" in own else 4),
+            *[own.get("note", "")] * noted,
         ]
         for own in content["cut_sets"][:most]
     ]
-    return TextTable("Minimal cut sets", ["cut set", "probability"], cells, {"probability"})
+    return TextTable(
+        "Minimal cut sets", ["cut set", "probability", *["note"] * noted], cells, {"probability"}
+    )
 
 
 def sentences(content: Mapping[str, Any]) -> list[str]:
@@ -66,5 +76,9 @@ def draw(figure: Any, found: Listing) -> None:
     figure.set_figheight(1.0 + 0.24 * len(shown))
     chances = [row["probability"] for row in shown]
     axes.barh(range(len(shown)), chances, color=style.COLOURS[0], log=style.spans_decades(chances))
-    axes.set_yticks(range(len(shown)), [style.literal(row["components"], 60) for row in shown])
+    labels = [
+        style.literal(row["components"], 60) + f" ({row.get('note')})" * bool(row.get("note"))
+        for row in shown
+    ]
+    axes.set_yticks(range(len(shown)), labels)
     axes.set(xlabel="probability", ylim=(len(shown) - 0.4, -0.6))
