@@ -63,5 +63,7 @@ def spread(values: Floats, errors: Floats, inputs: Mapping[str, Floats]) -> Spre
         )
         shares[name] = max(explained / (total - noise), 0.0)
     shares = {name: share / max(1.0, sum(shares.values())) for name, share in shares.items()}
+    if len(shares) == 1:  # what the regression misses has no other cause
+        shares = dict.fromkeys(shares, 1.0)
     kept = np.sqrt(max(0.0, 1 - noise / unexplained)) if noise and unexplained else 1.0
     return Spread(float(np.sqrt(total - noise)), values - (1 - kept) * residuals, shares, noise / total)

@@ -25,6 +25,7 @@ LOSS_COST = 5  # of an event whose loss is shared out, against a plain one
 MOST_CAUSES = 2000
 BAND_RUNS = 1000
 CUT_SETS = 10
+AMOUNT = "the shortfall"  # beside the shares of it; no cause has such a name
 
 
 def add_causes(outcome: Outcome, jobs: int | None) -> None:
@@ -36,6 +37,7 @@ def add_causes(outcome: Outcome, jobs: int | None) -> None:
         until = _horizon(resolved, outcome)
         losses = shares_losses(outcome.model)
         outcome.causes = _shares(resolved, outcome.measures, outcome.run, jobs, until if losses else None)
+        outcome._shortfall = outcome.causes.pop(AMOUNT, None)
         repaired = any(part.can_be_down and part.kind.works for part in resolved.system.parts)
         if until and not losses and not repaired:  # then the long run tells nothing
             outcome._criticalities = _shares(resolved, outcome.measures, outcome.run, jobs, until)
@@ -51,6 +53,7 @@ def add_causes(outcome: Outcome, jobs: int | None) -> None:
                 continue
             # A lone cause has it all at every point.
             shares = _shares(there, measured, outcome.run, jobs) if len(_names(there)) > 1 else {}
+            shares.pop(AMOUNT, None)
             outcome.causes += [study_row(point, _key(name, there), share) for name, share in shares.items()]
 
 
@@ -146,6 +149,8 @@ def _shares(
     keys = {name: _key(name, resolved, until) for name in names}
     if all(key in measured for key in keys.values()):
         return {name: replace(measured[key], at=until) for name, key in keys.items()}
+    if losses and "shortfall" not in resolved.names:
+        keys[AMOUNT] = f"total(shortfall, {until!r}) / {until!r}" if until else "average(shortfall)"
     engine = run.get("engine", "compiled")
     choices = {"confidence": run.get("confidence", CONFIDENCE), "seed": run.get("seed", 0), "engine": engine}
     if losses and not any("split" in (own.method or "") for own in measured.values()):

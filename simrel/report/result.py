@@ -181,6 +181,7 @@ class Result(Outcome, Mapping[str, Estimate]):
     causes: dict[str, Estimate] = field(default_factory=dict)
     _cut_sets: dict[str, Any] = field(default_factory=dict, init=False, compare=False)  # for the report
     _criticalities: dict[str, Estimate] = field(default_factory=dict, init=False, compare=False)  # likewise
+    _shortfall: Estimate | None = field(default=None, init=False, compare=False)  # likewise
     _bands: dict[str, Any] = field(default_factory=dict, init=False, compare=False)  # likewise
 
     def __getitem__(self, key: str) -> Estimate:

@@ -138,3 +138,20 @@ def test_the_shares_of_modes_are_shown_where_the_model_was_not_saved():
     shares = {"pump.seal": simrel.Estimate(exact=0.25), "pump.motor": simrel.Estimate(exact=0.75)}
     (chart,) = causes.charts(simrel.Result(causes=shares))
     assert [(bar.name, bar.share) for bar in chart.bars] == [("pump.motor", "75"), ("pump.seal", "25")]
+
+
+def test_a_plants_report_has_the_amount_lost_and_no_raw_marks(tmp_path):
+    plant = {"output": "50 * a", "demand": 50, "up": "output > 0"}
+    model = simrel.Model(parameters={"idle": 1}, components={"a": UNIT}, system=plant)
+    found = simrel.exact(model, "availability", save=tmp_path / "r.html")
+    text = Document((tmp_path / "r.html").read_text("utf-8")).text
+    assert float(re.search(r"mean shortfall is ([\d.]+)", text)[1]) == pytest.approx(50 / 101, rel=0.1)
+    assert list(found.causes) == ["a"]
+    found.warnings.append("see `<b>`")
+    assert "see <code>&lt;b&gt;</code>" in report(found) and "`" not in Document(report(found)).text
+
+
+def test_a_life_that_may_never_end_is_put_in_words():
+    life = "mixture(probabilities=[0.1, 0.9], laws=[exponential(rate=1), exponential(rate=0)])"
+    model = simrel.Model(components={"a": {"life": life}})
+    assert "which never ends with chance 0.9." in words.entries(resolve(model).system, model)[0][1]

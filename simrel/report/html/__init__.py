@@ -30,13 +30,17 @@ YEARS = 50  # of a curve of windows that are all listed
 
 @cache
 def _templates() -> Environment:
-    return Environment(
+    templates = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    templates.filters["prose"] = lambda text: Markup(
+        re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text)))
+    )
+    return templates
 
 
 def fragment(outcome: Outcome) -> str:
@@ -62,6 +66,7 @@ def report(outcome: Outcome) -> str:
         "cuts": (found := getattr(outcome, "_cut_sets", None)) and (cuts.table(found), cuts.sentences(found)),
         "tagged": _tagging(outcome),
         "losses": causes.shares_losses(outcome.model) and not isinstance(outcome, Trace),
+        "shortfall": causes.shortfall(outcome),
         "until": causes.horizon(outcome),
         "one_history": isinstance(outcome, Trace),
         "interval": interval_heading({"confidence": CONFIDENCE} | outcome.run),

@@ -49,6 +49,17 @@ def horizon(outcome: Outcome) -> str:
     return digits.given(times[0]) if times else ""
 
 
+def shortfall(outcome: Outcome) -> str:
+    """The amount that a result's shares of the loss divide, with its interval."""
+    found = outcome._shortfall if isinstance(outcome, Result) else None
+    if found is None or not digits.is_number(found.value):
+        return ""
+    if (place := digits.place_of(found.value, found.low, found.high)) is None:
+        return digits.rough(found.value, 3)
+    interval = digits.interval(found.low, found.high, place) + ", not converged" * (not found.converged)
+    return f"{digits.rounded(found.value, place)} (interval {interval})"
+
+
 def systems(model: Any) -> list[str]:
     """The first set of each component."""
     sets = (own.part_of[0] for own in model.components.values() if own.part_of)

@@ -125,7 +125,14 @@ def _time(law: Distribution) -> str:
     if law.constant is not None:
         return short(law.constant)
     text = str(law) if len(str(law)) < 120 else str(law)[:117] + "…"
-    return text if "mean=" in text or law.never else f"{text}, of mean {digits.readable(law.mean())}"
+    if law.defect and not law.never:
+        return f"{text}, which never ends with chance {digits.readable(law.defect)}"
+    if "mean=" in text or law.never:
+        return text
+    mean = law.mean()
+    return (
+        f"{text}, of mean {digits.readable(mean)}" if mean < math.inf else f"{text}, whose mean is infinite"
+    )
 
 
 def _work(work: Work) -> str:
