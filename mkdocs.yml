@@ -15,10 +15,11 @@ nav:
       - docs/guides/writing-a-papers-model.md
       - docs/guides/modelling-a-plant.md
       - docs/guides/from-a-failure-log.md
-      - docs/fault-trees.md
       - docs/guides/running-a-study.md
+      - docs/guides/adding-a-rule.md
   - Reference:
       - docs/format.md
+      - docs/fault-trees.md
       - docs/rules.md
       - docs/command-line.md
       - docs/python.md
@@ -39,5 +40,4 @@ nav:
       - results/README.md
   - Development:
       - docs/architecture.md
-      - docs/guides/adding-a-rule.md
       - docs/performance.md

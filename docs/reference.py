@@ -31,7 +31,7 @@ def signature(name, function):
 def arguments(item):
     """What is said of each argument. A result's constructor is not public."""
     if hasattr(item, "model_fields"):
-        return {name: field.description for name, field in item.model_fields.items()}
+        return {name: field.description for name, field in item.model_fields.items()} | parts(item)[1]
     if inspect.isclass(item):
         return {}
     known = {name: text for each in (*SHARED, item) for name, text in parts(each)[1].items()}

@@ -60,6 +60,7 @@ def trace(
 
     Args:
         until: The last time that is included.
+        seed: Fixes the history. By default one is drawn, and kept in the trace's ``run``.
     """
     model = as_model(model).with_parameters(set)
     resolved, system, engine = with_processes(resolve(model), processes, engine)

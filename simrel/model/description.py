@@ -63,7 +63,7 @@ class Description(Section):
     time_unit: Text | None = None
     """The unit of all times.
 
-    If it is s, min, h, d, wk or y, numbers and headings with a unit convert to it.
+    If it is s, min, h, d, wk, month or y, numbers and headings with a unit convert to it.
     """
     parameters: Annotated[dict[str, Parameter], FROZEN] = Field(default_factory=Frozen)
     """Named numbers, expressions and distributions."""
