@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from simrel.errors import InputError
+from simrel.files.manual import explained_in
 from simrel.files.observations import read_observations
 from simrel.files.samples import FEW_FAILURES
 from simrel.model.distributions.likelihood import FAMILIES, Fit, family_of
@@ -17,6 +18,7 @@ from simrel.report.saving import Paths, check_paths
 Label = str | int | None
 
 
+@explained_in("format.md#observed-times")
 def fit(
     file: PathLike,
     family: str | Iterable[str] | None = None,
@@ -56,7 +58,7 @@ def fit(
         "count": count,
         "sheet": int(sheet) if isinstance(sheet, str) and sheet.isdecimal() and len(sheet) < 3 else sheet,
     }
-    data = read_observations(Path(file), given, None, warnings, zero=False)
+    data, unit = read_observations(Path(file), given, None, warnings, zero=False)
     fits, refusals = [], dict[str, list[str]]()
     for own in families:
         try:
@@ -91,6 +93,7 @@ def fit(
                 "units": float(data.counts.sum()),
                 "failures": data.failures,
                 "longest": float(data.times.max()),
+                "time_unit": unit,
             },
             "kaplan_meier": {"times": times.tolist(), "survival": survival.tolist()},
         },

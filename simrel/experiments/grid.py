@@ -16,6 +16,7 @@ from simrel.limits import SWEEP_POINTS
 from simrel.model.expressions.syntax import canonical, parse
 from simrel.model.problems import clip
 from simrel.model.resolve import Resolved, resolve
+from simrel.model.time_units import unit_of
 from simrel.report.result import plain
 from simrel.report.rows import column_of
 
@@ -84,7 +85,7 @@ def read_grid(model: Model, vary: Vary | None, table: Rows | None, overrides: Ma
             raise InputError('--vary: give a dict such as {"mu": [1, 2]}, or texts such as "mu=1,2"')
         vary = list(vary)
     axes = _axes(vary, model.parameters)
-    rows = [{}] if table is None else _rows(table, model.parameters, notices)
+    rows = [{}] if table is None else _rows(table, model, notices)
     if twice := [name for name in axes if name in rows[0]]:
         raise InputError(f"--vary {twice[0]}: it is also a column of --points; give it in one place")
     names = [*rows[0], *axes]
@@ -132,13 +133,22 @@ def _axes(vary: Vary | None, parameters: Iterable[str]) -> dict[str, list[Any]]:
     return found
 
 
-def _rows(source: Any, parameters: Mapping[str, Any], notices: list[str]) -> list[Point]:
+def _rows(source: Any, model: Model, notices: list[str]) -> list[Point]:
+    parameters, to = model.parameters, unit_of(model.time_unit)
     if isinstance(source, str | os.PathLike):
+        from simrel.files.layout import split_heading
         from simrel.files.tables import read_table
+        from simrel.files.units import read_unit
 
         table = read_table(source, expect=parameters)
         source = table.records(parameters)
         notices += table.notices
+        notices += [
+            f"{table.name}: `{clip(heading)}` is not converted to the `time_unit`, {to}; give the values as "
+            "the model uses them"
+            for heading in table.headings
+            if to and (unit := read_unit(split_heading(heading)[1])) and unit[:2] != (to, 1)
+        ]
     elif hasattr(source, "to_dict"):
         source = source.astype(object).where(source.notna(), None).to_dict("records")
     given = list(source) if isinstance(source, Iterable) else []

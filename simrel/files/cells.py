@@ -91,7 +91,9 @@ def value(cell: Cell, decimal: str | None, shown: bool = False) -> str | int | f
     if cell.startswith(("#", "=")):
         raise InputError(f"`{clip(cell)}` is a spreadsheet's formula or error, not a value; mend the cell")
     if cell.lower() in NO_VALUE:
-        raise InputError(f"`{cell}` is not a value; give one, or leave the cell empty")
+        raise InputError(
+            f"`{cell}` is not a value; give one, remove the row, or leave the cell empty if it is optional"
+        )
     readings = _readings(cell)
     if not readings:
         if _DATE.fullmatch(cell):

@@ -9,9 +9,9 @@ from typing import Any
 
 from simrel.errors import InputError
 from simrel.files.cells import is_number
-from simrel.files.layout import split_heading
+from simrel.files.layout import is_data, split_heading
 from simrel.files.tables import Table, letters
-from simrel.files.units import Unit, counted_in, read_unit, split_cell
+from simrel.files.units import SAY_TIME_UNIT, Unit, counted_in, read_unit, split_cell
 from simrel.model.problems import clip, closest, listed, suggest
 from simrel.model.sections import AfterRepair, Component, Inspection, Preventive
 from simrel.model.time_units import unit_of
@@ -78,6 +78,11 @@ class Column:
         return read_unit(self.unit_text)
 
 
+def is_timed(key: str, column: Column) -> bool:
+    """Whether it holds times or rates. Of one that only a default reads, its heading tells."""
+    return key in TIMES or (keys_of(key)[0] not in COLUMNS and bool(column.unit))
+
+
 def keys_of(column: str) -> tuple[str, ...]:
     """The key of a component that a column gives, and any key inside it."""
     return SHORTHANDS[column][:1] if column in SHORTHANDS else NESTED.get(column, (column.partition(" ")[0],))
@@ -138,15 +143,24 @@ def _how(key: str, heading: str) -> str:
     return f"say which holds what, as in `component_table = {{ file = …, {columns} }}`"
 
 
+def _hint(table: Table, at: int, read: Mapping[str, Column]) -> str:
+    """What a skipped column may have been meant for."""
+    name = split_heading(table.headings[at])[0]
+    if _KEY_OF.get(name) == "mode":
+        return f' (to read it, add `columns = {{ mode = "{clip(table.headings[at])}" }}`)'
+    near = closest(name, set(COLUMNS) - set(read) - _ON_DEMAND, 0.75)
+    is_text = table.cells(at) and not any(map(is_data, table.cells(at)))
+    return f" (did you mean `{near}`?)" if near and not (near in SHORTHANDS and is_text) else ""
+
+
 def skipped(table: Table, read: Mapping[str, Column], lacking: str = "") -> str:
     """A notice of the other columns, or nothing. ``lacking`` is a shorthand whose key the rows need."""
     names, numeric, taken = [], [], {column.at for column in read.values()}
     for at, heading in enumerate(table.headings):
         if at in taken or not (heading or table.cells(at)):
             continue
-        near = heading and closest(split_heading(heading)[0], set(COLUMNS) - set(read) - _ON_DEMAND, 0.75)
         name = f"`{clip(heading)}`" if heading else f"column {letters(at)}, which has no heading"
-        names.append(name + (f" (did you mean `{near}`?)" if near else ""))
+        names.append(name + _hint(table, at, read))
         numeric += [heading] * bool(
             heading and any(is_number(split_cell(c)[0]) for c in table.cells(at)[:20])
         )
@@ -175,18 +189,22 @@ def common_unit(
                 f"{table.name}, column {letters(column.at)}: the unit of `{heading}` holds a factor, which "
                 "is not understood; give plain times, rates and fractions"
             )
-        elif text and key in TIMES:
+        elif text and is_timed(key, column):
             units.setdefault(unit.time if unit else counted_in(text), heading)
     foreign = [heading for unit, heading in units.items() if not unit_of(unit)]
-    if len(units) > 1 and (foreign or not to):
-        mend = "convert them to one unit" if foreign else 'say to what they convert, as in `time_unit = "h"`'
-        problems.append(f"{table.name}: the units of {listed(units.values())} differ; {mend}")
+    if len(units) > 1 and foreign:
+        problems.append(
+            f"{table.name}: the unit of {listed(foreign)} is not a known unit of time, so the columns cannot "
+            "be brought to one unit; give elapsed times in s, min, h, d, wk, month or y"
+        )
+    elif len(units) > 1 and not to:
+        problems.append(f"{table.name}: the units of {listed(units.values())} differ; {SAY_TIME_UNIT}")
     elif (foreign or not to) and units and isinstance(time_unit, str) and time_unit.casefold() not in units:
         notices.append(
             f"{table.name}: {listed(units.values())} is not converted to the `time_unit`, {clip(time_unit)}"
         )
     to = to or next(filter(unit_of, units), None)
-    changed = [c.heading for k, c in columns.items() if k in TIMES and c.unit and c.unit[:2] != (to, 1)]
+    changed = [c.heading for k, c in columns.items() if is_timed(k, c) and c.unit and c.unit[:2] != (to, 1)]
     if changed and not foreign:
         notices.append(f"{table.name}: {listed(changed)} was converted to the unit {to}")
     return to

@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +21,18 @@ from simrel.files.columns import (
     Column,
     common_unit,
     find_columns,
+    is_timed,
     keys_of,
     skipped,
 )
 from simrel.files.tables import Value, letters, read_table
-from simrel.files.units import Unit, in_model_unit
+from simrel.files.time_columns import heading_unit, take_units, told_of, unit_columns
+from simrel.files.units import SAY_TIME_UNIT, Unit, in_model_unit
+from simrel.model.distributions import NAMES, Distribution
 from simrel.model.expressions.syntax import as_name, canonical, is_tag, parse
 from simrel.model.problems import clip
 from simrel.model.resolve.structure import too_many_units
+from simrel.model.time_units import unit_of
 
 _OF_A_REGISTER = ("mode", "part_of", "capacity", "repair_cost", "description")
 _OF_THE_UNIT = ("count", "capacity", "part_of", "description", "start_down")
@@ -57,9 +61,18 @@ class Places:
 
 
 class ComponentTable:
-    """Reads a table's ``components``. One with a mistake is left without keys, and adds to ``problems``."""
+    """Reads a table's ``components``. A row with a mistake is left without keys, and adds to ``problems``."""
 
-    def __init__(self, path: Path, keys: Mapping[str, Any], time_unit: Any, known: Iterable[str]) -> None:
+    def __init__(
+        self,
+        path: Path,
+        keys: Mapping[str, Any],
+        time_unit: Any,
+        known: Iterable[str],
+        parameters: Mapping[str, Any],
+    ) -> None:
+        self.parameters = parameters
+        self.unread: list[tuple[str, ...]] = []  # the keys that lead to those rows
         mapped, self.defaults = keys.get("columns", {}), keys.get("defaults", {})
         known = list(known)
         expected = (*HEADINGS, *(heading for heading in mapped.values() if isinstance(heading, str)))
@@ -88,7 +101,7 @@ class ComponentTable:
             )
         ) > limits.UNITS:
             raise InputError(f"{table.name}: {too_many_units(units)}")  # to read each row would take long
-        self.unit = common_unit(table, self.columns, time_unit, self.problems, self.notices)
+        self._read_units(time_unit)
         self.places = Places(table.name, {key: column.at for key, column in self.columns.items()})
         self._read_rows()
         self._tell_the_rest()
@@ -116,10 +129,24 @@ class ComponentTable:
             self.notices.append(f"{self.table.name}: `{clip(columns[key].heading)}` was read as `{key}`")
         return {key: column for key, column in columns.items() if key in used or not column.fallback}
 
+    def _read_units(self, time_unit: Any) -> None:
+        table, columns, to = self.table, self.columns, unit_of(time_unit)
+        for key in [key for key in columns if key in TIMES]:
+            text = heading_unit(table, columns[key].at, to, key in RATES)
+            columns[key] = replace(columns[key], unit_text=text)
+        self.unit = to = common_unit(table, columns, time_unit, self.problems, self.notices)
+        headed = {column.at: column.unit_text for key, column in columns.items() if is_timed(key, column)}
+        taken = {column.at for column in (*columns.values(), self.names, self.modes) if column}
+        self.holders = unit_columns(table, headed, taken, to)
+        self.units = take_units(table, headed, self.holders, to, self.problems)
+        self.notices += told_of(table, self.holders)
+        times = {unit.time for unit in self.units.values()}
+        if not to and (len(times) > 1 or any(at not in self.holders for _, at in self.units)):
+            place = table.place(*min(self.units))
+            self.problems.append(f"{place}: the table's cells have units of time; {SAY_TIME_UNIT}")
+
     def _read_rows(self) -> None:
         table, seen, at = self.table, dict[str, int](), self.names.at
-        timed = [column.at for key, column in self.columns.items() if key in TIMES]
-        units = table.take_units(timed)
         filled = {number: self._filled(row, self.columns) for number, row in table.rows.items()}
         asked = {number: [self.columns[key].at for key in keys] for number, keys in filled.items()}
         values = table.values(self.places.columns.values(), self.problems, asked)
@@ -147,9 +174,12 @@ class ComponentTable:
                 self.places.rows.setdefault(name, (number, tuple(filled[number])))
                 self.places.rows[f"{name}.{mode}"] = number, tuple(filled[number])
                 whole = self.components.setdefault(name, {"modes": {}} if mode else {})
+                self.unread.append((name, "modes", mode) if mode else (name,))
+                if mode:
+                    whole["modes"][mode] = {}
                 if len(values[number]) == len(filled[number]):
                     try:
-                        own = self._component(name, number, filled[number], values[number], units)
+                        own = self._component(name, number, filled[number], values[number])
                         for key in [key for key in own if not mode or key in _OF_THE_UNIT]:
                             if whole.setdefault(key, value := own.pop(key)) != value and key != "description":
                                 raise InputError(
@@ -159,15 +189,16 @@ class ComponentTable:
                         whole |= {"tag": tag} if name != tag else {}
                         if mode:
                             whole["modes"][mode] = own
+                        self.unread.pop()
                     except InputError as error:
                         self.problems += error.problems
 
     def _tell_the_rest(self) -> None:
         given = {keys_of(key)[0] for key in self.columns} | set(self.defaults)
         lacking = "mttf" if given.isdisjoint(_GIVES_LIFE) else "mttr" * given.isdisjoint(_GIVES_REPAIR)
-        if notice := skipped(
-            self.table, {**self.columns, "name": self.names, "mode": self.modes or self.names}, lacking
-        ):
+        read = {**self.columns, "name": self.names, "mode": self.modes or self.names}
+        read |= {f"unit {at}": Column(at, "", "") for at in self.holders.values()}
+        if notice := skipped(self.table, read, lacking):
             if lacking == "mttf":
                 raise InputError(notice)
             self.notices.append(notice)
@@ -176,20 +207,13 @@ class ComponentTable:
             more = ", and the other tags likewise" * (len(tags) > 1)
             self.notices.append(f"{self.table.name}: `{clip(tag)}` is called `{clip(name)}`{more}")
 
-    def _component(
-        self,
-        name: str,
-        row: int,
-        keys: list[str],
-        values: dict[int, Value],
-        units: Mapping[tuple[int, int], Unit],
-    ) -> dict[str, Any]:
+    def _component(self, name: str, row: int, keys: list[str], values: dict[int, Value]) -> dict[str, Any]:
         given: dict[str, Any] = {}
         key = ""
         try:
             for key in keys:
                 column = self.columns[key]
-                unit = units.get((row, column.at)) or (column.unit if key in TIMES else None)
+                unit = self.units.get((row, column.at)) or (column.unit if is_timed(key, column) else None)
                 given[key] = self._converted(key, values[column.at], unit)
             component = {
                 key: own
@@ -232,21 +256,30 @@ class ComponentTable:
         except InputError as error:
             at = self.columns[key].at if key in self.columns else None
             raise InputError(f"{self.table.place(row, at)}: {error}") from None
-        if not given:
+        if not given or _GIVES_LIFE.isdisjoint(component):
             raise InputError(
-                f"{self.table.place(row)}: `{clip(name)}` has no life; fill in the row, or remove it"
+                f"{self.table.place(row)}: `{clip(name)}` has no life; fill in the row, or remove it. A unit "
+                "that never fails has `failure_rate` 0"
             )
         return component
 
     def _converted(self, key: str, value: Value, unit: Unit | None) -> Value:
+        rate = key in RATES or (key not in TIMES and bool(unit and unit.per))
         if not isinstance(value, str):
-            return in_model_unit(value, unit, self.unit, key in RATES)
+            return in_model_unit(value, unit, self.unit, rate)
         if key in SHORTHANDS:
             parse(value)  # on its own, so that it cannot reach out of its argument
-        if (factor := in_model_unit(1, unit, self.unit, key in RATES)) == 1:
+            if key not in self.read_by_defaults and _is_law(value, self.parameters):
+                raise InputError(
+                    f"`{clip(value)}` is a distribution, but `{key}` takes a number; move it to a column "
+                    f"headed `{keys_of(key)[0]}`"
+                )
+        if (factor := in_model_unit(1, unit, self.unit, rate)) == 1:
             return value
         if value.startswith(("{", "[")):
             raise InputError("a table in a cell cannot be converted; give this column in the `time_unit`")
+        if any(map(unit_of, re.findall(r"(?<![\w.])[0-9.]+(?:e[-+]?[0-9]+)? ?([^\W\d]\w*)", value))):
+            raise InputError(f"`{clip(value)}` has a unit, and so has its column; remove one")
         parse(value)
         return f"{factor!r} * ({value})"
 
@@ -272,6 +305,18 @@ def _names(value: Any) -> list[str]:
     with suppress(InputError):
         return [name for name, _ in parse(value).names] if isinstance(value, str) else []
     return []
+
+
+def _is_law(value: Any, parameters: Mapping[str, Any]) -> bool:
+    """Whether it is a distribution, or a parameter that stands for one."""
+    for _ in range(10):  # parameters may name each other in a circle
+        value = parameters.get(value.strip(), value) if isinstance(value, str) else value
+    with suppress(InputError):
+        calls = parse(text := value.strip()).calls if isinstance(value, str) else ()
+        return isinstance(value, Distribution) or any(
+            call.span == (0, len(text)) and call.name.lower() in (*NAMES, "fit") for call in calls
+        )
+    return False
 
 
 def _go_together(columns: list[str]) -> bool:

@@ -137,7 +137,9 @@ def _add_table(data: dict[str, Any], origin: Origin, folder: Path, problems: Pro
             raise InputError('write "plant.csv", or { file = "plant.xlsx", sheet = "Units" }')
         if not all(isinstance(keys.get(key, {}), dict) for key in ("columns", "defaults")):
             raise InputError('`columns` and `defaults` are tables, as in `columns = { name = "Tag" }`')
-        table = ComponentTable(beside(folder, os.fsdecode(file)), keys, data.get("time_unit"), _texts(data))
+        parameters = data["parameters"] if isinstance(data.get("parameters"), dict) else {}
+        path = beside(folder, os.fsdecode(file))
+        table = ComponentTable(path, keys, data.get("time_unit"), _texts(data), parameters)
         components, places = table.components, table.places
     except InputError as error:
         for problem in error.problems:
@@ -153,6 +155,6 @@ def _add_table(data: dict[str, Any], origin: Origin, folder: Path, problems: Pro
             problems.add(
                 ("components", name), f"this is also in {origin.place(('components', name))}; {mend}"
             )
-        problems.muted.update(("components", name) for name, its in components.items() if not its)
+        problems.muted.update(("components", *path) for path in table.unread)
         data["components"], origin.places = components | own, places
     return table.notices

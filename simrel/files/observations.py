@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from simrel import limits
 from simrel.errors import InputError
 from simrel.files.cells import is_number
-from simrel.files.columns import name_and_unit
 from simrel.files.tables import Table, letters, read_table
+from simrel.files.time_columns import heading_unit, take_units, told_of, unit_columns
 from simrel.files.units import Unit, in_model_unit, read_unit, split_cell
 from simrel.model.distributions.observations import Observations
 from simrel.model.problems import clip, listed
@@ -31,8 +31,11 @@ _OF_STATUS = re.compile("stat|event|fail|cens|susp|delta|observed", re.IGNORECAS
 
 def read_observations(
     path: Path, given: Mapping[str, Any], time_unit: str | None, notices: list[str], zero: bool = True
-) -> Observations:
-    """``given`` names a `sheet`, and the columns of COLUMN_KEYS. Without ``zero``, no failure may be at 0."""
+) -> tuple[Observations, str | None]:
+    """The times, and their unit if it is known.
+
+    ``given`` names a `sheet`, and the columns of COLUMN_KEYS. Without ``zero``, no failure may be at 0.
+    """
     named = {key: given[key] for key in COLUMN_KEYS if given.get(key) is not None}
     if {"failed", "censored"} <= named.keys():
         raise InputError("give `failed` or `censored`, not both")
@@ -42,15 +45,22 @@ def read_observations(
         columns["column"] = _only_times(table, set(columns.values()))
     if len(set(columns.values())) < len(columns):
         raise InputError(f"{table.name}: one column is named twice, among {listed(columns)}")
-    _tell_of_others(table, columns)
-    timed = [at for key, at in columns.items() if key in ("column", "entry", "since")]
-    units, problems = table.take_units(timed), list[str]()
-    headed = {at: _unit(table.headings[at]) for at in timed}
+    timed = [columns[key] for key in ("column", "entry", "since") if key in columns]
+    texts, problems = {at: heading_unit(table, at, time_unit) for at in timed}, list[str]()
+    headed = {at: _unit(text) for at, text in texts.items()}
+    known = {at: text if headed[at] else "" for at, text in texts.items()}
+    holders = unit_columns(table, known, columns.values(), time_unit, alike=True)
+    _tell_of_others(table, columns, holders.values())
+    units = take_units(table, known, holders, time_unit, problems)
+    table.notices += told_of(table, holders)
+    if time_unit and (odd := [table.headings[at] for at in timed if texts[at] and not headed[at]]):
+        table.notices.append(f"{table.name}: {listed(odd)} is not converted to the `time_unit`, {time_unit}")
     first = next(filter(None, [*headed.values(), *units.values()]), None)
     to = time_unit or (first and first.time)
     if changed := [table.headings[at] for at, unit in headed.items() if unit and unit[:2] != (to, 1)]:
         table.notices.append(f"{table.name}: {listed(changed)} was converted to the unit {to}")
     lists: dict[str, list[float]] = {key: [] for key in ("values", "failed", "entry", "since", "count")}
+    wrong: dict[str, list[str]] = {}  # the places of each mistake
     for number, row in table.values(columns.values(), problems).items():
         if (number, columns["column"]) in table.merged or not row:
             continue
@@ -58,7 +68,8 @@ def read_observations(
         try:
             for key, at in columns.items():
                 if at in timed and at in row:
-                    unit = units.get((number, at)) or headed[at] or headed[columns["column"]]
+                    beside = units.get((number, timed[0])) if timed[0] in holders else None
+                    unit = units.get((number, at)) or headed[at] or beside or headed[timed[0]]
                     own[key] = in_model_unit(_not_negative(row[at], "time"), unit, to)
                 elif key in ("failed", "censored"):
                     own["failed"] = _status(row.get(at), key)
@@ -68,7 +79,9 @@ def read_observations(
             for key, value in zip(lists, _checked(own, zero), strict=True):
                 lists[key].append(value)
         except InputError as error:
-            problems.append(f"{table.place(number, at)}: {error}")
+            wrong.setdefault(str(error), []).append(table.place(number, at))
+    for mistake, (place, *more) in wrong.items():
+        problems.append(f"{place}{f' and {len(more):,} more' * bool(more)}: {mistake}")
     if not lists["values"] and not problems:
         problems.append(f"{table.name}: the column has no values")
     if problems:
@@ -77,7 +90,7 @@ def read_observations(
     times = lists["values"]
     if len(times) > 3 and times[-1] > 0 and math.isclose(times[-1], sum(times[:-1])):
         notices.append(f"{table.name}: the last value is the sum of the others; if it is a total, remove it")
-    return Observations.of(lists)
+    return Observations.of(lists), to
 
 
 def read_numbers(
@@ -98,8 +111,8 @@ def read_numbers(
     return [row[at] for row in rows.values()]
 
 
-def _unit(heading: str) -> Unit | None:
-    unit = read_unit(name_and_unit(heading)[1]) or (read_unit(heading) if len(heading) > 2 else None)
+def _unit(text: str) -> Unit | None:
+    unit = read_unit(text)
     return unit if unit and not unit.per else None
 
 
@@ -121,7 +134,8 @@ def _status(value: Any, key: str) -> bool:
     if word not in _YES_OR_NO:
         said = "it is not said" if value is None else f"`{clip(value)}` does not say"
         raise InputError(
-            f"{said} whether the unit failed; write failed or running, F or S, 1 or 0, or yes or no"
+            f"{said} whether the unit failed; write failed, F or broken if it did, and suspended, S, "
+            "censored or running if it still worked, as at a preventive removal; or 1 or 0, or yes or no"
         )
     return _YES_OR_NO[word] == (key == "failed")
 
@@ -167,7 +181,7 @@ def _only_times(table: Table, taken: set[int]) -> int:
             listed(filter(None, table.headings))
             or "a number from 1 (if the commas are decimal, add a heading)"
         )
-        raise InputError(f"{table.name}: say which column with `column=`: {choices}")
+        raise InputError(f"{table.name}: say which column, with `column=` (or the flag --column): {choices}")
     return filled[0]
 
 
@@ -182,8 +196,9 @@ def _is_status(table: Table, at: int) -> bool:
     )
 
 
-def _tell_of_others(table: Table, columns: Mapping[str, int]) -> None:
-    others = [at for at in range(len(table.headings)) if at not in columns.values() and table.cells(at)]
+def _tell_of_others(table: Table, columns: Mapping[str, int], holders: Iterable[int]) -> None:
+    taken = {*columns.values(), *holders}
+    others = [at for at in range(len(table.headings)) if at not in taken and table.cells(at)]
     for at in others if columns.keys().isdisjoint(("failed", "censored")) else ():
         if _is_status(table, at):
             heading = clip(table.headings[at])

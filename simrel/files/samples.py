@@ -16,6 +16,7 @@ from simrel import limits
 from simrel.errors import InputError
 from simrel.files.disk import beside
 from simrel.files.observations import COLUMN_KEYS, read_observations
+from simrel.files.units import SAY_TIME_UNIT
 from simrel.model.distributions import Distribution, build
 from simrel.model.distributions.arguments import Arguments
 from simrel.model.distributions.likelihood import Fit, family_of
@@ -23,7 +24,7 @@ from simrel.model.distributions.observations import Observations
 from simrel.model.expressions.context import Context
 from simrel.model.expressions.scope import Scope
 from simrel.model.expressions.syntax import Call, Name, parse
-from simrel.model.problems import clip, suggest
+from simrel.model.problems import clip, listed, suggest
 
 _MENTION = re.compile(r"empirical|\bfit\b", re.IGNORECASE)
 _FORMS = 'write `empirical(file="times.csv", column="hours")`, or give `values=` alone'
@@ -50,6 +51,7 @@ class Samples:
     time_unit: str | None = None
     lists: dict[tuple[Any, ...], str] = field(default_factory=dict)
     written: int = 0
+    units: dict[str, str] = field(default_factory=dict)  # those of the files' times, each with a file
 
     def read_in(self, text: str) -> str:
         for call in data_calls(text):
@@ -83,9 +85,13 @@ class Samples:
         return f"{law[:-1]}, {shifts[0]})" if shifts else law
 
     def observations(self, source: Mapping[str, Any], zero: bool = True) -> Observations:
-        return read_observations(
-            beside(self.folder, source["file"]), source, self.time_unit, self.notices, zero
-        )
+        path = beside(self.folder, source["file"])
+        data, unit = read_observations(path, source, self.time_unit, self.notices, zero)
+        if unit and unit not in self.units:
+            self.units[unit] = source["file"]
+            if len(self.units) > 1:
+                self.notices.append(f"the units of {listed(self.units.values())} differ; {SAY_TIME_UNIT}")
+        return data
 
     def empirical(self, source: Mapping[str, Any]) -> str:
         if source.get("since") is not None:
@@ -154,6 +160,11 @@ def empirical(
     if values is None and probabilities is None and isinstance(file, str | os.PathLike):
         moved = Arguments("empirical", {"shift": shift}).shift()
         text = (samples := Samples(Path())).empirical(source | {"file": os.fspath(file)})
+        samples.notices += [
+            f"{clip(name, 200)}: the law is in the unit {unit}; to convert it to a model's `time_unit`, give "
+            'it as text: "empirical(file=…)"'
+            for unit, name in samples.units.items()
+        ]
         for notice in samples.notices:
             logging.getLogger("simrel").warning(notice)
         return Scope().read(f"{text[:-1]}, shift={moved!r})", Context.FIXED)  # type: ignore[return-value]

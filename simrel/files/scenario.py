@@ -67,7 +67,7 @@ class Model(Description):
         if not given:
             return self
         declared = {canonical(name): name for name in self.parameters}
-        problems, values = Problems(), {}
+        problems, values, notices = Problems(), {}, list(self._notices)
         for key, value in given.items():
             name = declared.get(canonical(str(key).strip()))
             if name is None:
@@ -75,7 +75,7 @@ class Model(Description):
                 problems.add((), f"cannot set `{clip(key)}`, which is not a parameter{hint}")
                 continue
             try:
-                values[name] = parameter(read_in(value, self.time_unit) if isinstance(value, str) else value)
+                values[name] = parameter(read_in(value, self, notices) if isinstance(value, str) else value)
             except ValueError as error:
                 problems.add((), f"cannot set `{name}`: {error}")
         problems.stop()
@@ -85,6 +85,7 @@ class Model(Description):
             self._source if isinstance(self._source, _Overridden) else _Overridden(self._source, frozenset())
         )
         other._source, other._resolved = _Overridden(before.source, before.names.union(values)), None
+        other._notices = tuple(dict.fromkeys(notices))
         return other
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -180,9 +181,9 @@ def from_data(data: Mapping[str, Any]) -> Model:
     return _assembled(data, Origin(), Path(), [])
 
 
-def read_in(text: str, time_unit: str | None = None) -> str:
+def read_in(text: str, model: Model, notices: list[str]) -> str:
     """An expression, with the files that it names written out in it, in the model's ``time_unit``."""
-    return Samples(Path(), time_unit=unit_of(time_unit)).read_in(text)
+    return Samples(Path(), notices, unit_of(model.time_unit)).read_in(text)
 
 
 def _assembled(given: Mapping[str, Any], origin: Origin, folder: Path, notices: list[str]) -> Model:

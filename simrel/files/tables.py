@@ -16,7 +16,7 @@ from simrel.files.delimited import read_rows
 from simrel.files.disk import read_bytes
 from simrel.files.layout import TOO_LARGE, find_header, is_data, split_heading, summary_rows
 from simrel.files.text import decode
-from simrel.files.units import Unit, read_unit, split_cell
+from simrel.files.units import read_unit
 from simrel.files.workbooks import Sheet, read_sheets
 from simrel.model.expressions.syntax import canonical, plain_signs
 from simrel.model.problems import clip, closest, listed, suggest
@@ -58,16 +58,6 @@ class Table:
     def no_column(self, label: object) -> InputError:
         hint = suggest(str(label), filter(None, self.headings))
         return InputError(f"{self.name}: there is no column `{clip(label)}`{hint}")
-
-    def take_units(self, columns: Collection[int]) -> dict[tuple[int, int], Unit]:
-        """Cut the units off cells such as `12000 h`, and return them by row and column."""
-        found = {}
-        for number, row in self.rows.items():
-            for column in (column for column in columns if column < len(row)):
-                row[column], unit = split_cell(row[column])
-                if unit:
-                    found[number, column] = unit
-        return found
 
     def values(
         self, columns: Iterable[int], problems: list[str], asked: Mapping[int, list[int]] | None = None

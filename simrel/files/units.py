@@ -8,9 +8,9 @@ from typing import NamedTuple
 from simrel.errors import InputError
 from simrel.files import cells
 from simrel.model.expressions.syntax import plain_signs
-from simrel.model.problems import clip
 from simrel.model.time_units import converted, unit_of
 
+SAY_TIME_UNIT = 'say to what they convert, as in `time_unit = "h"`'
 _SCALES = {"": 1.0, "k": 1e3, "thousand": 1e3, "million": 1e6, "mio": 1e6, "billion": 1e9}
 _NAMED_RATES = {"fit": "/1e9 h", "fits": "/1e9 h", "fpmh": "/1e6 h"}
 _PER = re.compile(r"^(?:1|failures?|repairs?|f|次)? ?(?:/|per(?= )|每) ?")
@@ -18,7 +18,7 @@ _INVERSE = re.compile(r" ?\^?\(?(?:-1|⁻¹)\)?$")
 _SCALED = re.compile(
     r"(?:10 ?(?:\^|\*\*) ?([0-9]{1,2})|([0-9][0-9,]{0,12}(?:e\+?[0-9]{1,2})?)|([a-z]+ ))? ?(.*)"
 )
-_WITH_UNIT = re.compile(r"(.{1,40}?[0-9.,]) ?([^\W\d]{1,10}\.?)")
+_WITH_UNIT = re.compile(r"(.{0,40}?[0-9.,]) ?([^\W\d]{1,10}\.?)")
 _POWERS = {ord(raised): f"^{n}" for n, raised in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹") if n != 1}
 
 
@@ -77,7 +77,6 @@ def in_model_unit(number: float, unit: Unit | None, to: str | None, rate: bool =
         return number
     if unit.per and not rate:
         raise InputError("its unit is that of a rate, but a time is needed here")
-    if to is None:
-        raise InputError(f'it is in {clip(unit.time)}; say to what that converts, as in `time_unit = "h"`')
+    to = to or unit.time
     unit = unit._replace(per=rate)
     return number if (unit.time, unit.scale) == (to, 1) else unit.convert(number, to)

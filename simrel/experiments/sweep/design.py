@@ -45,7 +45,8 @@ def read_design(grid: Grid, against: Against | None, known_files: Mapping[str, s
     if not grid.varied:
         raise InputError("there is nothing to vary; give --vary NAME=VALUES or --points FILE")
     texts = dict.fromkeys(item for point in grid.points for item in point.values() if isinstance(item, str))
-    files = {text: whole for text in texts if (whole := known_files.get(text) or read_in(text)) != text}
+    read = {text: known_files.get(text) or read_in(text, grid.model, grid.notices) for text in texts}
+    files = {text: whole for text, whole in read.items() if whole != text}
     design = Design(**vars(grid), against=_against(against, grid.model, grid.varied), files=files)
     if design.against:
         design.references(design.points)

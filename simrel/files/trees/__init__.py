@@ -8,11 +8,13 @@ from pathlib import Path
 
 from simrel import limits
 from simrel.errors import InputError
+from simrel.files.manual import explained_in
 from simrel.files.trees.draft import Draft
 
 ENDINGS = (".dft", ".xml")
 
 
+@explained_in("fault-trees.md")
 def read_trees(files: Sequence[tuple[str, bytes]]) -> Draft:
     """One model, from each file's name and content."""
     from simrel.files.trees import dynamic, galileo, open_psa

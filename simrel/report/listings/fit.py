@@ -15,6 +15,15 @@ if TYPE_CHECKING:
 
 FIGURE = "Probability plot"
 ALIKE = 2.0  # laws whose AIC differs by less are not told apart
+_UNITS = {
+    "s": "seconds",
+    "min": "minutes",
+    "h": "hours",
+    "d": "days",
+    "wk": "weeks",
+    "month": "months",
+    "y": "years",
+}
 
 
 def rows(found: Listing) -> list[dict[str, Any]]:
@@ -23,6 +32,10 @@ def rows(found: Listing) -> list[dict[str, Any]]:
         for fit in found.fits
         for name, values in fit["parameters"].items()
     ]
+
+
+def _in_unit(found: Listing) -> str:
+    return f", in {_UNITS[unit]}" if (unit := found.data.get("time_unit")) in _UNITS else ""
 
 
 def fill(page: Page, found: Listing, most: int | None) -> None:
@@ -41,7 +54,7 @@ def fill(page: Page, found: Listing, most: int | None) -> None:
     page.methods.append(
         "Maximum likelihood, ranked by AIC, with Wald intervals for the parameters' logarithms."
     )
-    page.findings.append(f"{'Best' if len(found.fits) > 1 else 'Fitted'}: {best['law']}.")
+    page.findings.append(f"{'Best' if len(found.fits) > 1 else 'Fitted'}: {best['law']}{_in_unit(found)}.")
     if rivals := [fit["family"] for fit in found.fits[1:] if fit["aic"] < best["aic"] + ALIKE]:
         page.findings.append(f"The data do not tell it from: {', '.join(rivals)}.")
 
@@ -71,7 +84,7 @@ def draw(figure: Figure, found: Listing) -> None:
     axes.set(
         xscale="log",
         yscale="log",
-        xlabel="time",
+        xlabel=f"time{_in_unit(found)}",
         ylabel="failed, %",
     )
     percents = np.array([1e-4, 1e-3, 0.01, 0.1, 0.3, 1, 3, 10, 30, 60, 90, 99, 99.99])
