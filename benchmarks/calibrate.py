@@ -167,8 +167,8 @@ def main():
     failed = failures(rows)
     told = summary(rows)
     if not options.cases:
-        more, also_failed = generated.verdict(generated.outcomes(range(generated.MODELS), options.jobs))
-        told, failed = f"{told}\n{more}", failed + also_failed
+        more, also_failed = generated.main(jobs=options.jobs)
+        told, failed = "\n".join([told, *more]), failed + also_failed
     verdict = "\n".join(f"- Fails: {text}." for text in failed) or "Every criterion holds."
     print(told, verdict, sep="\n")
     if options.write or (not options.cases and options.seeds >= SEEDS):

@@ -147,6 +147,15 @@ def controlled_heavy_repairs():
 
 
 @case
+def controlled_seldom_failing():
+    """The third unit fails about once in a run, and so its controls mostly lack their jumps."""
+    wearing = unit("weibull(shape=2, mean=9)", "lognormal(mean=1, sd=1)", count=2)
+    model = system("a + b >= 2", a=wearing, b=unit("exponential(mean=1e6)", "exponential(mean=1)"))
+    truths = {"unavailability": 0.01 + 0.18 / (1 + 1e6), "average(down(a))": 0.2}
+    return _controlled("2-out-of-3 with a unit that hardly ever fails", model, truths, 0.005)
+
+
+@case
 def controlled_markov():
     """Two units (1) and one repairman (20)."""
     model = Model(

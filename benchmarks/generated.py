@@ -3,6 +3,7 @@
 python benchmarks/generated.py [MODELS]
 """
 
+import random
 import sys
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ import simrel
 MODELS, LEAST_CONVERGED, LEAST_COVERAGE = 400, 0.95, 0.93
 FALSE_ALARM = 0.01
 SETTINGS = {"precision": 0.1, "budget": 2 * 10**7, "exact": False, "jobs": 1}
+PRECISE = SETTINGS | {"precision": 0.001, "budget": 10**7}
 
 
 class Outcome(NamedTuple):
@@ -37,16 +39,36 @@ def attempt(seed):
         return None
     if measure == "unavailability":
         keys, truth = with_operations(seed, keys, truth)
-    result = simrel.simulate(simrel.Model(**keys), [measure], seed=seed, **SETTINGS)
+    return outcome_of(seed, simrel.Model(**keys), measure, truth, SETTINGS)
+
+
+def attempt_with_controls(seed):
+    """A common measure of the same model, so precisely that control variates serve. None if they do not."""
+    keys, _ = scenario(seed)
+    chooser = random.Random(seed)
+    name = chooser.choice([own for own in keys["components"] if own[0] in "abc" and own[1].isdigit()])
+    common = [f"average(down({name}))", f"frequency({name}.failed)", f"total(down({name}), 1e6)"]
+    measure = chooser.choice(common)
+    try:
+        model = simrel.Model(**keys)
+        truth = simrel.simulate(model, [measure], budget=1, seed=0, jobs=1)[measure].exact
+    except simrel.InputError:
+        return None
+    found = truth and outcome_of(seed, model, measure, truth, PRECISE)
+    return found if found and found.converged and "control variates" in found.text else None
+
+
+def outcome_of(seed, model, measure, truth, settings):
+    result = simrel.simulate(model, [measure], seed=seed, **settings)
     found = result[measure]
     holds = found.low is not None and found.high is not None and found.low <= truth <= found.high
     text = (
-        f"{measure} = {truth:.4g}, found {found.estimate} ± {found.std_error}: {found.method}; {found.note}"
+        f"{measure} = {truth:.6g}, found {found.estimate} ± {found.std_error}: {found.method}; {found.note}"
     )
     return Outcome(seed, found.converged, holds, result.run["events"], text)
 
 
-def outcomes(seeds, jobs=1):
+def outcomes(seeds, jobs=1, attempt=attempt):
     return [found for found in joblib.Parallel(jobs)(map(joblib.delayed(attempt), seeds)) if found]
 
 
@@ -70,13 +92,28 @@ def verdict(found):
     return summary, failed
 
 
+def verdict_on_controls(found):
+    held = sum(outcome.holds for outcome in found)
+    summary = f"With a common measure at 0.1%, {len(found)} converged with control variates"
+    low = stats.binom.cdf(held, len(found), LEAST_COVERAGE) < FALSE_ALARM / 2
+    failed = f"with control variates, significantly fewer than {LEAST_COVERAGE:.0%} of them hold"
+    return f"{summary}, and {held / len(found):.1%} of those held it.", [failed] * bool(low)
+
+
+def main(models=MODELS, jobs=-1):
+    """Prints each outcome that is amiss. Returns the summaries, and the criteria that fail."""
+    summaries, failed = [], []
+    for way, judge in ((attempt, verdict), (attempt_with_controls, verdict_on_controls)):
+        found = outcomes(range(models), jobs, way)
+        for own in found:
+            if not (own.converged and own.holds):
+                print("misses" if own.converged else "open", own.seed, own.text, file=sys.stderr)
+        summary, more = judge(found)
+        summaries, failed = [*summaries, summary], failed + more
+    return summaries, failed
+
+
 if __name__ == "__main__":
-    found = outcomes(range(int(sys.argv[1]) if sys.argv[1:] else MODELS), jobs=-1)
-    for outcome in found:
-        if not (outcome.converged and outcome.holds):
-            print(
-                "misses" if outcome.converged else "open", outcome.seed, f"{outcome.events:.1e}", outcome.text
-            )
-    summary, failed = verdict(found)
-    print(summary, *failed, sep="\n")
+    summaries, failed = main(*map(int, sys.argv[1:]))
+    print(*summaries, *failed, sep="\n")
     sys.exit(bool(failed))

@@ -15,16 +15,22 @@ ROWS_PER_CONTROL = 10
 SHARE_TAKEN = 0.96
 # The regression needs about 1,600 events of the kind that is measured, which give this relative error.
 MOST_RAW_ERROR = 0.025
-RIDGE = 1e-7
+RIDGE, UNSEEN_JUMPS = 1e-7, 2
+FARTHEST = 4.0  # standard errors between 0 and the sample's mean of a control that is used
 
 
-def controlled(sizes: Floats, sums: Floats, controls: Floats) -> tuple[Floats, Floats] | None:
+def controlled(sizes: Floats, sums: Floats, controls: Floats, jumps: Floats) -> tuple[Floats, Floats] | None:
     """As ``ratios``, with each column of ``sums`` over the last. None if there are too few rows.
 
     The arrays are [group, row, column], or for the rows' ``sizes`` [group, row]. A group is corrected by the
     regression on the other folds' rows, so that fitting leaves no bias, and cannot flatter the error.
+
+    A control has the mean 0 only with its rare ``jumps``, which are of about these sizes. Until the sample
+    has met some, the control or a combination of controls is a steady drift. That may follow the measure
+    closely, and would be subtracted from it. So the regression counts a few more, which explain nothing.
     """
-    controls = controls[:, :, np.abs(controls).max(axis=(0, 1)) > 0]
+    varies = np.abs(controls).max(axis=(0, 1)) > 0
+    controls, jumps = controls[:, :, varies], np.append(0.0, jumps[varies])
     groups, rows, count = controls.shape
     if not count or groups < 2 * FOLDS or 2 * groups * rows < ROWS_PER_CONTROL * count:
         return None
@@ -40,12 +46,33 @@ def controlled(sizes: Floats, sums: Floats, controls: Floats) -> tuple[Floats, F
         squares, products = np.array([x.T @ x for x, _ in folds]), np.array([x.T @ y for x, y in folds])
         for n in range(FOLDS):
             square, product = (np.delete(own, n, axis=0).sum(axis=0) for own in (squares, products))
-            square += np.diag(RIDGE * square.diagonal() + 1e-12)
-            slopes = np.linalg.solve(square, product)[1:] / scales[1:, None]
-            totals[n::FOLDS] -= SHARE_TAKEN * controls[n::FOLDS].sum(axis=1) @ slopes
+            square += np.diag(RIDGE * square.diagonal() + UNSEEN_JUMPS * (jumps / scales) ** 2 / sizes.mean())
+            kept, slopes = _plausible(square, groups * rows - len(folds[n][0])), np.zeros_like(product)
+            slopes[kept] = np.linalg.solve(square[np.ix_(kept, kept)], product[kept]) / scales[kept, None]
+            totals[n::FOLDS] -= SHARE_TAKEN * controls[n::FOLDS].sum(axis=1) @ slopes[1:]
     values, errors = ratios(totals[:, :-1], totals[:, -1])
     # The folds' errors are a little correlated, through the slopes.
     return values, errors * math.sqrt(1 + count / (groups * rows * (1 - 1 / FOLDS)))
+
+
+def _plausible(square: Floats, rows: int) -> list[int]:
+    """The intercept and the controls that may be used, by their places in ``square``, their sums of products.
+
+    They join one by one, as in Cholesky's method, unless what one adds has a mean far from 0. That tells a
+    drift whose jumps are larger than was thought.
+    """
+    sums = square[0] / math.sqrt(square[0, 0])
+    centred, kept = square - np.outer(sums, sums), [0]
+    factor, scores = np.zeros_like(square), np.zeros(len(square))
+    for n in range(len(square) - 1, 0, -1):  # the laws' own controls first
+        added = centred[n] - factor[n] @ factor.T
+        if not added[n] > 0:
+            continue
+        score = (sums[n] * math.sqrt(rows) - factor[n] @ scores) / math.sqrt(added[n])
+        if abs(score) <= FARTHEST:
+            factor[:, n], scores[n] = added / math.sqrt(added[n]), score
+            kept.append(n)
+    return kept
 
 
 def relative_error(raw: QuantityEstimate) -> float:
@@ -55,10 +82,14 @@ def relative_error(raw: QuantityEstimate) -> float:
 
 
 def improved(raw: QuantityEstimate, value: float, errors: Floats) -> tuple[QuantityEstimate, float]:
-    """The reading to use, and how many times the controls cut the variance. Its doubts are the raw ones."""
+    """The reading to use, and how many times the controls cut the variance.
+
+    Its doubts are the raw ones. A rare outcome that the controls do not explain skews what is left the more.
+    """
     if not (0 < variance(errors) < math.inf and raw.std_error and raw.limits[0] < value < raw.limits[1]):
         return raw, 1.0
     gain = variance(raw.errors) / variance(errors)
-    if not relative_error(raw) <= MOST_RAW_ERROR:
+    if gain <= 1 or not relative_error(raw) <= MOST_RAW_ERROR:
         return raw, gain
-    return replace(raw, value=float(value), errors=errors, trials=None, controlled=True), gain
+    doubts = tuple(replace(doubt, size=doubt.size * min(gain, doubt.leverage)) for doubt in raw.doubts)
+    return replace(raw, value=float(value), errors=errors, doubts=doubts, trials=None, controlled=True), gain

@@ -30,6 +30,7 @@ class Doubt:
     size: float = math.inf
     cure: Cure = "more"
     bounded: bool = False  # the model vouches for the size, so an interval can be widened by it instead
+    leverage: float = 1.0  # the most that it grows by, as control variates take other errors out
 
 
 @dataclass(frozen=True)

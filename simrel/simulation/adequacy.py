@@ -305,7 +305,7 @@ def rare_outcome(
     model: Surrogate, column: int, jumps: Floats, time: float, mean: float, copies: Any = 1.0
 ) -> Doubt:
     """The doubt of steps that come too seldom. It shrinks where the chain overrates the ``mean`` found."""
-    size, law, expected = model.unmet(jumps, time, copies)
+    size, law, expected, leverage = model.unmet(jumps, time, copies)
     if 0 < abs(mean) < abs(model.means[column]):
         size *= abs(mean / model.means[column])
     what = label(model.timings[law]) if law >= 0 else "a date of the calendar"
@@ -313,6 +313,7 @@ def rare_outcome(
         f"a rare outcome of {what} was due {expected:.2g} times, too few to judge its effect",
         size,
         bounded=True,
+        leverage=leverage,
     )
 
 

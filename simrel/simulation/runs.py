@@ -24,7 +24,7 @@ from simrel.simulation.samples import NO_FAILURE
 from simrel.simulation.settings import BUDGETS, Settings
 from simrel.simulation.sources.base import Order, RunContext, Source
 from simrel.simulation.sources.choice import ASIDE, choose, reconsider
-from simrel.simulation.sources.controlling import reconsider_controls
+from simrel.simulation.sources.controlling import most_growth, reconsider_controls
 from simrel.simulation.workers import Workers
 
 MOST_GROWTH, LEAST_GROWTH = 8.0, 1.2  # of a source in one round
@@ -129,7 +129,7 @@ class Simulation:
                 if not settings.replications:
                     rough = want.hopeless and source.name in asked and source.ready
                     allowance = min(allowance, most, HOPELESS_SHARE * settings.budget if rough else most)
-                factor = min(MOST_GROWTH, max(LEAST_GROWTH, want.factor))
+                factor = min(MOST_GROWTH, max(LEAST_GROWTH, min(want.factor, most_growth(source))))
                 self.sources[n] = source.grow(Order(factor, want.longer, allowance, most), workers)
             self._assess([self.sources[n] for n in needy])
             asked = self._wants()

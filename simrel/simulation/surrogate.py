@@ -45,11 +45,15 @@ def stand_in(subject: Subject) -> Subject:
 
 
 class Unmet(NamedTuple):
-    """How far steps that come too seldom may move a mean, and the worst one's law and expected number."""
+    """How far steps that come too seldom may move a mean, and the worst one's law and expected number.
+
+    The size would be ``leverage`` times as large in a sample whose other steps had no variance.
+    """
 
     size: float
     law: int
     expected: float
+    leverage: float = 1.0
 
 
 def factorised(matrix: Any) -> Any:
@@ -212,9 +216,9 @@ class Surrogate:
             return Unmet(0.0, -1, 0.0)
         worst = int((np.maximum(effects, 0.0) + noise * np.where(jumps > 0, 1.0, 0.5)).argmax())
         alike = np.abs(jumps) >= abs(jumps[worst]) / 2
-        return Unmet(
-            float(bias + noise.sum()), int(self.chain.laws[order[worst]]), flux[alike].sum() * time / 2
-        )
+        size, own = float(bias + noise.sum()), float(squares[seldom].sum())
+        leverage = (bias + noise.sum() * squares.sum() / own) / size if own and size else 1.0
+        return Unmet(size, int(self.chain.laws[order[worst]]), flux[alike].sum() * time / 2, leverage)
 
     def time_to_meet(self, jumps: Floats, time: float) -> float:
         """About the least time from this one on at which no step that matters comes too seldom."""

@@ -44,6 +44,12 @@ def test_generated_models_converge_and_hold(suite):
     assert suite.generated.verdict(suite.generated.outcomes(range(30)))[1] == []
 
 
+def test_generated_models_hold_with_control_variates(suite):
+    """The false-alarm rate is under 0.5%."""
+    found = suite.generated.outcomes(range(16), attempt=suite.generated.attempt_with_controls)
+    assert len(found) >= 5 and suite.generated.verdict_on_controls(found)[1] == []
+
+
 @pytest.mark.parametrize(
     ("covered", "binomial", "complaint"),
     [

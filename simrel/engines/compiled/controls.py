@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import TYPE_CHECKING
 
-from simrel.analysis.controls import Controls
+from simrel.analysis.controls import KNOTS, Controls
 from simrel.engines.compiled import layout
 
 if TYPE_CHECKING:
@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 def lower_controls(lowering: Lowering, controls: Controls) -> None:
     rows = lowering.rows
     rows.extend("controls", ({} for _ in range(controls.columns + 1)))
-    rows.extend("law_controls", (law._asdict() if law else {"column": layout.NONE} for law in controls.laws))
+    for own in controls.laws:
+        row = (own._asdict() if own else {"column": layout.NONE}) | {"limited": layout.NONE}
+        if own and own.limited:
+            first, _ = rows.extend("limited_means", ({"value": mean} for mean in own.limited)).values()
+            row.update(limited=first, knots=len(KNOTS), spacing=KNOTS[1] * own.stay)
+        rows.add("law_controls", **row)
     clocks = defaultdict(list)
     for c, clock in enumerate(rows["clocks"]):
         stream = clock.get("stream", layout.NONE)
@@ -33,6 +38,6 @@ def lower_controls(lowering: Lowering, controls: Controls) -> None:
             members.append({"unit": u, **rows.listing("watched", watched), **rows.listing("others", others)})
             for c in clocks[u]:
                 rows["watches"][c]["conjunct"] = k
-        critical = ({"failed": failed, "units": units} for failed, units in conjunct.critical)
-        rows.add("conjuncts", **rows.extend("members", members), **rows.extend("critical", critical))
+        exposures = (dict(zip(("failed", "units", "holds"), own, strict=True)) for own in conjunct.exposures)
+        rows.add("conjuncts", **rows.extend("members", members), **rows.extend("exposures", exposures))
     rows.header.update(n_conjuncts=len(controls.conjuncts), queued_conjunct=layout.NONE)

@@ -28,7 +28,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 MOST_WAVES, SMALLEST_WAVE = 200, 32
 MOST_BYTES = 50_000_000  # of the states that wait, and of those in one burst of events
-WAVE_BYTES = 10_000_000  # of those that one wave steps
+STEP_BYTES = 5_000_000  # of those that are stepped at once
 MOST_CHOICES, MOST_HITS = 6, 10  # of one event that are all tried; beyond that, only how many come out yes
 LONGEST_BURST = 50  # of events at one instant, beyond one for each clock
 
@@ -135,7 +135,7 @@ class Exploration:
             room = min(states - len(self._expanded), int((work - self.work) / each) if each else 1)
             if room <= 0 or not self._waiting:
                 break
-            room = min(room, max(SMALLEST_WAVE, len(self._expanded) // 2), 1 + int(WAVE_BYTES / (each or 1)))
+            room = min(room, max(SMALLEST_WAVE, len(self._expanded) // 2), 1 + int(MOST_BYTES / (each or 1)))
             self._novel = [n for n in self._novel if n in self._waiting]
             if len(self._waiting) <= room:
                 chosen = list(self._waiting)
@@ -144,11 +144,14 @@ class Exploration:
             else:
                 chain, targets = self._chain()
                 entries = np.bincount(targets, urgency(chain), len(self._numbers))
-                ranked = sorted(self._waiting, key=lambda n: -entries[n])
+                waiting = np.fromiter(self._waiting, np.int64)
+                ranked = waiting[np.argsort(-entries[waiting], kind="stable")].tolist()
                 chosen = ranked[:room]
                 for n in ranked[room + MOST_BYTES // self.image.size :]:
                     del self._waiting[n]
-            self._expand(chosen)
+            at_once = 1 + int(STEP_BYTES / (each or 1))
+            for first in range(0, len(chosen), at_once):
+                self._expand(chosen[first : first + at_once])
         return self._chain()[0] if self._expanded else None
 
     def _chain(self) -> tuple[Chain, Ints]:

@@ -114,6 +114,11 @@ def _address_of(context: Any, record: Any) -> Any:
     return types.int64(record), lambda context, builder, signature, args: builder.ptrtoint(args[0], WORD)
 
 
+def _lowest_bit(context: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set. There must be one."""
+    return types.int64(types.int64), lambda _, builder, __, args: builder.cttz(args[0], cgutils.true_bit)
+
+
 def _copy(context: Any, target: Any, source: Any, size: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         to, start = (builder.inttoptr(address, _BYTE.as_pointer()) for address in args[:2])
@@ -160,16 +165,17 @@ shock_at, cause_at, link_at, probe_at = (_ROWS[n] for n in ("shocks", "causes", 
 alert_at, armed_at, reviewed_at, raised_at = (_ROWS[n] for n in ("alerts", "armed", "reviewed", "raised"))
 event_at, action_at, program_at, step_at = (_ROWS[n] for n in ("happenings", "actions", "programs", "steps"))
 value_at, control_at, watch_at = _ROWS["values"], _ROWS["controls"], _ROWS["watches"]
-conjunct_at, member_at, critical_at = _ROWS["conjuncts"], _ROWS["members"], _ROWS["critical"]
+conjunct_at, member_at, exposure_at = _ROWS["conjuncts"], _ROWS["members"], _ROWS["exposures"]
 law_control_at, deferred_at, lines_at = _ROWS["law_controls"], _ROWS["deferred"], _ROWS["lines"]
 date_at, ahead_at, memo_at = _ROWS["dates"], _ROWS["ahead"], _ROWS["memos"]
-law_at, table_at, list_at = _ROWS["laws"], _ROWS["tables"], _ROWS["lists"]
+law_at, table_at, list_at, limited_at = (_ROWS[n] for n in ("laws", "tables", "lists", "limited_means"))
 
 as_block, as_task = _pointer(_TYPES["StateBlock"]), _pointer(_TYPES["Task"])
 as_floats, as_bytes = _pointer(types.CPointer(types.float64)), _pointer(types.CPointer(types.uint8))
 as_keys, as_ints = _pointer(types.CPointer(types.int64)), _pointer(types.CPointer(types.int32))
 bits_of, float_of = _same_bits(types.float64, types.int64), _same_bits(types.int64, types.float64)
 address_of: Any = intrinsic(_address_of)
+lowest_bit: Any = intrinsic(_lowest_bit)
 key_at: Any = intrinsic(_key_at)
 prefetch_lines: Any = intrinsic(_prefetch_lines)
 copy_bytes: Any = intrinsic(_copy)

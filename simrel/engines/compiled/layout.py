@@ -187,12 +187,17 @@ LAW = record(
 )
 
 # Control variates, as in analysis/controls.py. A clock with a `law` is watched, and has been tallied up to
-# its cumulative `hazard`. If `exposed`, its window has that `length`, and hazard `to_come` by the age `end`.
-LAW_CONTROL = record(f8="weight mean cap square stay", i4="column", u1="hazard")
+# its cumulative `hazard`. While it is `exposed`, a firing would begin or prolong an outage. If it would begin
+# one, its window has that `length`, and hazard `to_come` by the age `end`.
+BEGINS, PROLONGS = 1, 2
+# The first columns: five of firings in windows, and three of repairs as they begin.
+OUTAGE, LENGTH, CURVED_LENGTH, LIMITED_LENGTH, STAY, RACE, REPAIR_AT_RISK, SQUARE_AT_RISK = range(8)
+# A law's rows of `limited_means` are for knots with this `spacing`, from the row `limited` on.
+LAW_CONTROL = record(f8="weight mean cap square stay spacing", i4="column limited knots", u1="hazard")
 WATCH = record(f8="hazard length to_come end", i4="law conjunct", u1="exposed")
-CONJUNCT = record(i8="exposed", i4="members members_end critical critical_end")
+CONJUNCT = record(i8="exposed", i4="members members_end exposures exposures_end")
 MEMBER = record(i4="unit watched watched_end others others_end")  # and its clocks
-CRITICAL = record(i8="failed units")
+EXPOSURE = record(i8="failed units", u1="holds")
 
 # The cache lines that a clock's event is likely to read: offsets in the block, and addresses of fixed rows.
 LINES = np.dtype([("state", "i4", 16), ("fixed", "i8", 6), ("padding", "i8", 2)])
@@ -254,7 +259,8 @@ FIXED = {
     "law_controls": LAW_CONTROL,
     "dates": DATE_ROW,
     "members": MEMBER,
-    "critical": CRITICAL,
+    "exposures": EXPOSURE,
+    "limited_means": FLOAT,
     "lists": INT,
     "lines": LINES,
 }

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol, Self
 
+import numpy as np
+
 from simrel.analysis.controls import Controls
 from simrel.analysis.declarations import Timing, declared
 from simrel.analysis.reduction import relevant_system
@@ -144,12 +146,17 @@ class Controllable:
     quantities: Sequence[Quantity]
     tried_controls = False
     on_trial_for: Source | None = None
+    trial_budget = 0.0  # events
     gains: Mapping[Quantity, float] = {}
     slowdown = 1.0
 
     def again(self, context: RunContext) -> Self | None:
         """A new source like it in that context, or None if controls cannot serve it."""
         return None
+
+    def affordable_controls(self, events: float) -> float:
+        """How many a trial can have, if it is to take about as long as so many events."""
+        raise NotImplementedError
 
     def _with_controls(
         self,
@@ -160,7 +167,9 @@ class Controllable:
         events: float,
     ) -> dict[Quantity, QuantityEstimate]:
         """The arguments are those of ``controlled``. ``tallies`` are [group, row, mark, column]."""
-        if not (found := controlled(sizes, sums, tallies[..., :-1].reshape(*sizes.shape, -1))):
+        assert self.context.controls
+        jumps = np.tile(self.context.controls.jumps, tallies.shape[2])
+        if not (found := controlled(sizes, sums, tallies[..., :-1].reshape(*sizes.shape, -1), jumps)):
             return readings
         pairs = {q: improved(readings[q], *own) for q, *own in zip(self.quantities, *found, strict=True)}
         self.gains = {quantity: gain for quantity, (_, gain) in pairs.items()}

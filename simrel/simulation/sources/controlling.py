@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Collection, Mapping
 
 from simrel.analysis.controls import controls
@@ -16,7 +17,9 @@ from simrel.simulation.sources.replicated import Replicated
 
 # A trial repeats the work so far, so it must be small against what is foreseen, as must its preparation.
 LEAST_GROWTH, LEAST_EVENTS = 12, 3e6
+FEW_LAWS = 63  # whose controls, two for each, any trial can afford
 ROUGHEST = 0.3  # relative error at which the foreseen work means something
+TELLING, TRIAL_GROWTH = 0.05, 3.0  # a rougher trial may not yet show the gain, and grows so much in a round
 
 
 def reconsider_controls(
@@ -32,11 +35,15 @@ def reconsider_controls(
     if source.finished or not source.ready:
         return hand_over(source, source.on_trial_for) if source.finished and source.on_trial_for else source
     if plain := source.on_trial_for:
-        source.on_trial_for = None
         open_ = [q for q in source.quantities if q in unsettled] or source.quantities
-        if source.gains.get(max(open_, key=lambda q: relative_error(readings[q])), 1.0) < source.slowdown:
-            return hand_over(source, plain)
-        return source
+        worst = max(open_, key=lambda q: relative_error(readings[q]))
+        if source.gains.get(worst, 1.0) >= source.slowdown:
+            source.on_trial_for = None
+            return source
+        affordable = TRIAL_GROWTH * source.cost * source.slowdown < source.trial_budget
+        return (
+            source if affordable and relative_error(readings[worst]) > TELLING else hand_over(source, plain)
+        )
     if source.tried_controls or want.hopeless or want.longer:
         return source
     errors = [relative_error(readings[q]) for q in source.quantities if q in unsettled]
@@ -47,9 +54,17 @@ def reconsider_controls(
     if max(errors) ** 2 / growth > MOST_RAW_ERROR**2 / 4:  # it would end before they may be used
         return source
     own = copy.copy(context)
-    own.controls = controls(context.analysis)
-    trial = source.again(own) if own.controls else None
-    if trial is None:
-        return source
-    trial.on_trial_for, trial.tried_controls = source, True
-    return hand_over(source, trial)
+    budget = growth * source.cost / LEAST_GROWTH
+    for most_laws in (max(FEW_LAWS, source.affordable_controls(budget) / 2), 0):
+        own.controls = controls(context.analysis, most_laws)
+        if own.controls and (trial := source.again(own)):
+            trial.on_trial_for, trial.tried_controls, trial.trial_budget = source, True, budget
+            return hand_over(source, trial)
+    return source
+
+
+def most_growth(source: Source) -> float:
+    """In the next round. What a trial would need to converge is not asked of it before it has been judged."""
+    if isinstance(source, Histories | Replicated) and source.on_trial_for:
+        return TRIAL_GROWTH if source.ready else 1.0
+    return math.inf

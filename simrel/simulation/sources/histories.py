@@ -37,6 +37,7 @@ HISTORIES = 32
 # Each history holds the state of every unit, and must be long, so a large plant has fewer.
 FEWER_HISTORIES = {5_000: 8, 2_000: 12}  # above so many units
 FEWEST_EVENTS = 200_000
+EVENTS_PER_ROW = 200  # of the regression on controls: about as long as it takes to read one
 LATEST = 1e300
 # The chance of a false alarm of drift, when the earlier window is discarded, and once both have been trusted.
 ALARM_WHILE_SETTLING, ALARM_ONCE_SETTLED = 0.05, 0.002
@@ -131,6 +132,9 @@ class Histories(Controllable):
         found = Histories(context, self.quantities, self.name, self.fewest, self.at_rest)
         found.first_end = self.progress.time if self.progress else self.first_end
         return found
+
+    def affordable_controls(self, events: float) -> float:
+        return events / (ROWS_PER_CONTROL * EVENTS_PER_ROW)
 
     def foreseen(self, factor: float) -> float:
         return self.cost * factor

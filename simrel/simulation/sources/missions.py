@@ -18,7 +18,7 @@ from simrel.simulation.samples import NO_FAILURE, Sample, read
 from simrel.simulation.sources.base import RunContext, certain, running_total
 from simrel.simulation.sources.replicated import GIVEN_UP, Replicated
 
-MOST_CONTROLS = 200  # at all marks together
+MOST_CONTROLS = 400  # at all marks together
 NO_CHANCE = "chance has no part in it"
 FIRST_FAILURE = (Probe("value", HAS_FAILED), Probe("integral", UNFAILED))  # nothing later changes these
 HEAVY = (

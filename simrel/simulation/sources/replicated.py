@@ -122,6 +122,10 @@ class Replicated(Controllable):
     def method(self) -> str:
         raise NotImplementedError
 
+    def affordable_controls(self, events: float) -> float:
+        numbers = min(events / (ROWS_PER_CONTROL * self.each), self.each / SLOWDOWN_PER_NUMBER)
+        return numbers / len(self.batch.marks)
+
     def foreseen(self, factor: float) -> float:
         return self.each * self.wanted if self.wanted else self.cost * factor
 

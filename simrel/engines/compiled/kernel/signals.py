@@ -15,6 +15,7 @@ from simrel.engines.compiled.jit import (
     deferred_at,
     hot,
     link_at,
+    lowest_bit,
     memo_at,
     node_at,
     rule,
@@ -137,9 +138,8 @@ def catch_up(w: StateBlock) -> None:
     for word in range(w.first_deferred >> 5, (w.n_nodes >> 5) + 1):
         marks = deferred_at(w, word)
         while marks.value:
-            lowest = marks.value & -marks.value
-            marks.value ^= lowest
-            n = 32 * word + (bits_of(float(lowest)) >> 52) - 1023
+            n = 32 * word + lowest_bit(marks.value)
+            marks.value &= marks.value - 1
             node = node_at(w, n)
             value = _worked_out(w, node, 0.0)
             if value != node.value:
