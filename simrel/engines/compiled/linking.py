@@ -81,8 +81,9 @@ def _plain_function(context: Any, compiled: Any, inline: bool) -> Any:
         [context.get_value_type(argument) for argument in signature.args],
     )
     function = ir.Function(context.create_module("plain"), kind, f"{compiled.fndesc.llvm_func_name}_plain")
-    # Most loops here go round once, and unrolling them costs more than it saves.
+    # Most loops here go round once, and unrolling or vectorising them costs more than it saves.
     function.attributes.add("alwaysinline" if inline else "optsize")
+    function.attributes.add("noimplicitfloat")
     builder = ir.IRBuilder(function.append_basic_block())
     value = context.call_internal_no_propagate(builder, compiled.fndesc, signature, function.args)[1]
     builder.ret(value) if kind.return_type == returned else builder.ret_void()

@@ -15,12 +15,15 @@ from simrel.engines.compiled.layout import LINE
 from simrel.engines.compiled.records import aligned
 
 Arrays = dict[str, NDArray[Any]]
-PARTS = 8  # of the tree, and so about the events until a clock that was picked fires
+# The parts of the tree, and so about the events until a clock that was picked fires. A larger model's
+# lines come from farther away.
+FEWEST_PARTS, MOST_PARTS, LEAVES_IN_A_PART = 8, 32, 512
 
 
 def level(leaves: int) -> int:
     """How far above the leaves the parts of the tree have their roots."""
-    return max((leaves // PARTS).bit_length() - 1, 0)
+    parts = min(max(leaves // LEAVES_IN_A_PART, FEWEST_PARTS), MOST_PARTS)
+    return max((leaves // parts).bit_length() - 1, 0)
 
 
 def lines(state: Arrays, fixed: Arrays, offsets: dict[str, int], most_ahead: int) -> NDArray[Any]:
