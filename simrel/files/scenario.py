@@ -42,8 +42,13 @@ class Model(Description):
     """A repairable system, and the measures and claims about it.
 
     The keyword arguments are the keys of a scenario file. A table is a dict or one of the classes
-    ``Component``, ``Crew``, ``Standby``, ``Spares``, ``Shock`` and ``System``; a time is an expression, a
-    distribution or a frozen SciPy distribution. All mistakes are raised together, as an ``InputError``.
+    ``Component``, ``Crew``, ``Standby``, ``Spares``, ``Shock``, ``Rule`` and ``System``; a time is an
+    expression, a distribution or a frozen SciPy distribution. All mistakes are raised together, as an
+    ``InputError``.
+
+    Args:
+        component_table: A file with a row for each component or failure mode, or a table that names one.
+        format: The version of the scenario format, which is 1.
     """
 
     def __init__(self, /, **keys: Any) -> None:

@@ -125,7 +125,7 @@ def test_pausing_and_pickling_a_history_change_no_bit(name):
 
 def test_prefetching_changes_no_history_whatever_the_model_lacks(monkeypatch):
     monkeypatch.setattr(image, "CACHE", 0)
-    monkeypatch.setattr(prefetching, "PARTS", 1)
+    monkeypatch.setattr(prefetching, "MOST_PARTS", 1)
     plans = list(valid_plans(range(40)))
     for plan in plans:
         compare(plan, 1)
