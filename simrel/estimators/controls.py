@@ -17,6 +17,7 @@ SHARE_TAKEN = 0.96
 MOST_RAW_ERROR = 0.025
 RIDGE, UNSEEN_JUMPS = 1e-7, 2
 FARTHEST = 4.0  # standard errors between 0 and the sample's mean of a control that is used
+LARGEST_CORRECTION = 6.0  # standard errors of the raw estimate. A larger one is not of its chance error.
 
 
 def controlled(sizes: Floats, sums: Floats, controls: Floats, jumps: Floats) -> tuple[Floats, Floats] | None:
@@ -87,6 +88,8 @@ def improved(raw: QuantityEstimate, value: float, errors: Floats) -> tuple[Quant
     Its doubts are the raw ones. A rare outcome that the controls do not explain skews what is left the more.
     """
     if not (0 < variance(errors) < math.inf and raw.std_error and raw.limits[0] < value < raw.limits[1]):
+        return raw, 1.0
+    if abs(value - raw.value) > LARGEST_CORRECTION * raw.std_error:
         return raw, 1.0
     gain = variance(raw.errors) / variance(errors)
     if gain <= 1 or not relative_error(raw) <= MOST_RAW_ERROR:

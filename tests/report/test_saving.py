@@ -205,7 +205,8 @@ def test_python_objects_are_left_out_with_a_warning(keys, said, has_model, tmp_p
     assert not caplog.messages
     found.save(tmp_path / "a.json", tmp_path / "a.html")
     (warning,) = caplog.messages
-    assert said in warning and said in (tmp_path / "a.html").read_text("utf-8")
+    shown = said.replace("(`", "(<code>").replace("`)", "</code>)")
+    assert said in warning and shown in (tmp_path / "a.html").read_text("utf-8")
     loaded = simrel.load_result(tmp_path / "a.json")
     assert (loaded.model is not None, loaded.measures) == (has_model, found.measures)
     assert loaded.warnings == loaded.to_dict()["warnings"] == [warning]
