@@ -9,6 +9,7 @@ m / (m + 10), for a mean life m.
 
 import sys
 
+import joblib
 import numpy as np
 from scipy.stats import qmc
 
@@ -48,7 +49,9 @@ def main(logs=1000):
     print("| life | 10 failures | 30 | 100 |", "| --- | ---: | ---: | ---: |", sep="\n")
     shares = []
     for family, text in LIVES.items():
-        shares += [np.mean([holds(family, n, seed) for seed in range(logs)]) for n in (10, 30, 100)]
+        for failures in (10, 30, 100):
+            tasks = (joblib.delayed(holds)(family, failures, seed) for seed in range(logs))
+            shares.append(np.mean(joblib.Parallel(-1)(tasks)))
         print(f"| `{text}` | " + " | ".join(f"{share:.1%}" for share in shares[-3:]) + " |", flush=True)
     return not all(0.87 <= share <= 0.93 for share in shares)
 

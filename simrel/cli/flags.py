@@ -93,9 +93,7 @@ FLAGS: dict[str, Any] = {
     },
     "sheet": Annotated[str | None, _text("--sheet", "NAME", "The workbook's sheet.")],
     "top": Annotated[str | None, _text("--top", "N", "How many to list. [20]")],
-    "at": Annotated[
-        str | None, _text("--at", "T", "Rank them at this time. [the long run, or a tree's mission_time]")
-    ],
+    "at": Annotated[str | None, _text("--at", "T", "Rank them at this time. [in the long run]")],
     "until": Annotated[str, _text("--until", "T", "The time at which the history ends.")],
 }
 _REQUIRED = ("file", "log", "for_", "between", "until")

@@ -39,43 +39,34 @@ def cut_sets(
 
     Args:
         top: How many to list.
-        at: The time at which they are ranked. By default the long run, which is also "inf"; but the parameter
-            `mission_time`, if the model has one and a unit that is never repaired.
+        at: The time at which they are ranked. By default the long run, unless `set` gives a `mission_time`.
     """
     paths, model = check_paths(save, command="cuts"), as_model(model).with_parameters(set)
     if isinstance(top, bool) or not isinstance(top, int) or not 0 <= top <= MOST_LISTED:
         raise InputError(f"--top: give a whole number from 0 to {MOST_LISTED:,}")
     resolved = resolve(model)
-    mission = resolved.parameters.get(MISSION_TIME)
-    by_mission = at is None and isinstance(mission, float) and mission >= 0 and _wears_out(resolved)
+    if at is None and MISSION_TIME in (set or ()):
+        at = MISSION_TIME
     try:
-        time = mission if by_mission else None if at is None else resolved.number(at)
+        time = None if at is None else resolved.number(at)
     except (InputError, TypeError, ValueError) as error:
         raise InputError(f"--at: {error}") from None
-    if time is not None and not time >= 0:
-        raise InputError("--at: give a time from 0 on, or inf for the long run")
+    if time is not None and not 0 <= time < math.inf:
+        raise InputError("--at: give a time from 0 on, or leave it out for the long run")
     try:
-        content = found_in(resolved, top, None if time == math.inf else time, quick=False)
+        content = found_in(resolved, top, time, quick=False)
     except Unfit as refusal:
         raise InputError(f"the cut sets cannot be found: {refusal}") from None
-    if by_mission:
-        content["notes"].append(f"They are ranked at `{MISSION_TIME}`, since some units are never repaired.")
     found = Listing(
         command="cuts",
         model=model,
         parameters=resolved.parameters,
-        run={"settings": {"top": top, "at": "inf" if time == math.inf else time}},
+        run={"settings": {"top": top, "at": time}},
         warnings=list(resolved.warnings),
         content=content,
     )
     found.save(*paths)
     return found
-
-
-def _wears_out(resolved: Resolved) -> bool:
-    """Whether a unit can fail in time, and has no repair."""
-    kinds = (part.kind for part in resolved.system.parts)
-    return any(kind.life and not kind.life.never and not kind.repair for kind in kinds)
 
 
 def found_in(resolved: Resolved, top: int, time: float | None, quick: bool) -> dict[str, Any]:

@@ -56,15 +56,14 @@ def ending(chance):
     )
 
 
-def test_units_that_are_never_repaired_are_ranked_at_the_mission_time():
-    def found(a, **options):
-        model = simrel.Model(parameters={"mission_time": 8760}, components={"a": a})
-        own = simrel.cut_sets(model, set={"mission_time": 24}, **options)
+def test_a_mission_time_that_is_set_is_the_time_of_the_ranking():
+    def found(**options):
+        model = simrel.Model(parameters={"mission_time": 8760}, components={"a": {"life": ending(0.1)}})
+        own = simrel.cut_sets(model, **options)
         return own.at, own.cut_sets[0]["probability"]
 
-    assert found({"life": ending(0.1)}) == (24, pytest.approx(0.1 * -math.expm1(-0.24)))
-    assert found({"life": ending(0.1)}, at="inf") == (None, pytest.approx(0.1, rel=1e-12))
-    assert found(UNIT) == (None, pytest.approx(0.1))
+    assert found(set={"mission_time": 24}) == (24, pytest.approx(0.1 * -math.expm1(-0.24)))
+    assert found() == (None, pytest.approx(0.1, rel=1e-12))
 
 
 @pytest.mark.parametrize(
