@@ -106,8 +106,8 @@ def on_the_bundled(table):
         "the default's time over plain, where it is worst",
         1.1,
         differing[worst],
-        f"`{name}` at {100 * precision:g}%; {geometric_mean(differing.values()):.2f}× "
-        f"over the {len(differing)} runs in which they differ",
+        f"`{name}` at {100 * precision:g}%. The two differ in {len(differing)} runs, "
+        f"whose geometric mean is {geometric_mean(differing.values()):.2f}×",
     )
     alike = [ratio for ratio, same in found.values() if same]
     table.at_most(

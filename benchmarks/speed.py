@@ -128,11 +128,20 @@ def main() -> None:
         ("1,000 units queueing for one crew against one group", 0.25, models.queue(1000)),
     ):
         table.at_least(what, target, *ratio(per_event(large), one_group))
+    gallery = {}
     for name, path in bundled().items():
-        target = 0.25 if path.parent.name == "literature" else 0.3
-        table.at_least(
-            f"`{name}` against the benchmark model", target, *ratio(per_event(simrel.load(name)), one_group)
-        )
+        found = ratio(per_event(simrel.load(name)), one_group)
+        if path.parent.name == "literature":
+            gallery[name] = found[0]
+        else:
+            table.at_least(f"`{name}` against the benchmark model", 0.3, *found)
+    slowest = ", ".join(f"`{name}` {gallery[name]:.3f}" for name in sorted(gallery, key=gallery.get)[:3])
+    table.at_least(
+        f"the slowest of the gallery's {len(gallery)} models against the benchmark model",
+        0.25,
+        min(gallery.values()),
+        f"{slowest}; the median is {statistics.median(gallery.values()):.2f}",
+    )
     guarded = [per_event(models.guarded(count)) for count in (250, 1)]
     table.at_least("250 groups with guards (1,000 units) against one", 0.33, *ratio(*guarded))
 

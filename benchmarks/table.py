@@ -15,6 +15,5 @@ class Table:
         print(f"| {what} | skipped | | {why} |", flush=True)
 
     def _row(self, what: str, found: float, unit: str, target: str, met: bool, detail: str) -> None:
-        print(
-            f"| {what} | {found:.3g}{unit}{'' if met else ' **missed**'} | {target} | {detail} |", flush=True
-        )
+        shown = f"{found:,.0f}" if found >= 100 else f"{found:.3g}"
+        print(f"| {what} | {shown}{unit}{'' if met else ' **missed**'} | {target} | {detail} |", flush=True)
