@@ -38,7 +38,7 @@ def _words(text: str) -> list[str]:
 
 
 def heading_unit(table: Table, at: int, to: str | None, rate: bool = False) -> str:
-    """The text of the unit, which may be unknown. One in doubt is refused, unless it would change nothing."""
+    """The text of the unit, which may be unknown. One in doubt is refused if it is surely not ``to``."""
     heading = _PLURAL.sub(r"\1s", plain_signs(table.headings[at][:200]))
     bracket, given = split_heading(heading)[1], name_and_unit(heading)[1]
     for inner in (bracket, *re.findall(r"[(\[](.*?)[)\]]", heading)):
@@ -63,10 +63,11 @@ def heading_unit(table: Table, at: int, to: str | None, rate: bool = False) -> s
     elif sure and len(units) == 1 and not re.search(rf"[0-9][ -]*{sure[0]}\b", text):
         return "per " * bool(re.search(rf"(?i)(\bper|/|每) *{sure[0]}\b", text)) + sure[0]
     if factor or (to and units - {to}):
-        raise InputError(
-            f"{table.name}, column {letters(at)}: the unit of `{clip(table.headings[at])}` is not clear; "
-            f"end the heading with it in brackets, as in `({'per ' * rate}{'1000 ' * bool(factor)}h)`"
-        )
+        doubt = f"{table.name}, column {letters(at)}: the unit of `{clip(table.headings[at])}` is not clear"
+        mend = f"end the heading with it in brackets, as in `({'per ' * rate}{'1000 ' * bool(factor)}h)`"
+        if to and (factor or _EFFORT.search(text)):
+            raise InputError(f"{doubt}; {mend}")
+        table.notices.append(f"{doubt}, so its numbers were taken as they stand; {mend}")
     return bracket
 
 

@@ -54,18 +54,17 @@ def test_a_unit_anywhere_in_a_heading(heading, hours):
     assert value(register(f"name,{heading}\na,3\n", columns={"mtbf": heading})) == pytest.approx(3 * hours)
 
 
-@pytest.mark.parametrize(
-    "heading",
-    [
-        "Days or hours",
-        "Min life",
-        "Pump D",
-        "Working days",
-        "Life last 12 months",
-        "Hours (x1000)",
-        "Man-days",
-    ],
-)
+@pytest.mark.parametrize("heading", ["Days or hours", "Min life", "Pump D", "Life last 12 months"])
+def test_a_heading_that_may_mean_the_models_unit_draws_a_warning(heading):
+    for model in (
+        logged(f"{heading}\n1\n5\n"),
+        register(f"name,{heading}\na,3\n", columns={"mtbf": heading}),
+    ):
+        assert value(model) == pytest.approx(3)
+        assert any("taken as they stand" in warning for warning in simrel.exact(model, ["mttff"]).warnings)
+
+
+@pytest.mark.parametrize("heading", ["Working days", "Hours (x1000)", "Man-days"])
 def test_a_unit_in_doubt_is_refused(heading):
     assert "in brackets" in refusal(logged, f"{heading}\n1\n5\n")
     assert "in brackets" in refusal(register, f"name,{heading}\na,3\n", columns={"mtbf": heading})
