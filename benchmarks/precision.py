@@ -68,9 +68,9 @@ def against_peers(table):
         )
 
 
-def projected(name, method, precision):
+def projected(name, method, precision, budget):
     """The time to this precision, and the events. Past the budget, it grows with the widest interval."""
-    seconds, result = timed(name, None, method, 1, precision=precision, budget=2e7)
+    seconds, result = timed(name, None, method, 1, precision=precision, budget=budget)
     widths = [
         (own.high - own.low) / 2 / min(abs(own.estimate), abs(1 - own.estimate))
         for own in result.values()
@@ -82,13 +82,19 @@ def projected(name, method, precision):
 def default_over_plain(name, precision):
     """The ratio of their times, and whether they do the same work.
 
-    One seed always does the same. So where the ratio is high, the least of a few times is taken.
+    One seed always does the same. So where the ratio is high, the least of a few times is taken. If it is
+    still high, a larger budget leaves less to the projection.
     """
-    auto = plain = math.inf
-    for _ in range(4):
-        (one, events), (other, plain_events) = (projected(name, way, precision) for way in ("auto", "plain"))
-        auto, plain = min(auto, one), min(plain, other)
-        if (same := math.isclose(events, plain_events, rel_tol=0.01)) or auto < 1.05 * plain:
+    for budget, tries in ((2e7, 3), (2e8, 1)):
+        auto = plain = math.inf
+        for _ in range(tries):
+            (one, events), (other, plain_events) = (
+                projected(name, way, precision, budget) for way in ("auto", "plain")
+            )
+            auto, plain = min(auto, one), min(plain, other)
+            if (same := events == plain_events) or auto < 1.05 * plain:
+                break
+        if same or auto <= 1.1 * plain:
             break
     print(f"{name}: {auto:.2f} against {plain:.2f} s", events, plain_events, file=sys.stderr)
     return auto / plain, same

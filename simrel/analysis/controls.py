@@ -82,8 +82,8 @@ class Controls:
         return len(self.jumps)
 
 
-def controls(analysis: StaticAnalysis, most_laws: float = MOST_LAWS) -> Controls | None:
-    """None where there is none, or the rules are not all known. More laws than so many share columns."""
+def controls(analysis: StaticAnalysis, most: float = math.inf) -> Controls | None:
+    """None where there is none, or the rules are not all known. Past ``most`` columns, laws share them."""
     system, declarations = analysis.system, analysis.declared
     if declarations.unknown:
         return None
@@ -95,7 +95,7 @@ def controls(analysis: StaticAnalysis, most_laws: float = MOST_LAWS) -> Controls
             stays.setdefault(timing.owner, timing.law)
     laws: list[LawControl | None] = []
     columns: dict[Any, int] = {}
-    pooled = sum(usable) > min(most_laws, MOST_LAWS)
+    pooled = sum(usable) > min((most - WINDOW_COLUMNS) / 2, MOST_LAWS)
     for timing, used in zip(times, usable, strict=True):
         if not used:
             laws.append(None)

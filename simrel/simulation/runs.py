@@ -24,7 +24,7 @@ from simrel.simulation.samples import NO_FAILURE
 from simrel.simulation.settings import BUDGETS, Settings
 from simrel.simulation.sources.base import Order, RunContext, Source
 from simrel.simulation.sources.choice import ASIDE, choose, reconsider
-from simrel.simulation.sources.controlling import most_growth, reconsider_controls
+from simrel.simulation.sources.controlling import is_on_trial, most_growth, reconsider_controls
 from simrel.simulation.workers import Workers
 
 MOST_GROWTH, LEAST_GROWTH = 8.0, 1.2  # of a source in one round
@@ -121,10 +121,13 @@ class Simulation:
             if left <= 0 and not settings.replications:
                 break
             self._show(workers, bar, asked)
+            share = left / len(needy)
+            # The others wait for a trial, lest they take its source's part of the budget.
+            needy = [n for n in needy if is_on_trial(self.sources[n])] or needy
             for n in needy:
                 source = self.sources[n]
                 want = asked.get(source.name, Want())
-                most = self.budget if settings.replications else left / len(needy)
+                most = self.budget if settings.replications else share
                 allowance = max(FIRST_ALLOWANCE, MOST_GROWTH * source.cost)
                 if not settings.replications:
                     rough = want.hopeless and source.name in asked and source.ready
@@ -149,10 +152,11 @@ class Simulation:
         )
 
     def _reconsider_controls(self, unsettled: set[Quantity], asked: dict[str, Want]) -> dict[str, Want]:
+        share = self.settings.budget / max(len(asked), 1)
         for n, source in enumerate(self.sources):
             if source.name in asked:
                 self.sources[n] = new = reconsider_controls(
-                    self.context, source, self.readings, unsettled, asked[source.name]
+                    self.context, source, self.readings, unsettled, asked[source.name], share
                 )
                 if new is not source and new.ready:  # the trial has been given up
                     self._assess([new])

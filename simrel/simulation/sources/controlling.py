@@ -17,7 +17,6 @@ from simrel.simulation.sources.replicated import Replicated
 
 # A trial repeats the work so far, so it must be small against what is foreseen, as must its preparation.
 LEAST_GROWTH, LEAST_EVENTS = 12, 3e6
-FEW_LAWS = 63  # whose controls, two for each, any trial can afford
 ROUGHEST = 0.3  # relative error at which the foreseen work means something
 TELLING, TRIAL_GROWTH = 0.05, 3.0  # a rougher trial may not yet show the gain, and grows so much in a round
 
@@ -28,8 +27,12 @@ def reconsider_controls(
     readings: Mapping[Quantity, QuantityEstimate],
     unsettled: Collection[Quantity],
     want: Want,
+    share: float,
 ) -> Source:
-    """After a round: begin a trial with controls, or judge one and perhaps go back to the plain source."""
+    """After a round: begin a trial with controls, or judge one and perhaps go back to the plain source.
+
+    ``share`` is the source's part of the budget.
+    """
     if not isinstance(source, Histories | Replicated):
         return source
     if source.finished or not source.ready:
@@ -47,7 +50,7 @@ def reconsider_controls(
     if source.tried_controls or want.hopeless or want.longer:
         return source
     errors = [relative_error(readings[q]) for q in source.quantities if q in unsettled]
-    growth = min(want.factor, (context.settings.budget / source.cost) if source.cost else 0.0)
+    growth = min(want.factor, share / source.cost if source.cost else 0.0)
     if growth < LEAST_GROWTH or growth * source.cost < LEAST_EVENTS or not errors or max(errors) > ROUGHEST:
         return source
     source.tried_controls = True
@@ -55,16 +58,19 @@ def reconsider_controls(
         return source
     own = copy.copy(context)
     budget = growth * source.cost / LEAST_GROWTH
-    for most_laws in (max(FEW_LAWS, source.affordable_controls(budget) / 2), 0):
-        own.controls = controls(context.analysis, most_laws)
-        if own.controls and (trial := source.again(own)):
+    affordable = source.affordable_controls(budget)
+    for most in (affordable, 0):
+        own.controls = controls(context.analysis, most)
+        if own.controls and own.controls.columns <= affordable and (trial := source.again(own)):
             trial.on_trial_for, trial.tried_controls, trial.trial_budget = source, True, budget
             return hand_over(source, trial)
     return source
 
 
+def is_on_trial(source: Source) -> bool:
+    return isinstance(source, Histories | Replicated) and source.on_trial_for is not None
+
+
 def most_growth(source: Source) -> float:
     """In the next round. What a trial would need to converge is not asked of it before it has been judged."""
-    if isinstance(source, Histories | Replicated) and source.on_trial_for:
-        return TRIAL_GROWTH if source.ready else 1.0
-    return math.inf
+    return (TRIAL_GROWTH if source.ready else 1.0) if is_on_trial(source) else math.inf

@@ -23,6 +23,7 @@ from simrel.simulation.workers import Workers
 MOST_GROUPS, FEWEST_GROUPS, CONTROL_GROUPS = 4096, 128, 2048
 TASK_NUMBERS = 2**18  # that one task may hold before they are summed
 SLOWDOWN_PER_NUMBER = 0.1  # that a run with controls yields, for each of its events
+FEW_CONTROLS = 134  # that even short runs are tried with
 CHEAP = 20_000  # events
 FIRST_CAP = 100_000  # events of one run, until a longer one has been met
 GIVEN_UP = "a run needed more events than the budget allows"
@@ -123,8 +124,9 @@ class Replicated(Controllable):
         raise NotImplementedError
 
     def affordable_controls(self, events: float) -> float:
-        numbers = min(events / (ROWS_PER_CONTROL * self.each), self.each / SLOWDOWN_PER_NUMBER)
-        return numbers / len(self.batch.marks)
+        marks = len(self.batch.marks)
+        readable = max(FEW_CONTROLS, self.each / SLOWDOWN_PER_NUMBER / marks)
+        return min(readable, events / (ROWS_PER_CONTROL * self.each * marks))
 
     def foreseen(self, factor: float) -> float:
         return self.each * self.wanted if self.wanted else self.cost * factor
