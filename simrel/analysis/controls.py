@@ -14,7 +14,7 @@ from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse.csgraph import connected_components
 
 from simrel.analysis.declarations import Timing
 from simrel.analysis.static import StaticAnalysis
@@ -135,15 +135,16 @@ def controls(analysis: StaticAnalysis, most: float = math.inf) -> Controls | Non
 def _conjuncts(system: ResolvedSystem) -> Iterator[Conjunct]:
     """No two share a unit. Terms that do are joined, or if that is too large, some are left out."""
     failures, terms = UnitFailures(system), conjuncts(system.up)[::-1]
-    written = [failures.written_out(term) for term in terms] if len(terms) <= MOST_CONJUNCTS else []
-    sets = DisjointSet(written)
-    readers: dict[Any, Expr] = {}
-    for term in written:
-        for unit in _units(term, failures):
-            sets.merge(term, readers.setdefault(unit, term))
+    if not 0 < len(terms) <= MOST_CONJUNCTS:
+        return
+    written = [failures.written_out(term) for term in terms]
+    readers: dict[Any, int] = {}
+    shares = np.eye(len(written), dtype=bool)
+    for n, term in enumerate(written):
+        shares[n, [readers.setdefault(unit, n) for unit in _units(term, failures)]] = True
     overlapping = defaultdict(list)
-    for term in written:
-        overlapping[sets[term]].append(term)
+    for term, label in zip(written, connected_components(shares, directed=False)[1], strict=True):
+        overlapping[label].append(term)
     taken: set[tuple[str, int]] = set()
     for own in overlapping.values():
         for term in [Op("and", tuple(own)), *own] if len(own) > 1 else own:
