@@ -43,10 +43,8 @@ def reconsider_controls(
         if source.gains.get(worst, 1.0) >= source.slowdown:
             source.on_trial_for = None
             return source
-        affordable = TRIAL_GROWTH * source.cost * source.slowdown < source.trial_budget
-        return (
-            source if affordable and relative_error(readings[worst]) > TELLING else hand_over(source, plain)
-        )
+        may_grow = TRIAL_GROWTH * source.cost * source.slowdown < source.trial_budget
+        return source if may_grow and relative_error(readings[worst]) > TELLING else hand_over(source, plain)
     if source.tried_controls or want.hopeless or want.longer:
         return source
     errors = [relative_error(readings[q]) for q in source.quantities if q in unsettled]
