@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from scipy.special import ndtri
+
 from simrel.estimators.intervals import THIN, Interval
 from simrel.estimators.quantities import Doubt, variance
 from simrel.model.expressions.terms import Measure
@@ -23,12 +25,14 @@ MARGIN = 1.1
 class Want:
     """How many times its present size a source should be, and whether its histories must be ``longer``.
 
-    ``hopeless`` says that all who ask have a doubt that nothing cures.
+    ``hopeless`` says that all who ask have a doubt that nothing cures. ``foreseen`` is the factor by the
+    standard errors alone. It is the better forecast, since what widens a young interval soon falls away.
     """
 
     factor: float = 1.0
     longer: bool = False
     hopeless: bool = True
+    foreseen: float = 1.0
 
 
 @dataclass
@@ -85,9 +89,10 @@ def judge(
     return judged
 
 
-def wants(verdicts: Iterable[tuple[Interval, Judgement]]) -> dict[str, Want]:
+def wants(verdicts: Iterable[tuple[Interval, Judgement]], confidence: float) -> dict[str, Want]:
     """What the measures that have not converged ask of each source."""
     asked: dict[str, Want] = {}
+    quantile = float(ndtri((1 + confidence) / 2))
     for found, judgement in verdicts:
         hopeless = any(doubt.cure == "none" for _, doubt in judgement.doubts)
         requests = (
@@ -98,9 +103,12 @@ def wants(verdicts: Iterable[tuple[Interval, Judgement]]) -> dict[str, Want]:
                 requests += [
                     (name, 2.0, doubt.cure == "longer") for name in ([source] if source else found.errors)
                 ]
+        normal = quantile * found.std_error
+        unwidened = (normal / found.half_width) ** 2 if 0 < normal < found.half_width < math.inf else 1.0
         for source, factor, longer in requests:
             want = asked.setdefault(source, Want())
             want.factor, want.longer = max(want.factor, factor), want.longer or longer
+            want.foreseen = max(want.foreseen, factor * unwidened)
             want.hopeless &= hopeless
     return asked
 

@@ -147,9 +147,8 @@ class Simulation:
         return self._found(self._why(asked))
 
     def _wants(self) -> dict[str, Want]:
-        return wants(
-            (self.intervals[key], self.judgements[key]) for key in self.formulas if key not in self.futile
-        )
+        keys = [key for key in self.formulas if key not in self.futile]
+        return wants(((self.intervals[key], self.judgements[key]) for key in keys), self.settings.confidence)
 
     def _reconsider_controls(self, unsettled: set[Quantity], asked: dict[str, Want]) -> dict[str, Want]:
         share = self.settings.budget / max(len(asked), 1)

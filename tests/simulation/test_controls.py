@@ -172,3 +172,21 @@ def test_a_few_windows_without_a_failure_explain_nothing():
     ]
     assert all("control variates" in own.method for own in found)
     assert sum(own.low <= truth <= own.high for own in found) >= 15
+
+
+def test_a_rough_run_is_the_plain_run():
+    """The first long outage widens the interval for a while, which is no sign of a long run to come."""
+    model = simrel.Model(
+        components={
+            "fast": {"life": "exponential(mean=1)", "repair": "exponential(mean=0.003)"},
+            "slow": {"count": 3, "life": "exponential(mean=300)", "repair": "exponential(mean=30)"},
+        },
+        system={"up": "fast and slow >= 1"},
+    )
+    for seed in range(6):
+        auto, plain = (
+            simrel.simulate(model, ["unavailability"], precision=0.1, seed=seed, exact=False, method=method)
+            for method in ("auto", "plain")
+        )
+        assert auto["unavailability"].estimate == plain["unavailability"].estimate
+        assert auto.run["events"] == plain.run["events"]

@@ -48,7 +48,7 @@ def reconsider_controls(
     if source.tried_controls or want.hopeless or want.longer:
         return source
     errors = [relative_error(readings[q]) for q in source.quantities if q in unsettled]
-    growth = min(want.factor, share / source.cost if source.cost else 0.0)
+    growth = min(want.foreseen, share / source.cost if source.cost else 0.0)
     if growth < LEAST_GROWTH or growth * source.cost < LEAST_EVENTS or not errors or max(errors) > ROUGHEST:
         return source
     source.tried_controls = True
