@@ -32,7 +32,7 @@ _OF_STATUS = re.compile("stat|event|fail|cens|susp|delta|observed", re.IGNORECAS
 def read_observations(
     path: Path, given: Mapping[str, Any], time_unit: str | None, notices: list[str], zero: bool = True
 ) -> tuple[Observations, str | None]:
-    """The times, and their unit if it is known.
+    """The times, and their unit if it is known. Without a ``time_unit`` they keep the log's, such as 1000 h.
 
     ``given`` names a `sheet`, and the columns of COLUMN_KEYS. Without ``zero``, no failure may be at 0.
     """
@@ -56,8 +56,8 @@ def read_observations(
     if time_unit and (odd := [table.headings[at] for at in timed if texts[at] and not headed[at]]):
         table.notices.append(f"{table.name}: {listed(odd)} is not converted to the `time_unit`, {time_unit}")
     first = next(filter(None, [*headed.values(), *units.values()]), None)
-    to = time_unit or (first and first.time)
-    if changed := [table.headings[at] for at, unit in headed.items() if unit and unit[:2] != (to, 1)]:
+    to = Unit(time_unit) if time_unit else first
+    if changed := [table.headings[at] for at, unit in headed.items() if unit and unit != to]:
         table.notices.append(f"{table.name}: {listed(changed)} was converted to the unit {to}")
     lists: dict[str, list[float]] = {key: [] for key in ("values", "failed", "entry", "since", "count")}
     wrong: dict[str, list[str]] = {}  # the places of each mistake
@@ -70,7 +70,7 @@ def read_observations(
                 if at in timed and at in row:
                     beside = units.get((number, timed[0])) if timed[0] in holders else None
                     unit = units.get((number, at)) or headed[at] or beside or headed[timed[0]]
-                    own[key] = in_model_unit(_not_negative(row[at], "time"), unit, to)
+                    own[key] = _in_unit(_not_negative(row[at], "time"), unit, to)
                 elif key in ("failed", "censored"):
                     own["failed"] = _status(row.get(at), key)
                 elif at in row:
@@ -90,7 +90,7 @@ def read_observations(
     times = lists["values"]
     if len(times) > 3 and times[-1] > 0 and math.isclose(times[-1], sum(times[:-1])):
         notices.append(f"{table.name}: the last value is the sum of the others; if it is a total, remove it")
-    return Observations.of(lists), to
+    return Observations.of(lists), str(to) if to else None
 
 
 def read_numbers(
@@ -114,6 +114,12 @@ def read_numbers(
 def _unit(text: str) -> Unit | None:
     unit = read_unit(text)
     return unit if unit and not unit.per else None
+
+
+def _in_unit(time: float, unit: Unit | None, to: Unit | None) -> float:
+    if unit is None or to is None:
+        return time
+    return in_model_unit(time, unit._replace(scale=unit.scale / to.scale), to.time)
 
 
 def _not_negative(value: Any, what: str) -> float:

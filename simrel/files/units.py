@@ -29,6 +29,9 @@ class Unit(NamedTuple):
     scale: float = 1.0
     per: bool = False
 
+    def __str__(self) -> str:
+        return f"{'per ' * self.per}{f'{self.scale:.15g} ' * (self.scale != 1)}{self.time}"
+
     def convert(self, number: float, to: str) -> float:
         """A time in that unit, or a rate per that unit."""
         found = (

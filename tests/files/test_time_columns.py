@@ -176,3 +176,20 @@ def test_units_that_cannot_be_converted_draw_a_notice(caplog):
     assert "`d.csv`, `h.csv` differ" in resolve(simrel.Model(components={"a": both})).warnings[0]
     simrel.empirical(file="d.csv")
     assert "in the unit d" in caplog.text
+
+
+@pytest.mark.parametrize("keys", [{}, {"time_unit": "kh"}])
+@pytest.mark.parametrize("text", ["Time (1000 h)\n1\n5\n", "Time (1000 h)\n1\n5000 h\n"])
+def test_without_a_unit_to_convert_to_a_log_keeps_its_own(text, keys):
+    Path("log.csv").write_text(text, "utf-8")
+    assert value(simrel.Model(components={"a": {"life": "empirical(file='log.csv')"}}, **keys)) == 3
+
+
+def test_a_register_is_not_scaled_away_from_a_label():
+    Path("register.csv").write_text("name,MTBF (kh)\na,3\n", "utf-8")
+    assert "only a label" in refusal(simrel.Model, time_unit="kh", component_table="register.csv")
+
+
+def test_a_fit_names_the_unit_that_it_keeps():
+    Path("log.csv").write_text("Time (1000 h)\n1\n5\n", "utf-8")
+    assert "exponential(mean=3), in units of 1000 h" in str(simrel.fit("log.csv"))

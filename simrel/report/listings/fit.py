@@ -35,7 +35,8 @@ def rows(found: Listing) -> list[dict[str, Any]]:
 
 
 def _in_unit(found: Listing) -> str:
-    return f", in {_UNITS[unit]}" if (unit := found.data.get("time_unit")) in _UNITS else ""
+    unit = found.data.get("time_unit")
+    return f", in {_UNITS.get(unit, f'units of {unit}')}" if unit else ""
 
 
 def fill(page: Page, found: Listing, most: int | None) -> None:
