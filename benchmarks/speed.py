@@ -117,8 +117,9 @@ def main() -> None:
         table.at_least("against a C loop for this model alone", 0.6, *ratio(benchmark, loop, True))
     else:
         table.skipped("against a C loop for this model alone", "no gcc")
-    long = partial(ours, model, models.MISSION, 40_000)
-    table.at_least("two workers against one", 1.7, *ratio(partial(long, jobs=2), long, True))
+    for what, runs in (("two workers against one", 40_000), ("the same, ten times as long", 400_000)):
+        long = partial(ours, model, models.MISSION, runs)
+        table.at_least(what, 1.7, *ratio(partial(long, jobs=2), long, True))
 
     one_group = per_event(model)
     for what, target, large in (
