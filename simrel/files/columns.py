@@ -192,7 +192,6 @@ def common_unit(
         elif text and is_timed(key, column):
             units.setdefault(unit.time if unit else counted_in(text), heading)
     foreign = [heading for unit, heading in units.items() if not unit_of(unit)]
-    scaled = [c.heading for k, c in columns.items() if is_timed(k, c) and c.unit and c.unit.scale != 1]
     if len(units) > 1 and foreign:
         problems.append(
             f"{table.name}: the unit of {listed(foreign)} is not a known unit of time, so the columns cannot "
@@ -200,11 +199,6 @@ def common_unit(
         )
     elif len(units) > 1 and not to:
         problems.append(f"{table.name}: the units of {listed(units.values())} differ; {SAY_TIME_UNIT}")
-    elif time_unit and not to and scaled:
-        problems.append(
-            f"{table.name}: {listed(scaled)} cannot be converted to the `time_unit`, {clip(time_unit)}, "
-            f"which is only a label; remove the unit from the heading, or {SAY_TIME_UNIT}"
-        )
     elif (foreign or not to) and units and isinstance(time_unit, str) and time_unit.casefold() not in units:
         notices.append(
             f"{table.name}: {listed(units.values())} is not converted to the `time_unit`, {clip(time_unit)}"

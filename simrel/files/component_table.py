@@ -144,6 +144,14 @@ class ComponentTable:
         if not to and (len(times) > 1 or any(at not in self.holders for _, at in self.units)):
             place = table.place(*min(self.units))
             self.problems.append(f"{place}: the table's cells have units of time; {SAY_TIME_UNIT}")
+        elif not to and len(own := set(self.units.values())) == 1 and not own.pop().per:
+            self.units = {}  # the table keeps its one unit, even with a factor
+        found = [*self.units.values(), *(c.unit for c in columns.values() if c.at in headed)]
+        if time_unit and not unit_of(time_unit) and any(unit and unit.scale != 1 for unit in found):
+            self.problems.append(
+                f"{table.name}: a unit with a factor cannot be converted to the `time_unit`, "
+                f"{clip(time_unit)}, which is only a label; remove the table's units, or {SAY_TIME_UNIT}"
+            )
 
     def _read_rows(self) -> None:
         table, seen, at = self.table, dict[str, int](), self.names.at

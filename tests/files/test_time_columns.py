@@ -185,8 +185,18 @@ def test_without_a_unit_to_convert_to_a_log_keeps_its_own(text, keys):
     assert value(simrel.Model(components={"a": {"life": "empirical(file='log.csv')"}}, **keys)) == 3
 
 
-def test_a_register_is_not_scaled_away_from_a_label():
-    Path("register.csv").write_text("name,MTBF (kh)\na,3\n", "utf-8")
+@pytest.mark.parametrize("keys", [{}, {"time_unit": "kh"}])
+def test_without_a_unit_to_convert_to_a_register_keeps_that_of_its_unit_column(keys):
+    Path("register.csv").write_text("name,MTBF,MTBF unit\na,3,kh\n", "utf-8")
+    assert value(simrel.Model(component_table="register.csv", **keys)) == pytest.approx(3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["MTBF (kh)\na,3", "MTBF,MTBF unit,MTTR,MTTR unit\na,3,kh,5,h", "failure_rate,Unit\na,3,FIT"],
+)
+def test_a_register_is_not_scaled_away_from_a_label(text):
+    Path("register.csv").write_text(f"name,{text}\n", "utf-8")
     assert "only a label" in refusal(simrel.Model, time_unit="kh", component_table="register.csv")
 
 
